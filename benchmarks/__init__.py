@@ -1,0 +1,1 @@
+"""Benchmarks of rbfsearch against its peers; see docs/benchmarks/index.md."""
