@@ -1,0 +1,35 @@
+"""Optimize expensive black-box functions with radial-basis-function surrogates."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from rbfsearch.optimizer import RBFOptimizer, SpaceExhausted
+from rbfsearch.space import Categorical, Integer, Real
+
+if TYPE_CHECKING:
+    from rbfsearch.adapters.optuna import RBFSampler
+    from rbfsearch.adapters.sklearn import RBFSearchCV, default_space
+
+__all__ = [
+    "Categorical",
+    "Integer",
+    "RBFOptimizer",
+    "RBFSampler",
+    "RBFSearchCV",
+    "Real",
+    "SpaceExhausted",
+    "default_space",
+]
+
+# Imported on first use, because their hosts take a second or more to load.
+_ADAPTERS = {"RBFSampler": "optuna", "RBFSearchCV": "sklearn", "default_space": "sklearn"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _ADAPTERS:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.adapters.{_ADAPTERS[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,0 +1,206 @@
+"""Evaluations and pending points: the one record from which everything else is derived."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from rbfsearch.arrays import Floats, Indices, Mask
+from rbfsearch.space import Params, Space
+
+State = Literal["complete", "infeasible", "failed", "outside"]
+
+EXTERNAL_STEP = "external"
+
+
+@dataclass(frozen=True, slots=True)
+class Evaluation:
+    """One told result, in the user's terms.
+
+    Attributes
+    ----------
+    params : dict
+    values : tuple of float
+        One an objective, as told; NaN for None.
+    constraints : tuple of float
+        In the order of `History.constraint_names`; empty if none were told.
+    state : str
+        ``infeasible`` breaks a constraint or the known rule, ``outside`` is not in the space.
+    step : str
+        The step that proposed the point.
+    asked : dict or None
+        The point as it was asked, if `params` is a rounded copy of it.
+    """
+
+    params: Params
+    values: tuple[float, ...]
+    constraints: tuple[float, ...]
+    state: State
+    step: str
+    asked: Params | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Proposal:
+    """A point to evaluate, and the step that chose it."""
+
+    params: Params
+    point: Floats
+    step: str
+
+
+class _Rows:
+    """An array that grows by one row in amortised constant time."""
+
+    def __init__(self, width: int) -> None:
+        self._buffer = np.empty((16, width))
+        self._count = 0
+
+    def append(self, row: Floats | tuple[float, ...] | float) -> None:
+        if self._count == len(self._buffer):
+            self._buffer = np.vstack([self._buffer, self._buffer])
+        self._buffer[self._count] = row
+        self._count += 1
+
+    @property
+    def array(self) -> Floats:
+        return self._buffer[: self._count]
+
+
+class History:
+    """Told and pending points.
+
+    The arrays have one row for each evaluation inside the space, in order of telling.
+
+    Attributes
+    ----------
+    evaluations : list of Evaluation
+        Everything told.
+    inside : list of Evaluation
+        The evaluations behind the rows of the arrays.
+    pending : list of Proposal
+    signs : ndarray of shape (n_objectives,)
+        1 for an objective to minimise, -1 for one to maximise.
+    constraint_names : tuple of str, or None
+        None until a result has settled whether there are constraints.
+    """
+
+    def __init__(self, space: Space, signs: Floats) -> None:
+        self.space = space
+        self.signs = signs
+        self.evaluations: list[Evaluation] = []
+        self.inside: list[Evaluation] = []
+        self.constraint_names: tuple[str, ...] | None = None
+        self._pending: dict[bytes, list[Proposal]] = {}
+        self._told: set[bytes] = set()
+        self._points = _Rows(space.dimension)
+        self._losses = _Rows(len(signs))
+        self._constraints = _Rows(0)
+        self._complete = _Rows(1)
+
+    def __len__(self) -> int:
+        return len(self.inside)
+
+    @property
+    def points(self) -> Floats:
+        """Shape (count, dimension)."""
+        return self._points.array
+
+    @property
+    def losses(self) -> Floats:
+        """Shape (count, n_objectives): values signed so that less is better; NaN for a failure."""
+        return self._losses.array
+
+    @property
+    def constraints(self) -> Floats:
+        """Shape (count, n_constraints); NaN where none was measured."""
+        return self._constraints.array
+
+    @property
+    def complete(self) -> Mask:
+        """Which rows succeeded and are feasible."""
+        return self._complete.array[:, 0] > 0
+
+    @property
+    def pending(self) -> list[Proposal]:
+        """The points that are being evaluated."""
+        return [proposal for replicates in self._pending.values() for proposal in replicates]
+
+    @property
+    def n_taken(self) -> int:
+        """An upper bound on the number of different told and pending points."""
+        return len(self._told) + len(self._pending)
+
+    def is_pending(self, point: Floats) -> bool:
+        """Whether a canonical point is pending."""
+        return point.tobytes() in self._pending
+
+    def is_taken(self, point: Floats) -> bool:
+        """Whether a canonical point was told or is pending."""
+        key = point.tobytes()
+        return key in self._told or key in self._pending
+
+    def add(self, evaluation: Evaluation) -> None:
+        """Append an evaluation whose params are canonical, unless its state is ``outside``."""
+        self.evaluations.append(evaluation)
+        if evaluation.state == "outside":
+            return
+        point = self.space.encode(evaluation.params)
+        self._told.add(point.tobytes())
+        if evaluation.asked is not None:
+            self._told.add(self.space.encode(evaluation.asked).tobytes())
+        if len(evaluation.constraints) > self.constraints.shape[1]:
+            self._constraints = _Rows(len(evaluation.constraints))
+            for _ in self.inside:
+                self._constraints.append(np.nan)
+        self.inside.append(evaluation)
+        self._points.append(point)
+        failed = evaluation.state == "failed"
+        self._losses.append(np.nan if failed else self.signs * evaluation.values)
+        self._constraints.append(evaluation.constraints or np.nan)
+        self._complete.append(evaluation.state == "complete")
+
+    def add_pending(self, proposal: Proposal) -> None:
+        """Note that a point is being evaluated."""
+        self._pending.setdefault(proposal.point.tobytes(), []).append(proposal)
+
+    def pop_pending(self, params: Params, point: Floats) -> Proposal | None:
+        """Remove and return the pending point that these params are, or are a rounded copy of."""
+        key = point.tobytes()
+        if key not in self._pending:
+            copies = [p for p in self.pending if self._is_rounded_copy(params, p.params)]
+            if not copies:
+                return None
+            key = min(copies, key=lambda p: np.nansum(np.abs(p.point - point))).point.tobytes()
+        proposal = self._pending[key].pop(0)
+        if not self._pending[key]:
+            del self._pending[key]
+        return proposal
+
+    def _is_rounded_copy(self, told: Params, exact: Params) -> bool:
+        return told.keys() == exact.keys() and all(
+            axis.is_rounded_copy(told[axis.name], exact[axis.name])
+            for axis in self.space.axes
+            if axis.name in told
+        )
+
+    def best_row(self) -> int | None:
+        """Return the first complete row with the least first loss, if there is one."""
+        rows = np.flatnonzero(self.complete)
+        return int(rows[np.argmin(self.losses[rows, 0])]) if len(rows) else None
+
+    def pareto_rows(self) -> Indices:
+        """Return the complete rows that no other complete row dominates, in order of telling."""
+        rows = np.flatnonzero(self.complete)
+        return rows[nondominated(self.losses[rows])]
+
+
+def nondominated(losses: Floats) -> Mask:
+    """Mark the rows that no other row beats in one column while matching it in the rest."""
+    kept = np.ones(len(losses), dtype=bool)
+    for row in np.lexsort(losses.T):
+        if kept[row]:
+            kept &= ~((losses >= losses[row]).all(axis=1) & (losses > losses[row]).any(axis=1))
+    return kept

@@ -1,0 +1,329 @@
+"""The ask/tell optimizer that every interface is built on."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any, overload
+
+import numpy as np
+
+from rbfsearch import options, results
+from rbfsearch.arrays import Floats
+from rbfsearch.blas import one_blas_thread
+from rbfsearch.history import EXTERNAL_STEP, Evaluation, History, Proposal
+from rbfsearch.search.domain import Domain, Rule
+from rbfsearch.space import Params, Space, Variable
+from rbfsearch.strategy import Plan, Settings
+
+MAX_BATCH = 100_000
+
+
+class SpaceExhausted(RuntimeError):
+    """Every point of a discrete space has been told or is pending."""
+
+
+class RBFOptimizer:
+    """Optimize an expensive function in a loop of `ask` and `tell`.
+
+    Its methods may be called from several threads.
+
+    Parameters
+    ----------
+    space : dict
+        Names with their `Real`, `Integer` or `Categorical` variables. Optuna and frozen
+        ``scipy.stats`` distributions, scikit-optimize dimensions and lists of choices work too.
+    direction : {"minimize", "maximize"} or list of them, default "minimize"
+        A list means several objectives, told as a sequence.
+    budget : int, optional
+        How many evaluations are planned. It is a hint: asking past it works.
+    strategy : {"auto", "msrsm", "gutmann"}, MSRSM or Gutmann, default "auto"
+        The default, or one of the paper's methods.
+    n_initial : int, optional
+        The size of the initial design. Told points count towards it.
+    noisy : bool, default False
+        Whether the same point can give different values. The model then smooths, points may be
+        asked again, and the best is the one that the model rates highest.
+    feasible : callable, optional
+        ``feasible(params) -> bool``, a cheap rule that every asked point satisfies.
+    seed : int or numpy.random.Generator, optional
+        Makes the run repeatable. Global random state is neither read nor changed.
+
+    Examples
+    --------
+    >>> from rbfsearch import RBFOptimizer, Real
+    >>> optimizer = RBFOptimizer({"x": Real(-2, 2)}, seed=0)
+    >>> for _ in range(20):
+    ...     params = optimizer.ask()
+    ...     optimizer.tell(params, (params["x"] - 1) ** 2)
+    >>> round(optimizer.best_params["x"], 2)
+    1.0
+    """
+
+    def __init__(
+        self,
+        space: Mapping[str, Any],
+        *,
+        direction: str | Sequence[str] = "minimize",
+        budget: int | None = None,
+        strategy: str | Settings = "auto",
+        n_initial: int | None = None,
+        noisy: bool = False,
+        feasible: Rule | None = None,
+        seed: int | np.random.Generator | None = None,
+    ) -> None:
+        self._space = Space(space)
+        self._history = History(self._space, options.read_signs(direction))
+        self._direction = direction if isinstance(direction, str) else tuple(direction)
+        self._plan = Plan(
+            budget=options.read_count("budget", budget, least=1),
+            n_initial=options.read_count("n_initial", n_initial, least=0),
+            noisy=options.read_flag("noisy", noisy),
+        )
+        self._rule = options.read_rule(feasible)
+        self._settings = options.read_settings(strategy)
+        self._strategy = self._settings.start(self._history, self._plan)
+        self._rng = options.read_seed(seed)
+        self._lock = threading.RLock()
+
+    @property
+    def space(self) -> dict[str, Variable]:
+        """The variables by name, after conversion."""
+        return dict(self._space.variables)
+
+    @property
+    def direction(self) -> str | list[str]:
+        """The direction, or a list of them for several objectives."""
+        return self._direction if isinstance(self._direction, str) else list(self._direction)
+
+    @property
+    def budget(self) -> int | None:
+        """The planned number of evaluations."""
+        return self._plan.budget
+
+    @property
+    def n_told(self) -> int:
+        """The number of results told, failures included."""
+        return len(self._history.evaluations)
+
+    @property
+    def pending(self) -> list[Params]:
+        """The points that were asked or marked, and neither told nor cancelled."""
+        with self._lock:
+            return [dict(proposal.params) for proposal in self._history.pending]
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether every point is told or pending, so that `ask` would raise `SpaceExhausted`."""
+        with self._lock:
+            return self._domain().is_exhausted()
+
+    @property
+    def best_params(self) -> Params:
+        """The params of the best feasible result. `ValueError` is raised until there is one."""
+        return dict(self._best()[0].params)
+
+    @property
+    def best_value(self) -> float:
+        """The best feasible value: as told, or the model's estimate of it if ``noisy``."""
+        return self._best()[1]
+
+    @overload
+    def ask(self, n: None = None, *, fixed: Mapping[str, Any] | None = None) -> Params: ...
+    @overload
+    def ask(self, n: int, *, fixed: Mapping[str, Any] | None = None) -> list[Params]: ...
+    def ask(
+        self, n: int | None = None, *, fixed: Mapping[str, Any] | None = None
+    ) -> Params | list[Params]:
+        """Suggest what to evaluate next. Each point is pending until told or cancelled.
+
+        Parameters
+        ----------
+        n : int, optional
+            Ask for a list of this many points, which is shorter if fewer are left.
+        fixed : dict, optional
+            Values that some variables must have.
+
+        Returns
+        -------
+        dict or list of dict
+            Values of the active variables. Unless ``noisy``, never a told or pending point.
+
+        Raises
+        ------
+        SpaceExhausted
+            If no point is left.
+        """
+        count = options.read_count("n", n, least=0, most=MAX_BATCH)
+        if count == 0:
+            return []
+        with self._computing():
+            batch = self._propose(self._domain(fixed), count or 1)
+        if not batch:
+            where = f" with fixed={fixed!r}" if fixed else ""
+            raise SpaceExhausted(
+                f"every point{where} is told or pending; stop when `exhausted` is true, "
+                "or widen the space"
+            )
+        asked = [dict(proposal.params) for proposal in batch]
+        return asked[0] if n is None else asked
+
+    def _propose(self, domain: Domain, count: int) -> list[Proposal]:
+        batch: list[Proposal] = []
+        try:
+            while len(batch) < count and (
+                proposal := self._strategy.propose(domain, self._rng) or domain.anywhere(self._rng)
+            ):
+                self._history.add_pending(proposal)
+                batch.append(proposal)
+        except BaseException:
+            # The caller will never see these points, so they must not stay pending.
+            for proposal in batch:
+                self._history.pop_pending(proposal.params, proposal.point)
+            raise
+        return batch
+
+    def tell(
+        self,
+        params: Mapping[str, Any],
+        value: float | Sequence[float | None] | Floats | None,
+        *,
+        constraints: Sequence[float] | Mapping[str, float] | Floats | None = None,
+    ) -> None:
+        """Report a result, in any order, whether or not its point was asked.
+
+        A refused call changes nothing.
+
+        Parameters
+        ----------
+        params : dict
+            The point. A copy with rounded digits settles the pending point that it came from.
+        value : float, sequence of float or None
+            None, NaN and an infinity on the bad side are failures, which the search avoids.
+        constraints : sequence or mapping of float, optional
+            Measured with the objective; feasible where all are at most 0. NaN counts as
+            violated. Every result but a failure must have the same ones.
+        """
+        history = self._history
+        with self._lock:
+            accepted, point = self._space.accept(params)
+            several = not isinstance(self._direction, str)
+            values = results.read_values(value, len(history.signs), several=several)
+            failed = results.is_failure(values, history.signs)
+            measured = results.read_constraints(
+                constraints, history.constraint_names, failed=failed
+            )
+            if measured:
+                self._strategy.check_constraints()
+            allowed = self._rule is None or bool(self._rule(dict(accepted)))
+
+            if history.constraint_names is None and (measured or not failed):
+                history.constraint_names = tuple(measured)
+            asked = history.pop_pending(accepted, point)
+            rounded = asked is not None and asked.point.tobytes() != point.tobytes()
+            levels = tuple(measured.values())
+            history.add(
+                Evaluation(
+                    accepted,
+                    values,
+                    levels,
+                    state=results.judge(levels, failed=failed, allowed=allowed),
+                    step=asked.step if asked else EXTERNAL_STEP,
+                    asked=asked.params if asked and rounded else None,
+                )
+            )
+
+    def mark_pending(self, params: Mapping[str, Any]) -> None:
+        """Note that someone else is evaluating a point, so that `ask` keeps away from it.
+
+        Parameters
+        ----------
+        params : dict
+            The point. Marking one that is already pending changes nothing, unless ``noisy``.
+        """
+        with self._lock:
+            accepted, point = self._space.accept(params)
+            if self._plan.noisy or not self._history.is_pending(point):
+                self._history.add_pending(Proposal(accepted, point, EXTERNAL_STEP))
+
+    def cancel(self, params: Mapping[str, Any]) -> None:
+        """Give up a pending point, which may then be asked again.
+
+        Parameters
+        ----------
+        params : dict
+            A point that was asked or marked, and not told.
+        """
+        with self._lock:
+            if self._history.pop_pending(*self._space.accept(params)) is None:
+                raise ValueError(f"{params!r} is not pending; cancel only points in `pending`")
+
+    def predict(self, params: Mapping[str, Any] | Sequence[Mapping[str, Any]]) -> Any:
+        """Estimate the objective with the surrogate, in the user's units.
+
+        It does not change later asks.
+
+        Parameters
+        ----------
+        params : dict or list of dict
+
+        Returns
+        -------
+        float or ndarray
+            A float for one dict and an array for a list. Several objectives add a last axis.
+        """
+        single = not isinstance(params, Sequence) or isinstance(params, str)
+        listed: Any = [params] if single else params
+        with self._computing():
+            points = np.array([self._space.accept(item)[1] for item in listed])
+            if not np.isfinite(self._history.losses).all(axis=1).any():
+                raise ValueError(
+                    "there is no successful evaluation to predict from; tell one first"
+                )
+            estimates = np.empty((len(points), len(self._history.signs)))
+            if len(points):
+                estimates = self._strategy.predict(points) * self._history.signs
+        if isinstance(self._direction, str):
+            return float(estimates[0, 0]) if single else estimates[:, 0]
+        return estimates[0] if single else estimates
+
+    def _domain(self, fixed: Mapping[str, Any] | None = None) -> Domain:
+        return Domain(self._history, rule=self._rule, fixed=fixed, repeats=self._plan.noisy)
+
+    def _best(self) -> tuple[Evaluation, float]:
+        history = self._history
+        if len(history.signs) > 1:
+            raise ValueError("several objectives have no single best result; use pareto_front()")
+        with self._computing():
+            best = self._strategy.best()
+        if best is None:
+            kind = (
+                "feasible"
+                if any(e.state != "failed" for e in history.evaluations)
+                else "successful"
+            )
+            raise ValueError(
+                f"there is no {kind} evaluation yet, of {self.n_told} told; tell one first"
+            )
+        return history.inside[best[0]], float(history.signs[0] * best[1])
+
+    @contextmanager
+    def _computing(self) -> Iterator[None]:
+        with self._lock, one_blas_thread(), np.errstate(all="ignore"):
+            yield
+
+    def __getstate__(self) -> dict[str, Any]:
+        with self._lock:
+            return {name: value for name, value in vars(self).items() if name != "_lock"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.RLock())
+
+    def __repr__(self) -> str:
+        facts = (
+            f"{self._space.dimension} variables, {self.n_told} told, {len(self.pending)} pending"
+        )
+        if len(self._history.signs) == 1 and self._history.complete.any():
+            facts += f", best {self.best_value:.6g}"
+        return f"<{type(self).__name__}: {facts}>"

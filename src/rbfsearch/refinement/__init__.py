@@ -1,0 +1,1 @@
+"""Local models around the best point, and the radius within which they are trusted."""

@@ -1,0 +1,85 @@
+"""Check the values and constraints that a user tells."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from rbfsearch.arrays import Floats
+from rbfsearch.history import State
+
+
+def read_number(value: Any, label: str) -> float:
+    """Return a told number as a float, and None as NaN."""
+    if value is None:
+        return math.nan
+    if not isinstance(value, str | bytes | complex | np.complexfloating):
+        try:
+            return float(value.item() if isinstance(value, np.ndarray) else value)
+        except OverflowError:
+            return math.inf if value > 0 else -math.inf
+        except (TypeError, ValueError):
+            pass
+    raise TypeError(f"{label} is {value!r}; give one real number, or None for a failure")
+
+
+def read_values(value: Any, count: int, *, several: bool) -> tuple[float, ...]:
+    """Return one float an objective. A lone None or NaN fails all of several objectives."""
+    if not several:
+        return (read_number(value, "value"),)
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return (math.nan,) * count
+    items = _as_list(value)
+    if items is None or len(items) != count:
+        raise ValueError(
+            f"value is {value!r}; give a sequence of {count} numbers, one for each direction"
+        )
+    return tuple(read_number(item, f"value[{index}]") for index, item in enumerate(items))
+
+
+def read_constraints(
+    constraints: Any, names: tuple[str, ...] | None, *, failed: bool
+) -> dict[str, float]:
+    """Return told constraints by name, in the order of `names`, those of earlier results.
+
+    The names of a sequence are its indices. A failed evaluation may come without constraints.
+    """
+    if isinstance(constraints, Mapping):
+        told = {str(name): value for name, value in constraints.items()}
+    elif constraints is None:
+        told = {}
+    elif (items := _as_list(constraints)) is not None:
+        told = {str(index): item for index, item in enumerate(items)}
+    else:
+        raise TypeError(
+            f"constraints is {constraints!r}; give a list or a dict of numbers, such as [0.3]"
+        )
+    if names is None or (failed and not told):
+        names = tuple(told)
+    if told.keys() != set(names):
+        raise ValueError(
+            f"constraints is {constraints!r}, but earlier results had {list(names) or 'none'}; "
+            "give the same constraints every time, with NaN for one that could not be measured"
+        )
+    return {name: read_number(told[name], f"constraint {name!r}") for name in names}
+
+
+def is_failure(values: tuple[float, ...], signs: Floats) -> bool:
+    """Whether any objective is NaN, or infinite on its bad side."""
+    return not all(sign * value < math.inf for sign, value in zip(signs, values, strict=True))
+
+
+def judge(constraints: tuple[float, ...], *, failed: bool, allowed: bool) -> State:
+    """Return the state of a result inside the space. A NaN constraint counts as violated."""
+    if failed:
+        return "failed"
+    return "complete" if allowed and all(value <= 0 for value in constraints) else "infeasible"
+
+
+def _as_list(value: Any) -> list[Any] | None:
+    if isinstance(value, list | tuple) or np.ndim(value) == 1:
+        return list(value)
+    return None

@@ -1,0 +1,1 @@
+"""Criteria that score candidate points, and the solvers that minimise them."""

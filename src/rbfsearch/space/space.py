@@ -1,0 +1,252 @@
+"""A search space, and the three forms that one setting of its variables takes.
+
+params
+    The user's dict of active variables.
+point
+    One coordinate in [0, 1] a variable, NaN where it is inactive: the paper's original space.
+    Searches move points. Arrays of them have shape (count, dimension).
+features
+    A point with each unordered variable of three or more choices spread over one column a
+    choice: the paper's extended space. Models measure distances between features.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterator, Mapping
+from difflib import get_close_matches
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
+
+import numpy as np
+
+from rbfsearch.arrays import Floats, Indices, Mask
+from rbfsearch.space.choices import ChoiceAxis
+from rbfsearch.space.conversion import as_variable
+from rbfsearch.space.validation import build_axis
+
+Params = dict[str, Any]
+# For some columns of a point, the only coordinates that each may take.
+Pins = Mapping[int, Collection[float]]
+
+MAX_VARIABLES = 2_000
+MAX_FEATURES = 20_000
+# Coordinates of one discrete value agree to this, however they were computed.
+SAME_LEVEL = 1e-13
+
+
+class Space:
+    """Validated variables with their conditions.
+
+    Attributes
+    ----------
+    variables : dict of str to variable
+    axes : list of Axis
+        One a column of a point, in the user's order.
+    sizes : ndarray of shape (dimension,)
+        The number of values of each variable; infinite for a continuous one.
+    unordered : ndarray of bool, shape (dimension,)
+        Categorical variables whose choices have no order.
+    ordinal : ndarray of int
+        The variables that make one feature each, in the order of those features, which come first.
+    one_hot : ndarray of int
+        The variables that make one feature a choice.
+    owners : ndarray of int, shape (n_features,)
+        The variable that each feature belongs to. Fixed variables have no feature.
+    conditions : dict
+        For each conditional variable, parents first, the coordinates its parents must have.
+    """
+
+    def __init__(self, description: Mapping[str, Any]) -> None:
+        _check_description(description)
+        self.variables = {name: as_variable(name, spec) for name, spec in description.items()}
+        self.axes = [build_axis(name, variable) for name, variable in self.variables.items()]
+        self.columns = {name: column for column, name in enumerate(self.variables)}
+        self.dimension = len(self.axes)
+        self.sizes = np.array([float(min(axis.size, 1e300)) for axis in self.axes])
+        self.sizes[[axis.size == math.inf for axis in self.axes]] = math.inf
+        self.unordered = np.array([isinstance(a, ChoiceAxis) and not a.ordered for a in self.axes])
+
+        conditions = {column: self._read_condition(name) for name, column in self.columns.items()}
+        self._order = self._parents_first(conditions)
+        self.conditions = {c: conditions[c] for c in self._order if conditions[c]}
+
+        spread = self.unordered & (self.sizes > 2)
+        self.ordinal = np.flatnonzero(~spread & (self.sizes > 1))
+        self.one_hot = np.flatnonzero(spread)
+        widths = self.sizes[self.one_hot].astype(np.intp)
+        self.n_features = len(self.ordinal) + int(widths.sum())
+        if self.n_features > MAX_FEATURES:
+            raise ValueError(
+                f"the space has {self.n_features:,} unordered choices and variables in all, and "
+                f"the limit is {MAX_FEATURES:,}; give fewer choices, or set ordered=True"
+            )
+        self.owners: Indices = np.concatenate([self.ordinal, np.repeat(self.one_hot, widths)])
+        self._first_features = len(self.ordinal) + np.cumsum(widths) - widths
+
+        self._intervals = np.array([float(min(axis.intervals, 1e300)) for axis in self.axes])
+        self._even = np.flatnonzero(self._intervals)
+        self._fixed = np.flatnonzero(self.sizes == 1)
+        self._uneven = np.flatnonzero(
+            (self.sizes > 1) & np.isfinite(self.sizes) & (self._intervals == 0)
+        )
+
+    def _read_condition(self, name: str) -> dict[int, list[float]]:
+        when = self.variables[name].when or {}
+        if not isinstance(when, Mapping):
+            raise TypeError(f"{name!r} has when={when!r}; write when={{parent: [values]}}")
+        condition = {}
+        for parent, values in when.items():
+            if parent not in self.columns:
+                raise ValueError(f"{name!r} depends on {self._unknown(parent)}")
+            axis = self.axes[self.columns[parent]]
+            if axis.size == math.inf:
+                raise ValueError(
+                    f"{name!r} depends on {parent!r}, which is continuous; use a discrete parent"
+                )
+            if (
+                isinstance(values, str | Mapping)
+                or not isinstance(values, Collection)
+                or not len(values)
+            ):
+                raise ValueError(
+                    f"{name!r} has when={{{parent!r}: {values!r}}}; give a non-empty list of values"
+                )
+            try:
+                condition[self.columns[parent]] = [axis.encode(axis.accept(v)) for v in values]
+            except (TypeError, ValueError) as error:
+                raise ValueError(f"in the condition of {name!r}, {error}") from None
+        return condition
+
+    def _parents_first(self, conditions: Mapping[int, Pins]) -> list[int]:
+        try:
+            return list(TopologicalSorter(conditions).static_order())
+        except CycleError as error:
+            circle = " -> ".join(repr(self.axes[column].name) for column in error.args[1])
+            raise ValueError(f"the conditions form a circle, {circle}; remove one") from None
+
+    def _unknown(self, name: Any) -> str:
+        similar = get_close_matches(str(name), self.columns, n=1)
+        remedy = f"did you mean {similar[0]!r}?" if similar else f"use {list(self.columns)[:20]}"
+        return f"{name!r}, which is not in the space; {remedy}"
+
+    def _is_active(self, column: int, coordinates: list[float]) -> bool:
+        condition = self.conditions.get(column)
+        return not condition or all(coordinates[p] in levels for p, levels in condition.items())
+
+    def check_names(self, params: Any) -> None:
+        """Refuse anything but a mapping whose keys are variables."""
+        if not isinstance(params, Mapping):
+            raise TypeError(f"got {params!r} for params; give a dict of variable names to values")
+        for name in params:
+            if name not in self.columns:
+                raise ValueError(f"params has {self._unknown(name)}")
+
+    def accept(self, params: Mapping[str, Any]) -> tuple[Params, Floats]:
+        """Check told params, and return them in canonical form with their point.
+
+        Values of inactive variables are dropped. A value that the space does not allow raises
+        `OutsideSpace`.
+        """
+        self.check_names(params)
+        coordinates = [math.nan] * self.dimension
+        values = {}
+        for column in self._order:
+            axis = self.axes[column]
+            if self._is_active(column, coordinates):
+                if axis.name not in params:
+                    raise ValueError(f"params lacks {axis.name!r}; give every active variable")
+                values[axis.name] = value = axis.accept(params[axis.name])
+                coordinates[column] = axis.encode(value) + 0.0  # Adding 0.0 turns -0.0 into it.
+        accepted = {name: values[name] for name in self.columns if name in values}
+        return accepted, np.array(coordinates)
+
+    def encode(self, params: Params) -> Floats:
+        """Return the point of canonical params."""
+        return np.array(
+            [a.encode(params[a.name]) + 0.0 if a.name in params else math.nan for a in self.axes]
+        )
+
+    def decode(self, point: Floats) -> Params:
+        """Return the params of a snapped point."""
+        pairs = zip(self.axes, point.tolist(), strict=True)
+        return {axis.name: axis.decode(x) for axis, x in pairs if not math.isnan(x)}
+
+    def spread(self, quantiles: Floats) -> Floats:
+        """Map uniform numbers to coordinates so that a grid's ends get a whole share too."""
+        coordinates = quantiles.copy()
+        if len(self._even):
+            intervals = self._intervals[self._even]
+            coordinates[:, self._even] += (quantiles[:, self._even] - 0.5) / intervals
+        return coordinates
+
+    def snap(self, coordinates: Floats) -> Floats:
+        """Return the nearest points of the space to rows of finite coordinates."""
+        points = np.clip(coordinates, 0.0, 1.0)
+        if len(self._even):
+            intervals = self._intervals[self._even]
+            points[:, self._even] = np.rint(points[:, self._even] * intervals) / intervals
+        if len(self._fixed):
+            points[:, self._fixed] = [next(self.axes[c].levels()) for c in self._fixed]
+        for column in self._uneven.tolist():
+            points[:, column] = self.axes[column].snap(points[:, column])
+        for column, condition in self.conditions.items():
+            for parent, levels in condition.items():
+                points[~is_among(points[:, parent], levels), column] = np.nan
+        return points
+
+    def embed(self, points: Floats) -> Floats:
+        """Return the features of points. An inactive variable sits mid-range, or has no choice."""
+        features = np.zeros((len(points), self.n_features))
+        ordinal = points[:, self.ordinal]
+        features[:, : len(self.ordinal)] = (
+            np.where(np.isnan(ordinal), 0.5, ordinal) if self.conditions else ordinal
+        )
+        if len(self.one_hot):
+            choices = np.rint(points[:, self.one_hot] * self._intervals[self.one_hot])
+            rows, which = np.nonzero(~np.isnan(choices))
+            features[rows, self._first_features[which] + choices[rows, which].astype(np.intp)] = 1
+        return features
+
+    def walk(self, pins: Pins) -> Iterator[Floats]:
+        """Yield each point that the pins allow, lazily. A continuous variable gets infinity."""
+        coordinates = [math.nan] * self.dimension
+        stack: list[Iterator[float]] = []
+        while True:
+            if len(stack) == self.dimension:
+                yield np.array(coordinates)
+            else:
+                column = self._order[len(stack)]
+                if not self._is_active(column, coordinates):
+                    stack.append(iter([math.nan]))
+                elif column in pins:
+                    stack.append(iter(pins[column]))
+                else:
+                    axis = self.axes[column]
+                    stack.append(axis.levels() if axis.size < math.inf else iter([math.inf]))
+            while stack and (level := next(stack[-1], None)) is None:
+                stack.pop()
+            if not stack:
+                return
+            coordinates[self._order[len(stack) - 1]] = level  # type: ignore[assignment]
+
+
+def is_among(coordinates: Floats, levels: Collection[float]) -> Mask:
+    """Mark the coordinates that equal one of `levels`."""
+    gaps = np.abs(coordinates[:, None] - np.array(levels))
+    return np.asarray((gaps < SAME_LEVEL).any(axis=1))
+
+
+def _check_description(description: Any) -> None:
+    example = "such as {'x': Real(0, 1)}"
+    if not isinstance(description, Mapping):
+        raise TypeError(f"space is {description!r}; give a dict of names to variables, {example}")
+    if not description:
+        raise ValueError(f"space is empty; give at least one variable, {example}")
+    if len(description) > MAX_VARIABLES:
+        raise ValueError(
+            f"space has {len(description):,} variables; give at most {MAX_VARIABLES:,}"
+        )
+    for name in description:
+        if not isinstance(name, str):
+            raise TypeError(f"space has a variable named {name!r}; use strings as names")

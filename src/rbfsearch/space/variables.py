@@ -1,0 +1,144 @@
+"""What users write to describe a search space.
+
+These are plain declarations. They are checked when a space is built from them, because only
+then is there a name to put in the error.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, MISSING, dataclass, fields
+from typing import Any
+
+import numpy as np
+
+Conditions = Mapping[str, Any]
+
+
+def _short_repr(variable: Any) -> str:
+    """Show a variable as a user would write it, without the arguments left at their defaults."""
+    arguments = [
+        repr(value) if field.default is MISSING else f"{field.name}={value!r}"
+        for field in fields(variable)
+        if (value := getattr(variable, field.name)) is not field.default
+    ]
+    return f"{type(variable).__name__}({', '.join(arguments)})"
+
+
+@dataclass(frozen=True)
+class Real:
+    """A real variable.
+
+    Parameters
+    ----------
+    low, high : float
+        Inclusive bounds. Equal bounds fix the variable.
+    log : bool, default False
+        Search the logarithm of the variable. Needs ``low > 0``.
+    step : float, optional
+        Allow only ``low``, ``low + step``, ... up to ``high``.
+    when : dict, optional
+        ``{parent: [values]}``: the variable exists only while each parent has one of its values.
+
+    Examples
+    --------
+    >>> Real(1e-5, 1.0, log=True)
+    Real(1e-05, 1.0, log=True)
+    """
+
+    low: float
+    high: float
+    _: KW_ONLY
+    log: bool = False
+    step: float | None = None
+    when: Conditions | None = None
+
+    __repr__ = _short_repr
+
+
+@dataclass(frozen=True)
+class Integer:
+    """An integer variable.
+
+    Parameters
+    ----------
+    low, high : int
+        Inclusive bounds. Equal bounds fix the variable.
+    log : bool, default False
+        Search the logarithm of the variable. Needs ``low > 0``.
+    step : int, default 1
+        Allow only ``low``, ``low + step``, ... up to ``high``.
+    when : dict, optional
+        ``{parent: [values]}``: the variable exists only while each parent has one of its values.
+
+    Examples
+    --------
+    >>> Integer(10, 1000, step=10)
+    Integer(10, 1000, step=10)
+    """
+
+    low: int
+    high: int
+    _: KW_ONLY
+    log: bool = False
+    step: int = 1
+    when: Conditions | None = None
+
+    __repr__ = _short_repr
+
+
+@dataclass(frozen=True)
+class Categorical:
+    """A choice among objects, which come back as they were given.
+
+    Parameters
+    ----------
+    choices : sequence
+        Any objects. ``True`` and ``1`` are different choices; a repeated choice counts once.
+    ordered : bool, default False
+        Whether neighbours in `choices` behave alike. Otherwise their order has no effect.
+    when : dict, optional
+        ``{parent: [values]}``: the variable exists only while each parent has one of its values.
+
+    Examples
+    --------
+    >>> Categorical([4, 8, None], ordered=True, when={"booster": ["tree"]})
+    Categorical((4, 8, None), ordered=True, when={'booster': ['tree']})
+    """
+
+    choices: Sequence[Any]
+    _: KW_ONLY
+    ordered: bool = False
+    when: Conditions | None = None
+
+    __repr__ = _short_repr
+
+    def __post_init__(self) -> None:
+        # A copy, so that later edits of the caller's list do not change the space.
+        choices: Any = self.choices
+        if isinstance(choices, np.ndarray) and choices.ndim == 1:
+            choices = choices.tolist()
+        if isinstance(choices, list | Iterator | np.ndarray):
+            object.__setattr__(self, "choices", tuple(choices))
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """A variable searched through the quantiles of a ``scipy.stats`` distribution.
+
+    Parameters
+    ----------
+    frozen : object
+        A distribution with ``cdf``, and ``ppf`` or ``icdf``.
+    when : dict, optional
+        ``{parent: [values]}``: the variable exists only while each parent has one of its values.
+    """
+
+    frozen: Any
+    _: KW_ONLY
+    when: Conditions | None = None
+
+    __repr__ = _short_repr
+
+
+Variable = Real | Integer | Categorical | Distribution

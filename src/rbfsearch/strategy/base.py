@@ -1,0 +1,71 @@
+"""What the optimizer asks of a strategy."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from rbfsearch.arrays import Floats
+from rbfsearch.history import History, Proposal
+from rbfsearch.search.domain import Domain
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What the user said about the run."""
+
+    budget: int | None = None
+    n_initial: int | None = None
+    noisy: bool = False
+
+
+class Strategy(ABC):
+    """A state machine that proposes points.
+
+    It observes results by reading the history when it is next asked, so telling costs nothing.
+
+    Attributes
+    ----------
+    state : dataclass
+        Everything that the strategy remembers beyond the history, as plain values, lists, arrays
+        and further dataclasses. A fresh state works with any history.
+    revision : int
+        Raised whenever the meaning of `state` changes, so that an older saved one is dropped.
+    """
+
+    revision: ClassVar[int]
+    state: Any
+
+    def __init__(self, history: History, plan: Plan) -> None:
+        self.history, self.space, self.plan = history, history.space, plan
+
+    @abstractmethod
+    def propose(self, domain: Domain, rng: np.random.Generator) -> Proposal | None:
+        """Return the next point, or None to leave the choice to chance."""
+
+    @abstractmethod
+    def predict(self, points: Floats) -> Floats:
+        """Estimate the losses, shape (count, n_objectives), leaving the state as it is.
+
+        The history holds at least one finite loss.
+        """
+
+    def best(self) -> tuple[int, float] | None:
+        """Return the row of the history to recommend and its loss, if any row is complete."""
+        row = self.history.best_row()
+        return None if row is None else (row, float(self.history.losses[row, 0]))
+
+    def check_constraints(self) -> None:  # noqa: B027
+        """Raise an error if the strategy cannot use measured constraints."""
+
+
+@dataclass(frozen=True)
+class Settings(ABC):
+    """The frozen parameters of a strategy."""
+
+    @abstractmethod
+    def start(self, history: History, plan: Plan) -> Strategy:
+        """Return a strategy with a fresh state, or raise an error if it cannot serve this run."""

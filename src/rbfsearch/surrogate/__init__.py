@@ -1,0 +1,1 @@
+"""Radial-basis-function models of the evaluations."""
