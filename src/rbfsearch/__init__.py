@@ -3,15 +3,19 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from rbfsearch.minimize import minimize
 from rbfsearch.optimizer import RBFOptimizer, SpaceExhausted
 from rbfsearch.space import Categorical, Integer, Real
+from rbfsearch.strategy import MSRSM, Gutmann
 
 if TYPE_CHECKING:
     from rbfsearch.adapters.optuna import RBFSampler
     from rbfsearch.adapters.sklearn import RBFSearchCV, default_space
 
 __all__ = [
+    "MSRSM",
     "Categorical",
+    "Gutmann",
     "Integer",
     "RBFOptimizer",
     "RBFSampler",
@@ -19,6 +23,7 @@ __all__ = [
     "Real",
     "SpaceExhausted",
     "default_space",
+    "minimize",
 ]
 
 # Imported on first use, because their hosts take a second or more to load.

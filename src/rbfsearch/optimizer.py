@@ -2,20 +2,28 @@
 
 from __future__ import annotations
 
+import os
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any, overload
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self, overload
 
 import numpy as np
 
-from rbfsearch import options, results
+from rbfsearch import options, results, storage
 from rbfsearch.arrays import Floats
 from rbfsearch.blas import one_blas_thread
-from rbfsearch.history import EXTERNAL_STEP, Evaluation, History, Proposal
+from rbfsearch.history import EXTERNAL_STEP, Evaluation, History, Proposal, State
+from rbfsearch.results import Report
 from rbfsearch.search.domain import Domain, Rule
 from rbfsearch.space import Params, Space, Variable
 from rbfsearch.strategy import Plan, Settings
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MAX_BATCH = 100_000
 
@@ -205,34 +213,65 @@ class RBFOptimizer:
             Measured with the objective; feasible where all are at most 0. NaN counts as
             violated. Every result but a failure must have the same ones.
         """
-        history = self._history
+        several = not isinstance(self._direction, str)
+        values = results.read_values(value, len(self._history.signs), several=several)
         with self._lock:
-            accepted, point = self._space.accept(params)
-            several = not isinstance(self._direction, str)
-            values = results.read_values(value, len(history.signs), several=several)
-            failed = results.is_failure(values, history.signs)
-            measured = results.read_constraints(
-                constraints, history.constraint_names, failed=failed
-            )
-            if measured:
-                self._strategy.check_constraints()
-            allowed = self._rule is None or bool(self._rule(dict(accepted)))
+            self._record([Report(params, values, constraints)])
 
-            if history.constraint_names is None and (measured or not failed):
-                history.constraint_names = tuple(measured)
-            asked = history.pop_pending(accepted, point)
-            rounded = asked is not None and asked.point.tobytes() != point.tobytes()
-            levels = tuple(measured.values())
-            history.add(
-                Evaluation(
-                    accepted,
-                    values,
-                    levels,
-                    state=results.judge(levels, failed=failed, allowed=allowed),
-                    step=asked.step if asked else EXTERNAL_STEP,
-                    asked=asked.params if asked and rounded else None,
+    def tell_history(self, frame: pd.DataFrame, *, value: str | Sequence[str] = "value") -> None:
+        """Tell every finished row of a table of earlier results, or none if one is unreadable.
+
+        Rows that the space does not allow are kept with the state ``outside`` and one warning.
+        They never become the best.
+
+        Parameters
+        ----------
+        frame : pandas.DataFrame or dict of columns
+            From `history`, Optuna's ``trials_dataframe()`` or a search's ``cv_results_``, or with
+            the variables' bare names as columns. It may have been through CSV or a spreadsheet.
+        value : str or list of str, default "value"
+            The objective's column, or one for each of several objectives.
+        """
+        from rbfsearch import frames
+
+        with self._lock:
+            self._record(frames.read_frame(frame, self._history, value))
+
+    def _record(self, reports: Sequence[Report]) -> None:
+        """Add results that have the same constraints to the history: all of them or none."""
+        history = self._history
+        for evaluation, names, point in [self._assess(report) for report in reports]:
+            if history.constraint_names is None and (names or not self._failed(evaluation.values)):
+                history.constraint_names = names
+            if point is not None and (asked := history.pop_pending(evaluation.params, point)):
+                rounded = asked.point.tobytes() != point.tobytes()
+                history.add(
+                    replace(evaluation, step=asked.step, asked=asked.params if rounded else None)
                 )
-            )
+            else:
+                history.add(evaluation)
+
+    def _assess(self, report: Report) -> tuple[Evaluation, tuple[str, ...], Floats | None]:
+        """Check a result. Return it with its constraints' names, and its point unless outside."""
+        params, point = (
+            (dict(report.params), None) if report.outside else self._space.accept(report.params)
+        )
+        failed = self._failed(report.values)
+        measured = results.read_constraints(
+            report.constraints, self._history.constraint_names, failed=failed
+        )
+        if measured:
+            self._strategy.check_constraints()
+        levels = tuple(measured.values())
+        state: State = "outside"
+        if not report.outside:
+            allowed = self._rule is None or bool(self._rule(dict(params)))
+            state = results.judge(levels, failed=failed, allowed=allowed)
+        evaluation = Evaluation(params, report.values, levels, state, report.step, report.asked)
+        return evaluation, tuple(measured), point
+
+    def _failed(self, values: tuple[float, ...]) -> bool:
+        return results.is_failure(values, self._history.signs)
 
     def mark_pending(self, params: Mapping[str, Any]) -> None:
         """Note that someone else is evaluating a point, so that `ask` keeps away from it.
@@ -288,6 +327,93 @@ class RBFOptimizer:
             return float(estimates[0, 0]) if single else estimates[:, 0]
         return estimates[0] if single else estimates
 
+    def history(self) -> pd.DataFrame:
+        """Return every told result, in order of telling.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With the columns ``param_<name>`` (NaN where inactive), ``value`` (``value_0``,
+            ``value_1``... for several objectives), ``state`` (``complete``, ``failed``,
+            ``infeasible`` or ``outside``), ``step`` and ``constraint_<name or index>``.
+        """
+        from rbfsearch import frames
+
+        with self._lock:
+            return frames.write_frame(self._history, several=not isinstance(self._direction, str))
+
+    def pareto_front(self) -> pd.DataFrame:
+        """Return the feasible results that no other beats in one objective and matches in the rest.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Those rows of `history`, with their index.
+        """
+        with self._lock:
+            frame = self.history()
+            return frame[frame["state"] != "outside"].iloc[self._history.pareto_rows()]
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the run as JSON, so that `load` carries on exactly as this optimizer would.
+
+        Parameters
+        ----------
+        path : path
+            Replaced in one step, so a crash leaves either the old file or the new one.
+        """
+        with self._lock:
+            storage.save(
+                Path(path).expanduser(),
+                self._codec,
+                self._strategy,
+                self._rng,
+                direction=self.direction,
+                settings=self._settings,
+                has_rule=self._rule is not None,
+            )
+
+    @classmethod
+    def load(
+        cls,
+        path: str | os.PathLike[str],
+        *,
+        space: Mapping[str, Any] | None = None,
+        feasible: Rule | None = None,
+        **changes: Any,
+    ) -> Self:
+        """Resume a run from a file that `save` wrote.
+
+        Parameters
+        ----------
+        path : path
+        space : dict, optional
+            Needed only for choices that JSON cannot hold. It must be the space that was saved.
+        feasible : callable, optional
+            The run's known rule, if it had one.
+        **changes
+            Another ``budget``, ``strategy``, ``n_initial`` or ``noisy`` from here on. A
+            ``direction`` must be the saved one, and the saved generator overrides a ``seed``.
+
+        Returns
+        -------
+        RBFOptimizer
+
+        Raises
+        ------
+        ValueError
+            If the file is truncated, damaged, foreign, oversized, newer or of another space.
+        """
+        saved = storage.SavedRun(Path(path).expanduser(), space)
+        optimizer = cls(saved.variables, **saved.arguments(feasible=feasible, **changes))
+        optimizer._rng = saved.restore(optimizer._strategy, optimizer._settings, optimizer._record)
+        return optimizer
+
+    @cached_property
+    def _codec(self) -> storage.SpaceCodec:
+        # Kept, so that a choice is still saved under its first name after the objective alters it.
+        return storage.SpaceCodec(self._space)
+
     def _domain(self, fixed: Mapping[str, Any] | None = None) -> Domain:
         return Domain(self._history, rule=self._rule, fixed=fixed, repeats=self._plan.noisy)
 
@@ -315,7 +441,7 @@ class RBFOptimizer:
 
     def __getstate__(self) -> dict[str, Any]:
         with self._lock:
-            return {name: value for name, value in vars(self).items() if name != "_lock"}
+            return {k: v for k, v in vars(self).items() if k not in ("_lock", "_codec")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _lock=threading.RLock())

@@ -4,12 +4,26 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from rbfsearch.arrays import Floats
-from rbfsearch.history import State
+from rbfsearch.history import EXTERNAL_STEP, State
+from rbfsearch.space import Params
+
+
+@dataclass(frozen=True)
+class Report:
+    """A result from `tell`, a frame or a file, with its params and constraints still unchecked."""
+
+    params: Mapping[str, Any]
+    values: tuple[float, ...]
+    constraints: Any = None
+    step: str = EXTERNAL_STEP
+    outside: bool = False
+    asked: Params | None = None
 
 
 def read_number(value: Any, label: str) -> float:

@@ -1,0 +1,129 @@
+"""Which column of a frame holds what, whoever wrote its headers."""
+
+from __future__ import annotations
+
+import re
+import reprlib
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from rbfsearch.history import History
+
+# Ours, and Optuna's for `trial.set_constraint`.
+_CONSTRAINT = re.compile(r"(?:constraint[_\s]+|system_attrs_constraints:)(.+)", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Positions of columns. `constraint_list` is Optuna's column of whole lists of constraints."""
+
+    headers: list[str]
+    params: dict[str, int]
+    values: list[int]
+    state: int | None
+    step: int | None
+    constraints: dict[str, int]
+    constraint_list: int | None
+
+
+def find_layout(labels: Iterable[Any], history: History, value: str | Sequence[str]) -> Layout:
+    """Give each column at most one role. A variable's column may be missing, unlike a value's."""
+    headers = _Headers(labels)
+    names = list(history.space.variables)
+    params = headers.take_each({name: [f"param_{name}", f"params_{name}"] for name in names})
+    values = _value_columns(headers, history, value)
+    params |= headers.take_each({name: [name] for name in names if name not in params})
+
+    known = history.constraint_names or ()
+    constraints = headers.take_each({name: [f"constraint_{name}"] for name in known})
+    for position, header in headers.free.items():
+        if match := _CONSTRAINT.fullmatch(header):
+            constraints[match[1]] = position
+    return Layout(
+        headers.all,
+        params,
+        values,
+        state=headers.take("state"),
+        step=headers.take("step"),
+        constraints=constraints,
+        constraint_list=headers.take("system_attrs_constraints"),
+    )
+
+
+def _value_columns(headers: _Headers, history: History, value: str | Sequence[str]) -> list[int]:
+    count = len(history.signs)
+    if isinstance(value, list | tuple):
+        found = [headers.take(str(name)) for name in value]
+    elif count == 1 and (column := _single_value_column(headers, history, str(value))) is not None:
+        found = [column]
+    else:
+        found = [headers.take(f"{value}_{k}", f"{value}s_{k}") for k in range(count + 1)]
+        found = found[:-1] if found[-1] is None else []  # the frame has more objectives
+    columns = [column for column in found if column is not None]
+    if len(columns) == len(found) == count:
+        return columns
+    remedy = "the objective's column" if count == 1 else f"a list of {count} columns"
+    if count == 1 and "mean_test_score" in headers.all:
+        remedy += " (scores such as 'mean_test_score' need direction='maximize')"
+    raise ValueError(
+        f"value is {value!r}, but the frame's columns are {show(headers.all)}; give as value "
+        f"{remedy}"
+    )
+
+
+def _single_value_column(headers: _Headers, history: History, value: str) -> int | None:
+    if (column := headers.take(value)) is not None or value != "value":
+        return column
+    # An Optuna study with a metric name, or a scikit-learn search.
+    named = [header for header in headers.free.values() if header.startswith("value_")]
+    if len(named) == 1 and "datetime_start" in headers.all:
+        return headers.take(*named)
+    return headers.take("mean_test_score") if history.signs[0] < 0 else None
+
+
+def show(headers: list[str]) -> str:
+    """List headers for a message, within reason."""
+    abridged = reprlib.Repr()
+    abridged.maxlist, abridged.maxstring = 30, 80
+    return abridged.repr(headers)
+
+
+class _Headers:
+    """A frame's headers as text, and those that have no role yet."""
+
+    def __init__(self, labels: Iterable[Any]) -> None:
+        self.all = [_as_text(label) for label in labels]
+        self.free = dict(enumerate(self.all))
+
+    def take(self, *spellings: str) -> int | None:
+        return self.take_each({"": spellings}).get("")
+
+    def take_each(self, wanted: dict[str, Sequence[str]]) -> dict[str, int]:
+        """Find a column for each key. Exact headers go first, so "C" and "c" can both be names."""
+        taken: dict[str, int] = {}
+        for normal in (str.strip, _fold):
+            positions: dict[str, list[int]] = {}
+            for position, header in self.free.items():
+                positions.setdefault(normal(header), []).append(position)
+            for key in [key for key in wanted if key not in taken]:
+                found = [p for text in wanted[key] for p in positions.pop(normal(text), [])]
+                if len(found) > 1:
+                    raise ValueError(
+                        f"the columns {[self.all[p] for p in found]} could each be "
+                        f"{wanted[key][0]!r}; drop or rename all but one"
+                    )
+                if found:
+                    taken[key] = found[0]
+                    del self.free[found[0]]
+        return taken
+
+
+def _as_text(label: Any) -> str:
+    """Join the levels of Optuna's two-level headers, and drop a byte-order mark."""
+    levels = label if isinstance(label, tuple) else (label,)
+    return "_".join(str(level) for level in levels if level != "").lstrip("\ufeff").strip()
+
+
+def _fold(header: str) -> str:
+    return re.sub(r"[\s_]+", "_", header.strip().casefold())

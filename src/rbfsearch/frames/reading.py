@@ -1,0 +1,183 @@
+"""The rows of a DataFrame as results."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rbfsearch.frames.cells import ChoiceReader, is_blank, read_literal, read_number
+from rbfsearch.frames.columns import Layout, find_layout, show
+from rbfsearch.history import EXTERNAL_STEP, History
+from rbfsearch.results import Report, is_failure
+from rbfsearch.space import Integer, OutsideSpace, Params
+from rbfsearch.space.axes import Axis
+from rbfsearch.space.choices import ChoiceAxis
+
+# Our states and Optuna's. A pruned trial's value, if any, is only an intermediate one.
+_FINISHED = ("complete", "infeasible", "outside")
+_FAILED = ("failed", "fail")
+_UNFINISHED = ("running", "waiting", "pruned", "pending")
+
+
+class _Missing(ValueError):
+    """An active variable has no value."""
+
+
+def read_frame(frame: Any, history: History, value: str | Sequence[str]) -> list[Report]:
+    """Return the finished rows of a frame for the space and objectives of `history`."""
+    if not isinstance(frame, pd.DataFrame | Mapping | list):
+        raise TypeError(
+            f"frame is {frame!r}; give a DataFrame, such as pandas.read_csv(path), "
+            "study.trials_dataframe() or search.cv_results_"
+        )
+    table = pd.DataFrame(frame)
+    if not len(table):
+        return []
+    reader = _RowReader(find_layout(table.columns, history, value), history)
+    columns = [column.to_numpy() for _, column in table.items()]
+    rows = (reader.read(label, cells) for label, *cells in zip(table.index, *columns, strict=True))
+    reports = [report for report in rows if report is not None]
+    if count := sum(report.outside for report in reports):
+        warnings.warn(
+            f"{count} of {len(reports)} rows are outside the space; they are kept in the history "
+            f"and cannot become the best. The first is {reader.first_outside}",
+            stacklevel=3,
+        )
+    return reports
+
+
+class _RowReader:
+    """Reads one row after another, and says in which cell an error lies."""
+
+    def __init__(self, layout: Layout, history: History) -> None:
+        self._layout, self._space, self._signs = layout, history.space, history.signs
+        self._choices = {
+            axis.name: ChoiceReader(axis.choices)
+            for axis in self._space.axes
+            if isinstance(axis, ChoiceAxis)
+        }
+        roots = [c for c in range(self._space.dimension) if c not in self._space.conditions]
+        self._parents_first = [*roots, *self._space.conditions]
+        self._constraint_names = history.constraint_names
+        self._label: Any = None
+        self._cells: list[Any] = []
+        self.first_outside = ""
+
+    def read(self, label: Any, cells: list[Any]) -> Report | None:
+        """Return a row's result, or None if it is blank or unfinished."""
+        self._label, self._cells = label, cells
+        layout = self._layout
+        telling = (*layout.params.values(), *layout.values, layout.state)
+        if all(column is None or is_blank(cells[column]) for column in telling):
+            return None
+        state = self._state()
+        if state in _UNFINISHED:
+            return None
+        try:
+            params, outside = self._params()
+        except _Missing:
+            if state == "fail":  # Optuna's trial ended before it had drawn every parameter.
+                return None
+            raise
+        values = tuple(self._number(column) for column in layout.values)
+        if state in _FAILED and not is_failure(values, self._signs):
+            values = (math.nan,) * len(values)
+        constraints = self._constraints(failed=is_failure(values, self._signs))
+        step = None if layout.step is None else read_literal(cells[layout.step])
+        step = step if isinstance(step, str) else EXTERNAL_STEP
+        return Report(params, values, constraints, step, outside)
+
+    def _where(self, column: int) -> str:
+        return f"row {self._label}, column {self._layout.headers[column]!r}"
+
+    @contextmanager
+    def _cell(self, column: int) -> Iterator[Any]:
+        try:
+            yield self._cells[column]
+        except (TypeError, ValueError, OverflowError) as error:
+            kind = _Missing if isinstance(error, _Missing) else ValueError
+            raise kind(f"{self._where(column)}: {error}") from None
+
+    def _number(self, column: int) -> float:
+        with self._cell(column) as cell:
+            return float(read_number(cell))
+
+    def _state(self) -> str:
+        if self._layout.state is None:
+            return "complete"
+        with self._cell(self._layout.state) as cell:
+            text = "complete" if is_blank(cell) else str(getattr(cell, "name", cell))
+            state = text.strip().lower().removeprefix("trialstate.")
+            if state not in (known := (*_FINISHED, *_FAILED, *_UNFINISHED)):
+                raise ValueError(f"got {cell!r}; give one of {list(known)}, or drop the column")
+        return state
+
+    def _params(self) -> tuple[Params, bool]:
+        """Return the values of the active variables, and whether any is outside the space."""
+        params: Params = {}
+        coordinates: dict[int, float] = {}
+        for index in self._parents_first:
+            condition = self._space.conditions.get(index, {})
+            if not all(coordinates.get(parent) in levels for parent, levels in condition.items()):
+                continue
+            axis = self._space.axes[index]
+            column = self._column_of(axis.name)
+            with self._cell(column) as cell:
+                params[axis.name] = value = self._value(axis, cell)
+                try:
+                    params[axis.name] = value = axis.accept(value)
+                    coordinates[index] = axis.encode(value)
+                except OutsideSpace as reason:
+                    self.first_outside = self.first_outside or f"{self._where(column)}: {reason}"
+        return params, len(coordinates) < len(params)
+
+    def _column_of(self, name: str) -> int:
+        if name in self._layout.params:
+            return self._layout.params[name]
+        raise _Missing(
+            f"row {self._label} needs a column 'param_{name}' or {name!r}, but the frame has "
+            f"{show(self._layout.headers)}; add or rename one"
+        )
+
+    def _value(self, axis: Axis, cell: Any) -> Any:
+        if axis.name in self._choices:
+            matches = self._choices[axis.name].matches(cell)
+            if len(matches) > 1:
+                raise ValueError(f"{cell!r} could be any of {matches}; put the choice itself there")
+            if matches:
+                return matches[0]
+        if is_blank(cell):
+            raise _Missing(f"it is blank, but {axis.name!r} is active; fill it in or drop the row")
+        if axis.name in self._choices:
+            return read_literal(cell.item() if isinstance(cell, np.generic) else cell)
+        number = read_number(cell)
+        if isinstance(self._space.variables[axis.name], Integer):
+            if not math.isclose(number, round(number), rel_tol=1e-12):
+                raise ValueError(f"got {number!r}; give a whole number")
+            return round(number)
+        return number
+
+    def _constraints(self, *, failed: bool) -> dict[str, float] | None:
+        layout = self._layout
+        levels = {name: self._number(column) for name, column in layout.constraints.items()}
+        if layout.constraint_list is not None:
+            with self._cell(layout.constraint_list) as cell:
+                listed = () if is_blank(cell) else read_literal(cell)
+                levels |= {str(k): float(read_number(item)) for k, item in enumerate(listed)}
+        if failed and all(map(math.isnan, levels.values())):
+            return None
+        if self._constraint_names is None:
+            self._constraint_names = tuple(levels)
+        if levels.keys() != set(self._constraint_names):
+            raise ValueError(
+                f"row {self._label} has the constraints {list(levels) or 'none'}, but earlier "
+                f"results had {list(self._constraint_names) or 'none'}; give one column "
+                "'constraint_<name>' for each"
+            )
+        return levels

@@ -1,0 +1,40 @@
+"""The history as a DataFrame."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rbfsearch.history import History
+from rbfsearch.space.axes import Axis
+from rbfsearch.space.choices import ChoiceAxis
+
+
+def write_frame(history: History, *, several: bool) -> pd.DataFrame:
+    """Return a row for each evaluation, with numbered value columns if there are `several`."""
+    rows = history.evaluations
+    columns: dict[str, Any] = {
+        f"param_{axis.name}": _param_column(axis, [r.params.get(axis.name, math.nan) for r in rows])
+        for axis in history.space.axes
+    }
+    for index in range(len(history.signs)):
+        header = f"value_{index}" if several else "value"
+        columns[header] = np.array([row.values[index] for row in rows])
+    columns["state"] = pd.Series([row.state for row in rows], dtype=str)
+    columns["step"] = pd.Series([row.step for row in rows], dtype=str)
+    for index, name in enumerate(history.constraint_names or ()):
+        levels = [row.constraints[index] if row.constraints else math.nan for row in rows]
+        columns[f"constraint_{name}"] = np.array(levels)
+    return pd.DataFrame(columns)
+
+
+def _param_column(axis: Axis, cells: list[Any]) -> pd.Series[Any]:
+    """Use pandas' own types where they lose nothing: not for None, 1 beside 1.0, or 2**60 + 1."""
+    exact = pd.Series(np.fromiter(cells, object, len(cells)), dtype=object)
+    if isinstance(axis, ChoiceAxis) and len(set(map(type, axis.choices))) > 1:
+        return exact
+    typed = exact.infer_objects()
+    return typed if typed.dropna().tolist() == exact.dropna().tolist() else exact

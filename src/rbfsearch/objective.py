@@ -1,0 +1,60 @@
+"""How `minimize` calls the user's function and reads its answer."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds
+
+from rbfsearch.space import Real
+
+
+@dataclass(frozen=True)
+class Failure:
+    """An evaluation that gave no value. It keeps text, since not every exception pickles."""
+
+    reason: str
+
+
+def evaluate(fun: Callable[[Any], Any], x: Any, catch: tuple[type[BaseException], ...]) -> Any:
+    """Call the objective in the worker, where its errors cannot be mistaken for the pool's."""
+    try:
+        return fun(x)
+    except KeyboardInterrupt:
+        raise
+    except catch as error:
+        return Failure(repr(error))
+
+
+def split_answer(answer: Any, *, several_objectives: bool) -> tuple[Any, Any]:
+    """Separate what the objective returned into its value and its constraints, if any."""
+    if not (isinstance(answer, tuple | list) and len(answer) == 2):
+        return answer, None
+    if several_objectives and not any(map(_is_collection, answer)):
+        return answer, None
+    return answer[0], answer[1]
+
+
+def _is_collection(item: Any) -> bool:
+    return isinstance(item, Mapping | tuple | list) or np.ndim(item) > 0
+
+
+def box_space(bounds: Any) -> dict[str, Real]:
+    """Turn SciPy's bounds into real variables named x0, x1 and so on."""
+    if isinstance(bounds, Bounds):
+        bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub)).tolist()
+    try:
+        return {f"x{index}": Real(low, high) for index, (low, high) in enumerate(bounds)}
+    except (TypeError, ValueError):
+        raise TypeError(
+            "space must be a dict of variables, a list of (low, high) pairs or a "
+            f"scipy.optimize.Bounds; got {bounds!r}."
+        ) from None
+
+
+def as_vector(params: Mapping[str, Any]) -> np.ndarray:
+    """Turn a point of `box_space` into the array that SciPy's users expect."""
+    return np.array([params[f"x{index}"] for index in range(len(params))], dtype=float)

@@ -1,0 +1,219 @@
+"""Where `minimize` runs evaluations: in place, in its own processes or on the user's executor."""
+
+# ruff: noqa: D102  (overrides inherit their docstrings)
+
+from __future__ import annotations
+
+import os
+import signal
+import sys
+import threading
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from numbers import Integral
+from typing import Any
+
+from joblib import cpu_count
+from joblib.externals import loky
+
+Task = Callable[[], Any]
+
+# Bounds every blocking wait, so that a cluster's growth, a dead parent and (on Windows) Ctrl-C
+# are noticed.
+POLL_SECONDS = 0.25
+
+_THREAD_LIMIT_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+
+
+class Workers(ABC):
+    """What the loop of `minimize` needs from whatever evaluates its points."""
+
+    @abstractmethod
+    def capacity(self) -> int:
+        """Return how many tasks to keep running."""
+
+    @abstractmethod
+    def submit(self, task: Task) -> Future[Any]:
+        """Start a task."""
+
+    def died(self, error: BaseException) -> bool:
+        """Tell whether a task's error means that its worker was lost."""
+        return False
+
+    def abandon(self, futures: Collection[Future[Any]]) -> list[Future[Any]]:
+        """Stop these tasks, and return the ones that cannot be stopped."""
+        return [future for future in futures if not future.cancel()]
+
+    def close(self) -> None:
+        """End every process that was started here."""
+        return
+
+
+class InPlace(Workers):
+    """The calling thread, where debuggers and closures work as usual."""
+
+    def capacity(self) -> int:
+        return 1
+
+    def submit(self, task: Task) -> Future[Any]:
+        future: Future[Any] = Future()
+        future.set_result(task())
+        return future
+
+
+class Processes(Workers):
+    """Loky processes, each in a pool of its own.
+
+    A pool fails all its tasks when one of its processes dies. With one process a pool, a death
+    costs one evaluation, and it is known which point caused it.
+    """
+
+    def __init__(self, n_jobs: int) -> None:
+        self._n_jobs = n_jobs
+        self._latest_task: dict[Any, Future[Any]] = {}  # by pool
+
+    def capacity(self) -> int:
+        return self._n_jobs
+
+    def submit(self, task: Task) -> Future[Any]:
+        idle = (pool for pool, future in self._latest_task.items() if future.done())
+        pool = next(idle, None) or self._new_pool()
+        try:
+            future: Future[Any] = pool.submit(task)
+        except BrokenProcessPool:
+            del self._latest_task[pool]
+            pool.shutdown()
+            return self.submit(task)
+        self._latest_task[pool] = future
+        return future
+
+    def died(self, error: BaseException) -> bool:
+        # Its parent class also reports what cannot be unpickled, which would happen every time.
+        return isinstance(error, loky.process_executor.TerminatedWorkerError)
+
+    def abandon(self, futures: Collection[Future[Any]]) -> list[Future[Any]]:
+        self.close()
+        return []
+
+    def close(self) -> None:
+        latest_task, self._latest_task = self._latest_task, {}
+        with ThreadPoolExecutor(self._n_jobs) as threads:  # an interpreter takes a while to exit
+            list(threads.map(_shut_down, latest_task, latest_task.values()))
+
+    def _new_pool(self) -> Any:
+        share = str(max(1, cpu_count() // self._n_jobs))
+        limits = {name: os.environ.get(name, share) for name in _THREAD_LIMIT_VARIABLES}
+        return loky.ProcessPoolExecutor(
+            1, initializer=_obey_parent, initargs=(os.getpid(),), env=limits
+        )
+
+
+def _shut_down(pool: Any, latest_task: Future[Any]) -> None:
+    # Loky's manager thread crashes if it is told to kill a task that it has not handed out yet.
+    while not (latest_task.running() or latest_task.done()):
+        wait([latest_task], timeout=0.001)
+    pool.shutdown(kill_workers=not latest_task.done())
+
+
+def _obey_parent(parent_id: int) -> None:
+    """Make a worker leave Ctrl-C to its parent, and exit if the parent is killed."""
+
+    def exit_when_orphaned() -> None:
+        while os.getppid() == parent_id:
+            time.sleep(POLL_SECONDS)
+        os._exit(1)
+
+    # Unlike SIG_IGN, a handler is not inherited by the programs that the objective starts.
+    signal.signal(signal.SIGINT, lambda *_: None)
+    if sys.platform != "win32":  # where a process keeps its parent's id for life
+        threading.Thread(target=exit_when_orphaned, daemon=True).start()
+
+
+class Borrowed(Workers):
+    """The user's `concurrent.futures` executor, which is left running."""
+
+    def __init__(self, executor: Any, n_jobs: int | None) -> None:
+        self._executor = executor
+        # The interface has no size, but the standard library and loky agree on this name.
+        self._n_jobs = n_jobs or int(getattr(executor, "_max_workers", 1))
+        self._stand_in = Processes(self._n_jobs)
+
+    def capacity(self) -> int:
+        return self._n_jobs
+
+    def submit(self, task: Task) -> Future[Any]:
+        try:
+            future: Future[Any] = self._executor.submit(task)
+        except BrokenProcessPool:
+            # A pool that lost a process refuses work for good. Ours can take over, unless the
+            # objective may rely on how the pool prepared its processes.
+            if getattr(self._executor, "_initializer", None) is not None:
+                raise
+            self._executor = self._stand_in
+            return self.submit(task)
+        return future
+
+    def died(self, error: BaseException) -> bool:
+        # A pool that broke on something it could not unpickle gives that error as the cause.
+        return isinstance(error, BrokenProcessPool) and error.__cause__ is None
+
+    def abandon(self, futures: Collection[Future[Any]]) -> list[Future[Any]]:
+        self.close()
+        return super().abandon(futures)
+
+    def close(self) -> None:
+        self._stand_in.close()
+
+
+class Cluster(Workers):
+    """The threads of a Dask cluster, however many it has at the moment."""
+
+    def __init__(self, client: Any, executor: Any, n_jobs: int | None) -> None:
+        self._client = client
+        self._executor = executor
+        self._n_jobs = n_jobs
+
+    def capacity(self) -> int:
+        # A cluster that scales on demand starts no worker until a task is waiting.
+        return self._n_jobs or max(1, sum(self._client.nthreads().values()))
+
+    def submit(self, task: Task) -> Future[Any]:
+        # Dask would give one result to both replicates of a point if it took them for pure.
+        future: Future[Any] = self._executor.submit(task, pure=False)
+        return future
+
+    def died(self, error: BaseException) -> bool:
+        return isinstance(error, sys.modules["distributed"].KilledWorker)
+
+
+def as_workers(executor: Any, n_jobs: Any) -> Workers:
+    """Turn the `executor` and `n_jobs` arguments of `minimize` into workers."""
+    if n_jobs is not None and (n_jobs == 0 or not isinstance(n_jobs, Integral)):
+        raise ValueError(
+            f"n_jobs must be a number of workers, or -1 for one on each core; got {n_jobs!r}."
+        )
+    count = 1 if n_jobs is None else int(n_jobs)
+    if executor is None:
+        count = count if count > 0 else cpu_count() + 1 + count
+        return Processes(count) if count > 1 else InPlace()
+
+    limit = count if count > 1 else None
+    if distributed := sys.modules.get("distributed"):  # loaded by whoever has a client
+        if isinstance(executor, distributed.Client):
+            return Cluster(executor, executor.get_executor(), limit)
+        if isinstance(executor, distributed.cfexecutor.ClientExecutor):
+            return Cluster(executor._client, executor, limit)
+    if isinstance(executor, type) or not hasattr(executor, "submit"):
+        raise TypeError(
+            "executor must be a concurrent.futures executor, such as ThreadPoolExecutor(4), "
+            f"or a Dask Client; got {executor!r}."
+        )
+    return Borrowed(executor, limit)
