@@ -1,0 +1,411 @@
+"""RBFSampler in serial studies."""
+
+import math
+import pickle
+import warnings
+
+import numpy as np
+import optuna
+import pytest
+from optuna.distributions import FloatDistribution
+from optuna.trial import TrialState
+from threadpoolctl import threadpool_info
+
+from rbfsearch import RBFOptimizer, RBFSampler
+
+pytestmark = pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
+needs_set_constraint = pytest.mark.skipif(
+    not hasattr(optuna.Trial, "set_constraint"), reason="new in Optuna 5"
+)
+
+
+class WatchedSampler(RBFSampler):
+    """Notes which trials needed `sample_independent`."""
+
+    def __init__(self, **options):
+        super().__init__(**options)
+        self.independent = set()
+
+    def sample_independent(self, study, trial, param_name, param_distribution):
+        self.independent.add(trial.number)
+        return super().sample_independent(study, trial, param_name, param_distribution)
+
+
+def run(objective, n_trials, sampler=None, catch=(), **study_options):
+    study = optuna.create_study(sampler=sampler or RBFSampler(seed=0), **study_options)
+    study.optimize(objective, n_trials=n_trials, catch=catch)
+    return study
+
+
+def bowl(trial):
+    return (trial.suggest_float("x", 0, 1) - 0.3) ** 2 + (trial.suggest_float("y", 0, 1) - 0.7) ** 2
+
+
+def params_of(study):
+    return [trial.params for trial in study.trials]
+
+
+def n_repeats(study):
+    return len(study.trials) - len({frozenset(params.items()) for params in params_of(study)})
+
+
+def best_since(study, number):
+    return min(trial.value for trial in study.trials[number:])
+
+
+def test_maximizing_the_negative_gives_the_same_trials():
+    down = run(bowl, 40)
+    up = run(lambda trial: -bowl(trial), 40, direction="maximize")
+    assert params_of(up) == params_of(down)
+    assert down.best_value < 1e-4
+
+
+def test_seed_and_size_of_design_change_the_trials():
+    samplers = [RBFSampler(seed=0), RBFSampler(seed=1), RBFSampler(seed=0, n_startup_trials=9)]
+    first, second, third = (params_of(run(bowl, 8, sampler)) for sampler in samplers)
+    assert second != first != third
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"seed": "a"}, {"strategy": "a"}, {"n_startup_trials": -1}, {"constraints_func": 1}],
+    ids=lambda options: next(iter(options)),
+)
+def test_bad_options_are_refused_at_once(options):
+    with pytest.raises((TypeError, ValueError), match=next(iter(options))):
+        RBFSampler(**options)
+
+
+def test_each_trial_is_told_once_to_one_optimizer(monkeypatch):
+    study = run(bowl, 2)
+    told, tell = [], RBFOptimizer.tell
+
+    def watched_tell(optimizer, params, value, **options):
+        told.append((optimizer, params))
+        tell(optimizer, params, value, **options)
+
+    monkeypatch.setattr(RBFOptimizer, "tell", watched_tell)
+    study.optimize(bowl, n_trials=10)
+    assert [params for _, params in told] == params_of(study)[1:-1]
+    assert len({optimizer for optimizer, _ in told}) == 1
+
+
+def test_trivial_objective_runs_long_and_leaves_thread_settings_alone():
+    before = threadpool_info()
+    study = run(lambda trial: trial.suggest_float("x", 0, 1), 150)
+    assert study.best_value < 1e-6
+    assert n_repeats(study) == 0
+    assert threadpool_info() == before
+
+
+class TestDistributions:
+    @pytest.mark.parametrize(
+        ("direction", "ends"),
+        [("minimize", [0.01, 64, 0.0, 1, 2.0]), ("maximize", [1.0, 1184, 1.0, 1024, 2.0])],
+    )
+    def test_ends_are_reached_without_independent_sampling(self, direction, ends):
+        def objective(trial):
+            return (
+                math.log10(trial.suggest_float("log", 0.01, 1, log=True))
+                + trial.suggest_int("stepped", 64, 1184, step=160) / 1000
+                + trial.suggest_float("tenths", 0, 1, step=0.1)
+                + math.log10(trial.suggest_int("log_int", 1, 1024, log=True))
+                + trial.suggest_float("single", 2, 2)
+            )
+
+        sampler = WatchedSampler(seed=0)
+        study = run(objective, 60, sampler, direction=direction)
+        assert list(study.best_params.values()) == pytest.approx(ends)
+        assert sampler.independent == {0}
+
+    def test_awkward_choices_come_back_and_are_each_tried_once(self):
+        choices = [None, math.nan, "a", True, 1, 2.5]
+        seen = []
+        run(lambda trial: seen.append(trial.suggest_categorical("c", choices)) or 0.0, 5)
+        # Optuna itself cannot tell 1 from True.
+        assert sorted(map(repr, seen)) == ["'a'", "2.5", "None", "True", "nan"]
+
+    def test_integers_do_not_repeat(self):
+        assert n_repeats(run(lambda trial: (trial.suggest_int("n", 1, 100) - 40) ** 2, 60)) == 0
+
+    def test_exhausted_grid_warns_once_and_repeats(self):
+        with pytest.warns(UserWarning, match="no untried parameters") as caught:
+            study = run(lambda t: t.suggest_int("a", 0, 2) + t.suggest_int("b", 0, 2), 20)
+        assert len(caught) == 1
+        assert len({tuple(params.values()) for params in params_of(study)[:9]}) == 9
+
+    def test_noisy_study_may_repeat_without_warning(self):
+        rng = np.random.default_rng(0)
+        sampler = RBFSampler(seed=0, noisy=True)
+        study = run(lambda t: t.suggest_int("n", 0, 4) + rng.normal(0, 0.1), 20, sampler)
+        assert study.best_params == {"n": 0}
+
+
+class TestDefineByRun:
+    @staticmethod
+    def branches(trial):
+        shared = (trial.suggest_float("shared", 0, 1) - 0.2) ** 2
+        if trial.suggest_categorical("branch", ["A", "B"]) == "A":
+            return shared + bowl(trial)
+        return shared + 0.1 + (trial.suggest_int("n", 0, 20) / 20 - 0.3) ** 2
+
+    def test_branches_are_modelled_and_beat_tpe(self):
+        samplers = [WatchedSampler(seed=seed) for seed in range(3)]
+        ours = [run(self.branches, 60, sampler).best_value for sampler in samplers]
+        tpe = [run(self.branches, 60, optuna.samplers.TPESampler(seed=s)) for s in range(3)]
+        assert np.median(ours) < np.median([study.best_value for study in tpe]) / 10
+        assert all(len(sampler.independent) == 2 for sampler in samplers)
+
+    def test_conditional_grid_is_covered_without_repeats(self):
+        def objective(trial):
+            n_layers = trial.suggest_int("n_layers", 1, 3)
+            return sum(trial.suggest_int(f"units_{i}", 0, 1) for i in range(n_layers))
+
+        assert n_repeats(run(objective, 2 + 4 + 8)) == 0
+
+    def test_branch_on_a_real_number(self):
+        def objective(trial):
+            x = trial.suggest_float("x", 0, 1)
+            return (x - 0.7) ** 2 + (
+                (trial.suggest_float("y", 0, 1) - 0.2) ** 2 if x > 0.4 else 0.2
+            )
+
+        assert run(objective, 50).best_value < 1e-3
+
+    def test_late_parameter_is_not_misled_by_the_better_values_before_it(self):
+        study = run(lambda trial: (trial.suggest_float("x", 0, 1) - 0.3) ** 2, 20)
+        study.optimize(lambda trial: 1 + bowl(trial), n_trials=30)
+        assert best_since(study, 20) < 1 + 1e-4
+
+    def test_removed_parameter(self):
+        study = run(bowl, 20)
+        study.optimize(lambda trial: 1 + (trial.suggest_float("x", 0, 1) - 0.6) ** 2, n_trials=20)
+        assert best_since(study, 20) < 1 + 1e-4
+
+    def test_widened_then_narrowed_range(self):
+        study = optuna.create_study(sampler=RBFSampler(seed=0))
+        for low, high, optimum in [(0, 1, 1), (0, 2, 1.5), (1.4, 1.6, 1.5), (3, 4, 3)]:
+            study.optimize(
+                lambda t, low=low, high=high: (t.suggest_float("x", low, high) - 1.5) ** 2, 25
+            )
+            xs = [params["x"] for params in params_of(study)[-25:]]
+            assert all(low <= x <= high for x in xs)
+            assert min(abs(x - optimum) for x in xs) < 5e-3
+        assert n_repeats(study) == 0
+
+    @pytest.mark.parametrize(("target", "least"), [(0.2, 0.0), (0.8, 0.02)])
+    def test_range_that_depends_on_another_parameter(self, target, least):
+        def objective(trial):
+            x = trial.suggest_float("x", 0, 1)
+            y = trial.suggest_float("y", 0, x)
+            assert 0 <= y <= x
+            return (x - 0.6) ** 2 + (y - target) ** 2
+
+        assert run(objective, 50).best_value < least + 1e-4
+
+    def test_dependent_integer_range(self):
+        def objective(trial):
+            n = trial.suggest_int("n", 1, 40)
+            return (n - 30) ** 2 + (trial.suggest_int("k", 0, n) - 7) ** 2
+
+        study = run(objective, 45)
+        assert study.best_value == 0
+        assert n_repeats(study) == 0
+
+    def test_range_that_depends_on_a_category(self):
+        def objective(trial):
+            slow = trial.suggest_categorical("method", ["slow", "fast"]) == "slow"
+            rate = trial.suggest_float("rate", *((1e-6, 1e-3) if slow else (1e-2, 1)), log=True)
+            return (math.log10(rate) + 4) ** 2 if slow else 1 + (math.log10(rate) + 1) ** 2
+
+        assert run(objective, 40).best_value < 1e-3
+
+
+class TestTrialStates:
+    @pytest.mark.parametrize("failure", ["raise", "prune", math.nan, math.inf])
+    def test_failing_region_is_avoided(self, failure):
+        def objective(trial):
+            size = trial.suggest_float("size", 0, 1)
+            if size > 0.7 and isinstance(failure, str):
+                raise MemoryError if failure == "raise" else optuna.TrialPruned
+            return failure if size > 0.7 else -size
+
+        study = run(objective, 80, catch=MemoryError)
+        assert study.best_value < -0.69
+        assert n_repeats(study) == 0
+        assert sum(params["size"] > 0.75 for params in params_of(study)[40:]) < 10
+
+    def test_infinitely_good_value(self):
+        study = run(lambda trial: -math.inf if trial.number == 3 else bowl(trial), 15)
+        assert n_repeats(study) == 0
+
+    @pytest.mark.parametrize("is_pruned", [lambda n: n % 3 == 0, lambda n: n < 20])
+    def test_trials_pruned_before_their_last_parameter(self, is_pruned):
+        def objective(trial):
+            trial.suggest_float("x", 0, 1)
+            if is_pruned(trial.number):
+                if trial.number % 2:
+                    trial.report(0.5, step=0)
+                raise optuna.TrialPruned
+            return bowl(trial)
+
+        study = run(objective, 60)
+        assert study.best_value < 5e-3
+        assert n_repeats(study) == 0
+
+    def test_early_value_of_a_pruned_trial_is_not_taken_as_final(self):
+        def objective(trial):
+            loss = bowl(trial)
+            diverges = trial.params["x"] > 0.6
+            trial.report(-100.0 if diverges else loss + 1, step=0)
+            if diverges:
+                raise optuna.TrialPruned
+            return loss
+
+        study = run(objective, 50)
+        assert study.best_value < 1e-3
+        assert sum(trial.state == TrialState.PRUNED for trial in study.trials[10:]) < 16
+
+    @pytest.mark.parametrize(
+        "pruner", [optuna.pruners.MedianPruner(), optuna.pruners.HyperbandPruner(max_resource=9)]
+    )
+    def test_pruners(self, pruner):
+        def objective(trial):
+            loss = bowl(trial)
+            for step in range(10):
+                trial.report(loss + 1 / (step + 1), step)
+                if trial.should_prune():
+                    raise optuna.TrialPruned
+            return loss
+
+        study = run(objective, 50, pruner=pruner, study_name="fixes the brackets")
+        assert any(trial.state == TrialState.PRUNED for trial in study.trials)
+        assert study.best_value < 1e-3
+        assert n_repeats(study) == 0
+
+    def test_enqueued_trials_run_as_given(self):
+        def objective(trial):
+            return (trial.suggest_float("x", 0, 10) - 3) ** 2 + trial.suggest_float("y", 0, 1)
+
+        study = optuna.create_study(sampler=RBFSampler(seed=0))
+        given = [{"x": 1.0, "y": 0.5}, {"x": 1.0, "y": 0.5}, {"y": 0.9}, {"x": 50.0}]
+        for params in given:
+            study.enqueue_trial(params)
+        with pytest.warns(UserWarning, match="out of range"):
+            study.optimize(objective, n_trials=34)
+        assert all(a.items() <= b.items() for a, b in zip(given, params_of(study), strict=False))
+        assert all(0 <= params["x"] <= 10 for params in params_of(study)[4:])
+        assert study.best_value < 1e-2
+
+    def test_the_rest_of_a_partly_enqueued_trial_is_chosen_for_it(self):
+        study = optuna.create_study(sampler=RBFSampler(seed=0))
+        for a in [0, 1, 1, 1, 1]:
+            study.enqueue_trial({"a": a})
+        study.optimize(lambda t: t.suggest_int("b", 0, 3) + t.suggest_int("a", 0, 9), n_trials=5)
+        assert sorted(params["b"] for params in params_of(study)[1:]) == [0, 1, 2, 3]
+
+    @pytest.mark.parametrize("high", [1.0, 0.2], ids=["inside", "mostly outside"])
+    def test_added_trials_are_used(self, high):
+        def loss(x, *others):
+            return (x - 0.1) ** 2 + sum((other - 0.8) ** 2 for other in others)
+
+        names = ["x", "a", "b"]
+        distributions = dict.fromkeys(names, FloatDistribution(0, 1))
+        study = optuna.create_study(sampler=RBFSampler(seed=0))
+        for point in np.random.default_rng(0).uniform([0.2, 0, 0], 1, (60, 3)).tolist():
+            params = dict(zip(names, point, strict=True))
+            study.add_trial(
+                optuna.create_trial(params=params, distributions=distributions, value=loss(*point))
+            )
+        study.optimize(
+            lambda t: loss(*(t.suggest_float(n, 0, high if n == "x" else 1) for n in names)), 6
+        )
+        assert best_since(study, 60) < 0.01
+
+
+class TestLifetime:
+    @pytest.mark.parametrize(("before", "after"), [(5, 25), (20, 20)])
+    def test_resumed_study_replays_nothing(self, before, after):
+        storage = optuna.storages.InMemoryStorage()
+        run(bowl, before, storage=storage, study_name="s")
+        study = run(bowl, after, storage=storage, study_name="s", load_if_exists=True)
+        assert n_repeats(study) == 0
+        assert study.best_value < 1e-3
+
+    def test_pickled_study_continues_exactly(self):
+        study = pickle.loads(pickle.dumps(run(bowl, 10)))
+        study.optimize(bowl, n_trials=10)
+        assert params_of(study) == params_of(run(bowl, 20))
+
+    def test_reused_sampler_behaves_like_a_new_one(self):
+        sampler = RBFSampler(seed=0)
+        run(lambda t: t.suggest_int("x", 5, 50), 1, sampler, study_name="s", direction="maximize")
+        assert params_of(run(bowl, 12, sampler, study_name="s")) == params_of(run(bowl, 12))
+
+    def test_one_sampler_serves_two_studies_in_turn(self):
+        sampler = RBFSampler(seed=0)
+        studies = [optuna.create_study(sampler=sampler) for _ in range(2)]
+        for study in studies * 12:
+            study.optimize(bowl, n_trials=1)
+        assert params_of(studies[0]) == params_of(studies[1]) == params_of(run(bowl, 12))
+
+    def test_inside_partial_fixed_sampler(self):
+        def objective(trial):
+            x, y = trial.suggest_float("x", 0, 1), trial.suggest_float("y", 0, 1)
+            return (x - y) ** 2 + y
+
+        study = run(objective, 20)
+        study.sampler = optuna.samplers.PartialFixedSampler({"y": 0.8}, study.sampler)
+        study.optimize(objective, n_trials=15)
+        assert best_since(study, 20) == pytest.approx(0.8, abs=1e-3)
+
+    def test_as_the_independent_sampler_of_another(self):
+        def objective(trial):
+            shift = (trial.suggest_float("x", 0, 1) - 0.3) ** 2
+            return shift + int(trial.suggest_categorical("c", list("3102")))
+
+        with warnings.catch_warnings(action="ignore"):
+            outer = optuna.samplers.QMCSampler(independent_sampler=RBFSampler(seed=0), seed=0)
+            study = run(objective, 20, outer)
+        assert study.best_params["c"] == "0"
+
+
+class TestConstraintsAndObjectives:
+    @staticmethod
+    def line(trial):
+        return trial.suggest_float("x", 0, 12)
+
+    def test_constraints_func(self):
+        sampler = RBFSampler(seed=0, constraints_func=lambda trial: [5 - trial.params["x"]])
+        assert 5 <= run(self.line, 30, sampler).best_value < 5.05
+
+    def test_constraints_func_added_to_an_old_study(self):
+        study = run(self.line, 10)
+        study.sampler = RBFSampler(seed=0, constraints_func=lambda trial: [5 - trial.params["x"]])
+        study.optimize(self.line, n_trials=30)
+        assert min(trial.value for trial in study.trials[10:] if trial.value >= 5) < 5.05
+
+    def test_constraints_func_must_return_numbers(self):
+        with pytest.raises(TypeError, match=r"constraints_func returned 0\.5 for trial 0"):
+            run(self.line, 1, RBFSampler(constraints_func=lambda trial: 0.5))
+
+    @needs_set_constraint
+    @pytest.mark.parametrize("only_if_violated", [False, True])
+    def test_set_constraint(self, only_if_violated):
+        def objective(trial):
+            x = self.line(trial)
+            if x < 5 or not only_if_violated:
+                trial.set_constraint("large enough", 5 - x)
+            return x
+
+        assert 5 <= run(objective, 40).best_value < 5.1
+
+    def test_two_directions(self):
+        def objective(trial):
+            x, y = trial.suggest_float("x", 0, 1), trial.suggest_float("y", 0, 1)
+            return x + (y - 0.2) ** 2, 1000 * (math.sqrt(x) - (y - 0.2) ** 2)
+
+        front = run(objective, 50, directions=["minimize", "maximize"]).best_trials
+        xs = [trial.params["x"] for trial in front if abs(trial.params["y"] - 0.2) < 0.05]
+        assert len(xs) >= 15
+        assert np.diff(sorted([0, *xs, 1])).max() < 0.3
