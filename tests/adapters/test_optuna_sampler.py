@@ -125,6 +125,15 @@ class TestDistributions:
         # Optuna itself cannot tell 1 from True.
         assert sorted(map(repr, seen)) == ["'a'", "2.5", "None", "True", "nan"]
 
+    def test_grid_values_with_rounding_errors_are_recognized(self):
+        def objective(trial):
+            return trial.suggest_float("x", -0.3, 0.3, step=0.1)
+
+        study = optuna.create_study(sampler=RBFSampler(seed=0))
+        study.enqueue_trial({"x": -0.3 + 3 * 0.1})
+        study.optimize(objective, n_trials=7)
+        assert sorted(round(10 * trial.value) for trial in study.trials) == list(range(-3, 4))
+
     def test_integers_do_not_repeat(self):
         assert n_repeats(run(lambda trial: (trial.suggest_int("n", 1, 100) - 40) ** 2, 60)) == 0
 

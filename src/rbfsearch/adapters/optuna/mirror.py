@@ -17,8 +17,10 @@ from rbfsearch.adapters.optuna.outcomes import Outcomes
 from rbfsearch.adapters.optuna.space import InferredSpace, Point, fraction_key, used_values
 from rbfsearch.optimizer import RBFOptimizer, SpaceExhausted
 
-# Proposals made at the same moment clash if they are within this share of every range.
+# Proposals made at the same moment clash if they are within this share of every range. It falls
+# with each attempt, so that many workers closing in on one optimum do not hold each other up.
 _CLASH_DISTANCE = 0.02
+_CLASH_DECAY = 0.25
 _MOST_ATTEMPTS = 20
 
 
@@ -42,9 +44,9 @@ class Mirror:
         self._options, self._outcomes, self._entropy = options, outcomes, entropy
         self._optimizer: RBFOptimizer | None = None
         self._trials: list[FrozenTrial] = []
-        self._unfinished: dict[int, object] = {}
-        self._untold: set[int] = set()
-        self._pending: dict[int, Point] = {}
+        self._unfinished: dict[int, object] = {}  # Their progress when last read.
+        self._untold: set[int] = set()  # Read, but not yet passed to the optimizer.
+        self._pending: dict[int, Point] = {}  # As the optimizer has them.
         self._by_steady_part: dict[frozenset[tuple[str, float]], list[int]] = {}
         self._warned = False
 
@@ -100,25 +102,27 @@ class Mirror:
         No lock spans processes. But each publishes before it reads, so of any two that clash,
         at least one sees the other and gives way.
         """
-        for _ in range(_MOST_ATTEMPTS):
+        for attempt in range(_MOST_ATTEMPTS):
             point = self._ask(number, pins)
             storage.write_plan(study, self._trials[number], point)
-            rivals = [t for t in self.read(storage.read_trials(study)) if t.number != number]
-            if not any(self._clash(self._trials[number], rival) for rival in rivals):
+            changed = self.read(storage.read_trials(study))
+            rivals = [trial for trial in changed if trial.number != number and _has_begun(trial)]
+            too_close = _CLASH_DISTANCE * _CLASH_DECAY**attempt
+            if not any(self._clashes(number, rival, too_close) for rival in rivals):
                 break
         return point
 
-    def _clash(self, trial: FrozenTrial, rival: FrozenTrial) -> bool:
+    def _clashes(self, number: int, rival: FrozenTrial, too_close: float) -> bool:
         self._update_space()
-        return _has_begun(rival) and (
-            self.space.distance(self.space.locate(trial), self.space.locate(rival))
-            < _CLASH_DISTANCE
-        )
+        ours, theirs = self.space.locate(self._trials[number]), self.space.locate(rival)
+        allowed_for = theirs == self._pending.get(rival.number)
+        return not allowed_for and self.space.distance(ours, theirs) < too_close
 
     def _ask(self, number: int, pins: Point) -> Point:
         self._update_space()
-        if not self.space.variables:
-            return {}
+        if len(self._trials) == 1 or not self.space.variables:
+            # Start in the middle as the optimizer would, without building one for each parameter.
+            return self.space.locate(self._trials[number])
         self._untold.add(number)
         optimizer = self._told_optimizer(number)
         known = self.space.known(self._trials[number])

@@ -6,6 +6,7 @@ Values are numbers throughout. As in Optuna's storage, a category is its index.
 from __future__ import annotations
 
 import math
+from decimal import Decimal
 from typing import Any, cast
 
 from optuna.distributions import (
@@ -21,7 +22,7 @@ Numeric = FloatDistribution | IntDistribution
 # coming back: at least this many times, and (for changes) in at least this share of its uses.
 _DEPENDENT_AFTER = 3
 _DEPENDENT_SHARE = 1 / 3
-_GRID_TOLERANCE = 1e-8  # Optuna's own, in steps
+_GRID_TOLERANCE = 1e-6  # In steps. Optuna's 1e-8 is less than the rounding error on a fine grid.
 
 
 class Range:
@@ -74,7 +75,13 @@ def nearest(distribution: BaseDistribution, value: float) -> float:
         return value
     low, high, step = distribution.low, distribution.high, distribution.step
     value = min(max(value, low), high)
-    return min(low + round((value - low) / step) * step, high) if step else value
+    if step is None:
+        return value
+    steps = round((value - low) / step)
+    if isinstance(distribution, IntDistribution):
+        return min(low + steps * step, high)
+    # In floats, three steps of 0.1 from -0.3 miss 0.
+    return min(float(Decimal(str(low)) + steps * Decimal(str(step))), high)
 
 
 def levels(distribution: BaseDistribution) -> list[int]:

@@ -85,7 +85,8 @@ class RBFSampler(BaseSampler):
             "noisy": noisy,
         }
         # Refuse bad options now, and not in the first trial.
-        RBFOptimizer({"x": Real(0, 1)}, seed=seed, **self._options)
+        probe = RBFOptimizer({"x": Real(0, 1)}, seed=seed, **self._options)
+        probe.tell({"x": 0.0}, 0.0, constraints=None if constraints_func is None else [0.0])
         self._seed = seed
         self._constraints_func = constraints_func
         self._mirrors: dict[str, Mirror] = {}

@@ -130,15 +130,12 @@ class InferredSpace:
 
     def clip(self, values: Mapping[str, float]) -> Point:
         """Move values into their ranges, and drop those that belong to no variable."""
-        point = {key: value for key, value in values.items() if key in self.variables}
-        moved = {
-            key: ranges.nearest(self._domains[key], value)
-            for key, value in point.items()
-            if not ranges.contains(self._domains[key], value)
-        }
+        domains = {key: self._domains[key] for key in values if key in self._domains}
+        point = {key: ranges.nearest(domain, values[key]) for key, domain in domains.items()}
         if MOVED in self.variables:
-            point[MOVED] = int(bool(moved))
-        return point | moved
+            inside = all(ranges.contains(domain, values[key]) for key, domain in domains.items())
+            point[MOVED] = int(not inside)
+        return point
 
     def consistent(self, values: Mapping[str, float]) -> Point:
         """Keep the values whose conditions the other values are sure to meet."""
@@ -152,7 +149,8 @@ class InferredSpace:
         """Return the largest gap in any variable, as a share of its range, or 1 if discrete."""
         if first.keys() != second.keys():
             return 1.0
-        return max(ranges.gap(self._domains[key], first[key], second[key]) for key in first)
+        gaps = (ranges.gap(self._domains[key], first[key], second[key]) for key in first)
+        return max(gaps, default=0.0)
 
     def _is_outside(self, name: str, value: float) -> bool:
         range_ = self._ranges[name]
