@@ -1,0 +1,24 @@
+"""Matplotlib views of a run. They need the ``plot`` extra.
+
+Each function takes an `RBFOptimizer`, a result of `minimize` or a fitted `RBFSearchCV`, leaves
+it unchanged, and returns the axes that it drew on.
+"""
+
+from importlib.util import find_spec
+
+if find_spec("matplotlib") is None:
+    raise ModuleNotFoundError(
+        "rbfsearch.plots needs matplotlib; install the plot extra: pip install 'rbfsearch[plot]'",
+        name="matplotlib",
+    )
+
+from rbfsearch.plots.progress import plot_convergence, plot_pareto_front
+from rbfsearch.plots.surrogate import plot_contour, plot_importance, plot_slices
+
+__all__ = [
+    "plot_contour",
+    "plot_convergence",
+    "plot_importance",
+    "plot_pareto_front",
+    "plot_slices",
+]

@@ -1,0 +1,111 @@
+"""What the plots know of a run, read through the optimizer's public members."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rbfsearch.arrays import Floats, Mask
+from rbfsearch.optimizer import RBFOptimizer
+from rbfsearch.space import Params, Space
+
+
+class Outcomes:
+    """One objective of a run. The arrays have an entry for each result, in order of telling.
+
+    Attributes
+    ----------
+    values : ndarray
+        NaN where there is no finite value to draw.
+    losses : ndarray
+        The values, negated if the objective is maximized.
+    states : ndarray of str
+    """
+
+    def __init__(self, run: Any, objective: int) -> None:
+        self.optimizer = _find_optimizer(run)
+        direction = self.optimizer.direction
+        directions = [direction] if isinstance(direction, str) else direction
+        if objective not in range(len(directions)):
+            raise ValueError(
+                f"objective is {objective!r}; give one of {list(range(len(directions)))}"
+            )
+        self._objective = objective
+        self.column = "value" if isinstance(direction, str) else f"value_{objective}"
+        self.label = "cross-validated score" if hasattr(run, "cv_results_") else self.column
+        self.sign = 1 if directions[objective] == "minimize" else -1
+        self.space = Space(self.optimizer.space)
+
+        self._history = self.optimizer.history()
+        self.states = self._history["state"].to_numpy(dtype=str)
+        told = self._history[self.column].to_numpy(dtype=float)
+        drawn = np.isfinite(told) & np.isin(self.states, ["complete", "infeasible"])
+        if not drawn.any():
+            raise ValueError("there is no successful evaluation to plot; tell one first")
+        self.values: Floats = np.where(drawn, told, np.nan)
+        self.losses: Floats = self.sign * self.values
+
+    def having(self, state: str) -> Mask:
+        """Mark the results in one state."""
+        return np.asarray(self.states == state)
+
+    @cached_property
+    def params(self) -> list[Params]:
+        """The active variables of each result; none for one outside the space."""
+        columns = {name: self._history[f"param_{name}"].tolist() for name in self.space.variables}
+        return [
+            self.space.accept({name: cells[row] for name, cells in columns.items()})[0]
+            if state != "outside"
+            else {}
+            for row, state in enumerate(self.states)
+        ]
+
+    @property
+    def varying(self) -> list[str]:
+        """The names of the variables that are not fixed."""
+        return [axis.name for axis in self.space.axes if axis.size > 1]
+
+    @cached_property
+    def _ranking(self) -> list[int]:
+        """The results that have a value: the feasible ones first, and then from the best."""
+        feasible = self.having("complete")
+        keys = [self.losses]
+        if isinstance(self.optimizer.direction, str) and feasible.any():
+            # Under noise, the optimizer's best need not be the result with the best value.
+            best = self.space.encode(self.optimizer.best_params).tobytes()
+            keys.append(np.array([self.space.encode(p).tobytes() != best for p in self.params]))
+        order = np.lexsort([*keys, ~feasible])
+        return [int(row) for row in order if not np.isnan(self.values[row])]
+
+    def best_with(self, names: Collection[str]) -> int | None:
+        """Return the index of the best result in which the variables are active, if any."""
+        self.space.check_names(dict.fromkeys(names))
+        return next((i for i in self._ranking if self.params[i].keys() >= set(names)), None)
+
+    def completed(self, index: int) -> Params:
+        """Return a result's params with values for its inactive variables too.
+
+        Those are needed when a plot varies a parent. Each comes from the best result that has it.
+        """
+        params = {axis.name: axis.decode(0.5) for axis in self.space.axes}
+        for row in [*reversed(self._ranking), index]:
+            params.update(self.params[row])
+        return params
+
+    def predict(self, listed: Sequence[Params]) -> Floats:
+        """Return the surrogate's estimates of this objective."""
+        estimates: Floats = self.optimizer.predict(listed)
+        return estimates.reshape(len(listed), -1)[:, self._objective]
+
+
+def _find_optimizer(run: Any) -> RBFOptimizer:
+    optimizer = getattr(run, "optimizer_", getattr(run, "optimizer", run))
+    if not isinstance(optimizer, RBFOptimizer):
+        raise TypeError(
+            f"cannot plot this {type(run).__name__}; give an RBFOptimizer, a result of minimize, "
+            "or an RBFSearchCV after its fit"
+        )
+    return optimizer
