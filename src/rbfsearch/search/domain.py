@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from rbfsearch.arrays import Floats
+from rbfsearch.arrays import Floats, Mask
 from rbfsearch.history import History, Proposal
 from rbfsearch.space import Params
 from rbfsearch.space.space import is_among
@@ -75,6 +75,12 @@ class Domain:
         for parent, allowed in self.space.conditions.get(column, {}).items():
             self._pin(parent, allowed)
 
+    @property
+    def directions(self) -> int:
+        """The affine dimension of the points' features, not counting any that inactivity adds."""
+        one_hot = self.space.one_hot[self.free[self.space.one_hot]]
+        return int(self.free[self.space.owners].sum()) - len(one_hot)
+
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
         """Return uniformly random points."""
         return self.repair(self.space.spread(rng.random((count, self.space.dimension))), rng)
@@ -94,6 +100,19 @@ class Domain:
                 astray = ~is_among(coordinates[:, column], levels)
                 coordinates[astray, column] = rng.choice(levels, size=int(astray.sum()))
         return self.space.snap(coordinates)
+
+    def matches(self, points: Floats) -> Mask:
+        """Mark the points that respect the pins."""
+        matching = np.ones(len(points), dtype=bool)
+        for column, levels in self._pins.items():
+            matching &= is_among(points[:, column], levels)
+        return matching
+
+    def allows(self, point: Floats) -> bool:
+        """Screen a repaired point more cheaply than `admit`, which has the last word."""
+        if not self.repeats and self.history.is_taken(point):
+            return False
+        return self.rule is None or bool(self.rule(self.space.decode(point) | self._fixed))
 
     def admit(self, point: Floats, step: str) -> Proposal | None:
         """Return a repaired point as a proposal, unless it is taken or forbidden."""

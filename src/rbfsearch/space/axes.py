@@ -70,6 +70,12 @@ class Axis(ABC):
         """Yield the coordinates of a discrete axis, lazily."""
         return (index / max(self.intervals, 1) for index in range(int(self.size)))
 
+    def adjacent(self, coordinate: float) -> tuple[float, float]:
+        """Return the levels either side of one level of a discrete axis; an end is its own."""
+        index = round(coordinate * self.intervals)
+        below, above = max(index - 1, 0), min(index + 1, self.intervals)
+        return below / max(self.intervals, 1), above / max(self.intervals, 1)
+
     def is_rounded_copy(self, told: Any, exact: Any) -> bool:
         """Whether writing `exact` with fewer digits could have given `told`."""
         return bool(self.encode(told) == self.encode(exact))
@@ -189,6 +195,12 @@ class GridAxis(NumericAxis):
     def levels(self) -> Iterator[float]:
         return (self.encode(self._value(index)) for index in range(self._last + 1))
 
+    def adjacent(self, coordinate: float) -> tuple[float, float]:
+        if not self.log:
+            return super().adjacent(coordinate)
+        index = self._index(self.decode(coordinate))
+        return self.encode(self._value(max(index - 1, 0))), self.encode(self._value(index + 1))
+
     def _describe(self) -> str:
         return f"{super()._describe()} in steps of {self.step!r}"
 
@@ -234,3 +246,11 @@ class QuantileAxis(NumericAxis):
     def levels(self) -> Iterator[float]:
         values = range(int(self._first), int(self._last) + 1)
         return map(self.encode, values if self._listed is None else self._listed)
+
+    def adjacent(self, coordinate: float) -> tuple[float, float]:
+        value = self.decode(coordinate)
+        if self._listed is None:
+            return self.encode(max(value - 1, self._first)), self.encode(min(value + 1, self._last))
+        below = self._listed[self._listed < value].max(initial=self._first)
+        above = self._listed[self._listed > value].min(initial=self._last)
+        return self.encode(below), self.encode(above)

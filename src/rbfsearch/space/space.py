@@ -195,6 +195,16 @@ class Space:
                 points[~is_among(points[:, parent], levels), column] = np.nan
         return points
 
+    def adjacent(self, point: Floats) -> tuple[Floats, Floats]:
+        """Return the levels below and above a snapped point's, for each active discrete variable.
+
+        Other variables keep their coordinate, and so does one that has no level on that side.
+        """
+        below, above = point.copy(), point.copy()
+        for column in np.flatnonzero(np.isfinite(self.sizes + point) & (self.sizes > 1)).tolist():
+            below[column], above[column] = self.axes[column].adjacent(float(point[column]))
+        return below, above
+
     def embed(self, points: Floats) -> Floats:
         """Return the features of points. An inactive variable sits mid-range, or has no choice."""
         features = np.zeros((len(points), self.n_features))

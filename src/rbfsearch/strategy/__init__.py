@@ -2,7 +2,8 @@
 
 from rbfsearch.strategy.auto import Auto
 from rbfsearch.strategy.base import Plan, Settings, Strategy
+from rbfsearch.strategy.paper import MSRSM, Gutmann
 
-PRESETS: dict[str, type[Settings]] = {"auto": Auto}
+PRESETS: dict[str, type[Settings]] = {"auto": Auto, "msrsm": MSRSM, "gutmann": Gutmann}
 
-__all__ = ["PRESETS", "Auto", "Plan", "Settings", "Strategy"]
+__all__ = ["MSRSM", "PRESETS", "Auto", "Gutmann", "Plan", "Settings", "Strategy"]

@@ -33,13 +33,14 @@ class Design:
         return domain.admit(point, STEP) or domain.anywhere(rng, STEP)
 
 
-def shortfall(features: Floats, size: int) -> int:
+def shortfall(features: Floats, size: int, directions: int | None = None) -> int:
     """Return how many points known ones lack to serve as a design of `size` points.
 
     Points count only while they add a direction, until they span as much as a design would, so
     a thin or collinear history is topped up. One of twice the size is always enough.
+    `directions` is how many there are to span, if not one a feature.
     """
     if len(features) >= 2 * size + features.shape[1]:
         return 0
-    spanned = min(size, int(features.shape[1]) + 1)
+    spanned = min(size, 1 + (int(features.shape[1]) if directions is None else directions))
     return max(size - len(features), spanned - affine_rank(features), 0)
