@@ -192,16 +192,15 @@ class _Run:
     stop_reason: str = ""
 
     def execute(self, progress: bool) -> OptimizeResult:
-        with closing(self.workers), _progress_bar(self, progress) as show_progress:
+        with (
+            _results_attached(self.optimizer),
+            closing(self.workers),
+            _progress_bar(self, progress) as show_progress,
+        ):
             try:
                 self._loop(show_progress)
             except BaseException as error:
-                vars(error)["optimizer"] = self.optimizer
                 self._salvage(patient=isinstance(error, Exception))
-                error.add_note(
-                    f"The {self.optimizer.n_told} finished evaluations are in this exception's "
-                    "`optimizer` attribute (at a prompt: sys.last_value.optimizer)."
-                )
                 raise
         return self.result()
 
@@ -270,8 +269,8 @@ class _Run:
         for future in sorted(self.running, key=lambda future: not future.done()):
             if future.done() or (patient and future in unstoppable):
                 with suppress(Exception):
-                    future.result()
-                    self._record(future)
+                    if future.exception() is None:
+                        self._record(future)
 
     def _check_target(self) -> None:
         if self.target is not None:
@@ -281,10 +280,10 @@ class _Run:
 
     def _consult_callback(self) -> None:
         try:
-            stop = self.callback is not None and self.callback(self.result())
+            stop: Any = self.callback is not None and self.callback(self.result())
         except StopIteration:
             stop = True
-        if stop:
+        if stop is True or stop is np.True_:  # not the count that `file.write` returns
             self._stop("The callback stopped the run.")
 
     @property
@@ -325,6 +324,19 @@ class _Run:
         points = [self.as_argument(space.accept(params)[0]) for params in told]
         values = front.filter(regex="^value_").to_numpy()
         return np.array(points) if self.as_argument is as_vector else points, values
+
+
+@contextmanager
+def _results_attached(optimizer: RBFOptimizer) -> Iterator[None]:
+    try:
+        yield
+    except BaseException as error:
+        vars(error)["optimizer"] = optimizer
+        error.add_note(
+            f"The {optimizer.n_told} finished evaluations are in this exception's `optimizer` "
+            "attribute (at a prompt: sys.last_value.optimizer)."
+        )
+        raise
 
 
 @contextmanager

@@ -39,7 +39,8 @@ def find_layout(labels: Iterable[Any], history: History, value: str | Sequence[s
     constraints = headers.take_each({name: [f"constraint_{name}"] for name in known})
     for position, header in headers.free.items():
         if match := _CONSTRAINT.fullmatch(header):
-            constraints[match[1]] = position
+            recased = not header[0].islower()  # so the name's own case is lost
+            constraints[match[1].lower() if recased else match[1]] = position
     return Layout(
         headers.all,
         params,

@@ -40,7 +40,7 @@ def read_frame(frame: Any, history: History, value: str | Sequence[str]) -> list
     if not len(table):
         return []
     reader = _RowReader(find_layout(table.columns, history, value), history)
-    columns = [column.to_numpy() for _, column in table.items()]
+    columns = [column.array for _, column in table.items()]
     rows = (reader.read(label, cells) for label, *cells in zip(table.index, *columns, strict=True))
     reports = [report for report in rows if report is not None]
     if count := sum(report.outside for report in reports):
