@@ -1,0 +1,1 @@
+"""Adapters that run the optimizer inside other libraries."""

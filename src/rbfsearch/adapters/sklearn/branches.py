@@ -1,0 +1,119 @@
+"""Read `param_distributions`, and join a list of spaces into one conditional space."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from numbers import Integral
+from typing import Any, NamedTuple
+
+from rbfsearch.space import Categorical, Integer, Params, Real, Space, Variable, as_variable
+
+_BRANCH = "branch"
+
+
+class Candidate(NamedTuple):
+    """Parameters for the estimator, and their point in the optimizer's space if they have one."""
+
+    params: Params
+    point: Params | None
+
+
+class Branches:
+    """One space or several alternatives, as the estimator and as the optimizer see them.
+
+    A single space is passed on as it is. Among several, the variable ``"branch"`` chooses, and
+    parameter ``C`` of the second becomes the variable ``"1:C"``.
+
+    Attributes
+    ----------
+    variables : dict
+        The optimizer's space.
+    """
+
+    def __init__(self, param_distributions: Any) -> None:
+        self._branches = [
+            {name: _read_variable(name, spec) for name, spec in space.items()}
+            for space in _read_spaces(param_distributions)
+        ]
+        # Built apart so that errors use the names that the user gave.
+        self._spaces = [Space(branch) if branch else None for branch in self._branches]
+        self._joined = len(self._branches) > 1 or not self._branches[0]
+        self.variables = self._join() if self._joined else self._branches[0]
+
+    def _join(self) -> dict[str, Variable]:
+        variables: dict[str, Variable] = {_BRANCH: Categorical(range(len(self._branches)))}
+        for index, branch in enumerate(self._branches):
+            for name, variable in branch.items():
+                when = {_BRANCH: [index], **_prefixed(index, variable.when or {})}
+                variables[f"{index}:{name}"] = replace(variable, when=when)
+        return variables
+
+    def at(self, point: Params) -> Candidate:
+        """The candidate at a point of the optimizer's space."""
+        if not self._joined:
+            return Candidate(dict(point), point)
+        params = {name.partition(":")[2]: point[name] for name in point if name != _BRANCH}
+        return Candidate(params, point)
+
+    def complete(self, given: Mapping[str, Any], current: Params, stand_ins: Params) -> Candidate:
+        """Fill in a starting candidate, and place it in the first branch that holds it.
+
+        Parameters
+        ----------
+        given : dict
+            The parameters that the user named.
+        current : dict
+            The estimator's parameters, which supply the rest.
+        stand_ins : dict
+            Values in the space that mean what current ones do, such as a number for "sqrt".
+        """
+        known = {**current, **stand_ins, **given}
+        for index, (branch, space) in enumerate(zip(self._branches, self._spaces, strict=True)):
+            if not given.keys() <= branch.keys():
+                continue
+            values = {name: known[name] for name in branch if name in known}
+            try:
+                active = space.accept(values)[0] if space else {}
+            except (TypeError, ValueError):
+                continue
+            point = {_BRANCH: index, **_prefixed(index, active)} if self._joined else active
+            return Candidate({name: current[name] for name in active} | dict(given), point)
+        return Candidate(dict(given), None)
+
+
+def _prefixed(index: int, mapping: Mapping[str, Any]) -> dict[str, Any]:
+    return {f"{index}:{name}": value for name, value in mapping.items()}
+
+
+def _read_spaces(param_distributions: Any) -> list[Mapping[str, Any]]:
+    if isinstance(param_distributions, Mapping):
+        return [param_distributions]
+    if not param_distributions:
+        raise ValueError("param_distributions is []; give one dict or more, or None for a default")
+    spaces = []
+    for item in param_distributions:
+        match item:
+            case Mapping():
+                spaces.append(item)
+            case (Mapping() as space, Integral() as count):  # as BayesSearchCV takes them
+                warnings.warn(
+                    f"The count {count} in param_distributions is ignored: all the spaces share "
+                    "n_iter candidates. Pass the dicts alone, and set n_iter to the total.",
+                    stacklevel=5,
+                )
+                spaces.append(space)
+            case _:
+                raise TypeError(f"param_distributions holds {item!r}; give a list of dicts")
+    return spaces
+
+
+def _read_variable(name: str, spec: Any) -> Variable:
+    """Read a tuple as choices, as scikit-learn does, unless it names a scikit-optimize prior."""
+    if not isinstance(spec, tuple):
+        return as_variable(name, spec)
+    match spec:
+        case (int() as low, int() as high, "uniform" | "log-uniform" as prior):
+            return Integer(low, high, log=prior == "log-uniform")
+        case (int() | float() as low, int() | float() as high, "uniform" | "log-uniform" as prior):
+            return Real(low, high, log=prior == "log-uniform")
+    return as_variable(name, list(spec))
