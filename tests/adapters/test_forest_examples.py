@@ -1,0 +1,61 @@
+"""The demo, the cover type example and the search benchmark, at sizes that take seconds."""
+
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.datasets import make_classification
+
+from benchmarks import search_cv as benchmark
+from rbfsearch import Integer
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+def test_the_demo_scores_the_untuned_forest_and_three_tuned_ones(capsys):
+    runpy.run_path(str(EXAMPLES / "demo.py"))["main"](["--evaluations", "1"])
+    rows = [line.split() for line in capsys.readouterr().out.splitlines()[-4:]]
+    scores = {row[0]: float(row[1]) for row in rows}
+    assert list(scores) == ["untuned", "RBFSearchCV", "RBFSampler", "ask/tell"]
+    assert scores["RBFSearchCV"] == scores["untuned"]  # its one candidate
+    assert min(scores.values()) > 0.85
+
+
+@pytest.fixture(scope="module")
+def covertype():
+    return runpy.run_path(str(EXAMPLES / "random_forest_covertype.py"))
+
+
+def test_the_cover_type_space_is_the_papers(covertype):
+    space = covertype["paper_space"](np.array([1, 1, 1, 2]), max_trees=1000)
+    assert len(space) == 10
+    assert space["n_estimators"] == Integer(10, 1000, step=10)
+    assert space["class_weight"].choices[-1] == pytest.approx({1: 2 / 3, 2: 2})
+
+
+def test_the_cover_type_example_runs_on_a_local_file(covertype, tmp_path, capsys):
+    X, y = make_classification(200, random_state=0)
+    path = tmp_path / "cover.csv.gz"
+    pd.DataFrame(X).assign(label=y).to_csv(path, index_label="Id")
+    assert covertype["load"](path, rows=100)[0].shape == (100, 20)
+
+    covertype["main"](["--data", str(path), "--max-trees", "2", "--evaluations", "3"])
+    rows = [line.strip("| ").split(" | ") for line in capsys.readouterr().out.splitlines()[-3:]]
+    assert [row[0] for row in rows] == ["rbfsearch", "tpe", "random"]
+    for row in rows:
+        errors = [float(cell.split()[0]) for cell in row[1:]]
+        assert 0 < errors[2] <= errors[1] <= errors[0] < 100
+
+
+def test_the_benchmark_ranks_and_counts_wins():
+    scores = {"a": [0.9, 0.8, 0.7, 0.9, 0.1], "b": [0.5, 0.6, 0.4, 0.7, 0.1]}
+    rows = [
+        {"pair": pair, "seed": 0, "column": column, "cv": score}
+        for pair in scores
+        for column, score in zip(benchmark.COLUMNS, scores[pair], strict=True)
+    ]
+    *_, ranks, wins = benchmark.score_table(rows, "cv").splitlines()
+    assert "| 1.50 ± 0.50 | 1.50 ± 0.50 | 3.00 ± 0.00 |" in ranks
+    assert wins.endswith("| 1 / 0 / 1 | 2 / 0 / 0 | 0 / 1 / 1 | 2 / 0 / 0 |")
