@@ -103,6 +103,13 @@ def test_large_integers_and_objects_stay_as_they_are():
         assert told(frame, space).best_params == {"model": models[0], "seed": 2**60 + 1}
 
 
+def test_text_is_read_however_it_was_typed():
+    space = {"x": Real(-2, 2), "kind": Categorical(["for\u00eat", "lac"]), "rule": [told, table]}
+    cells = {"x": "\u2212\uff11.5", "kind": " FORE\u0302T", "rule": "<function table at 0x1f>"}
+    optimizer = told([cells | {"value": 0}], space)
+    assert optimizer.best_params == {"x": -1.5, "kind": "for\u00eat", "rule": table}
+
+
 def test_names_may_differ_only_in_case_or_be_our_own_words():
     space = {name: Real(0, 9) for name in ("C", "c", "state", "step")}
     optimizer = told(table("c, C,STATE,step,value\n1,2,3,4,5"), space)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import ast
 import math
+import re
+import unicodedata
 import warnings
 from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
@@ -29,6 +31,8 @@ def read_number(cell: Any) -> int | float:
     """Return the number in a cell, NaN if it is blank. Integers keep all their digits."""
     if is_blank(cell):
         return math.nan
+    if isinstance(cell, str):
+        cell = _plain_letters(cell).replace("\N{MINUS SIGN}", "-")
     if isinstance(cell, str | int | np.integer):
         with suppress(ValueError):
             return int(cell)
@@ -102,8 +106,13 @@ def _meaning(item: Any) -> Hashable:
 
 
 def _loose_meaning(item: Any) -> Hashable:
-    """Also ignore letter case, and take booleans for 0 and 1."""
+    """Also ignore letter case and an object's address, and take booleans for 0 and 1."""
     literal = read_literal(item)
     if isinstance(literal, int | float | np.number | np.bool_) and not is_blank(item):
         return literal
-    return _text(item).casefold()
+    return re.sub(r" at 0x[0-9a-f]+", "", _plain_letters(_text(item)).casefold())
+
+
+def _plain_letters(text: str) -> str:
+    """Undo what keyboards and systems vary: full-width forms and separate accents."""
+    return unicodedata.normalize("NFKC", text)

@@ -81,10 +81,10 @@ class _RowReader:
             return None
         try:
             params, outside = self._params()
-        except _Missing:
+        except _Missing as error:
             if state == "fail":  # Optuna's trial ended before it had drawn every parameter.
                 return None
-            raise
+            raise ValueError(*error.args) from None
         values = tuple(self._number(column) for column in layout.values)
         if state in _FAILED and not is_failure(values, self._signs):
             values = (math.nan,) * len(values)
