@@ -5,7 +5,7 @@ import math
 import signal
 import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -244,6 +244,17 @@ def test_an_error_waits_for_the_evaluations_that_cannot_be_stopped():
     with ThreadPoolExecutor(3) as threads, pytest.raises(OSError) as caught:  # noqa: PT011
         minimize(fun, SPACE, budget=3, executor=threads)
     assert caught.value.optimizer.n_told == 2
+
+
+def test_a_task_that_the_executor_drops_ends_the_run():
+    class Dropping:
+        def submit(self, task):
+            future = Future()
+            future.cancel()  # as `shutdown(cancel_futures=True)` does, waking no waiter
+            return future
+
+    with pytest.raises(CancelledError):
+        minimize(bowl, SPACE, budget=3, executor=Dropping())
 
 
 def test_threads_may_share_an_optimizer(tmp_path):

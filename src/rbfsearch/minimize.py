@@ -104,7 +104,7 @@ def minimize(
     caught = _exception_classes(catch)
     workers = as_workers(executor, n_jobs)
     if target is not None and not isinstance(optimizer_options.get("direction", ""), str):
-        raise ValueError("target needs a single objective; with several, stop from a callback.")
+        raise ValueError("target needs a single objective; with several, stop from a callback")
 
     as_argument: Callable[[Params], Any] = dict  # a copy, which `fun` is free to change
     if not isinstance(space, Mapping):
@@ -130,21 +130,21 @@ def minimize(
 
 def _check_arguments(fun: Any, budget: Any, timeout: Any, target: Any, callback: Any) -> None:
     if not callable(fun):
-        raise TypeError(f"fun must be a function of the parameters; got {fun!r}.")
+        raise TypeError(f"fun is {fun!r}; give a function of the params")
     if callback is not None and not callable(callback):
-        raise TypeError(f"callback must be a function of the result so far; got {callback!r}.")
+        raise TypeError(f"callback is {callback!r}; give a function of the result so far")
     if not isinstance(budget, Integral) or budget < 1:
-        raise ValueError(f"budget must be a whole number of evaluations from 1; got {budget!r}.")
+        raise ValueError(f"budget is {budget!r}; give a whole number of evaluations, at least 1")
     if timeout is not None and not (isinstance(timeout, Real) and float(timeout) >= 0):
-        raise ValueError(f"timeout must be a number of seconds from 0, or None; got {timeout!r}.")
+        raise ValueError(f"timeout is {timeout!r}; give a number of seconds, at least 0, or None")
     if target is not None and (not isinstance(target, Real) or math.isnan(target)):
-        raise ValueError(f"target must be a number or None; got {target!r}.")
+        raise ValueError(f"target is {target!r}; give a number, or None")
 
 
 def _exception_classes(catch: Any) -> tuple[type[BaseException], ...]:
     classes = tuple(catch) if isinstance(catch, Iterable) else (catch,)
     if not all(isinstance(kind, type) and issubclass(kind, BaseException) for kind in classes):
-        raise TypeError(f"catch must name exception classes, as in (ValueError,); got {catch!r}.")
+        raise TypeError(f"catch is {catch!r}; give exception classes, such as (ValueError,)")
     return classes
 
 
@@ -215,8 +215,8 @@ class _Run:
                 patience = POLL_SECONDS
             else:
                 return
-            finished, _ = wait(self.running, patience, FIRST_COMPLETED)
-            for future in [future for future in self.running if future in finished]:
+            wait(self.running, patience, FIRST_COMPLETED)
+            for future in [future for future in self.running if future.done()]:
                 self._record(future)
                 show_progress()
                 self._check_target()

@@ -50,8 +50,8 @@ def box_space(bounds: Any) -> dict[str, Real]:
         return {f"x{index}": Real(low, high) for index, (low, high) in enumerate(bounds)}
     except (TypeError, ValueError):
         raise TypeError(
-            "space must be a dict of variables, a list of (low, high) pairs or a "
-            f"scipy.optimize.Bounds; got {bounds!r}."
+            f"space is {bounds!r}; give a dict of variables, a list of (low, high) pairs or a "
+            "scipy.optimize.Bounds"
         ) from None
 
 

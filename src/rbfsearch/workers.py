@@ -143,7 +143,7 @@ class Borrowed(Workers):
     def __init__(self, executor: Any, n_jobs: int | None) -> None:
         self._executor = executor
         # The interface has no size, but the standard library and loky agree on this name.
-        self._n_jobs = n_jobs or int(getattr(executor, "_max_workers", 1))
+        self._n_jobs = n_jobs or int(getattr(executor, "_max_workers", None) or 1)
         self._stand_in = Processes(self._n_jobs)
 
     def capacity(self) -> int:
@@ -198,7 +198,7 @@ def as_workers(executor: Any, n_jobs: Any) -> Workers:
     """Turn the `executor` and `n_jobs` arguments of `minimize` into workers."""
     if n_jobs is not None and (n_jobs == 0 or not isinstance(n_jobs, Integral)):
         raise ValueError(
-            f"n_jobs must be a number of workers, or -1 for one on each core; got {n_jobs!r}."
+            f"n_jobs is {n_jobs!r}; give a number of workers, or -1 for one on each core"
         )
     count = 1 if n_jobs is None else int(n_jobs)
     if executor is None:
@@ -213,7 +213,7 @@ def as_workers(executor: Any, n_jobs: Any) -> Workers:
             return Cluster(executor._client, executor, limit)
     if isinstance(executor, type) or not hasattr(executor, "submit"):
         raise TypeError(
-            "executor must be a concurrent.futures executor, such as ThreadPoolExecutor(4), "
-            f"or a Dask Client; got {executor!r}."
+            f"executor is {executor!r}; give a concurrent.futures executor, such as "
+            "ThreadPoolExecutor(4), or a Dask Client"
         )
     return Borrowed(executor, limit)
