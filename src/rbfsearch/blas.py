@@ -12,45 +12,33 @@ from typing import Any
 from threadpoolctl import ThreadpoolController
 
 
-class _SharedLimit:
-    """The thread count is the process's: the first caller sets it and the last restores it."""
-
-    def __init__(self) -> None:
-        self.reset()
-
-    def reset(self) -> None:
-        self._lock = threading.Lock()
-        self._callers = 0
-        self._limiter: Any = None
-
-    def enter(self) -> None:
-        with self._lock:
-            if not self._callers:
-                self._limiter = _libraries().limit(limits=1)
-            self._callers += 1
-
-    def leave(self) -> None:
-        with self._lock:
-            self._callers -= 1
-            if not self._callers:
-                self._limiter.restore_original_limits()
-
-
 @cache
 def _libraries() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
-_LIMIT = _SharedLimit()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_LIMIT.reset)  # Another thread may have held the lock.
+@cache
+def _ownership(process: int) -> threading.Lock:
+    """Return one lock a process, since a fork may copy a lock that another thread holds."""
+    return threading.Lock()
+
+
+_ownership(os.getpid())  # Created now, so that threads cannot race to create it.
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Limit BLAS to one thread, since waking more costs more than our matrices do."""
-    _LIMIT.enter()
-    try:
+    """Limit BLAS to one thread, since waking more costs more than our matrices do.
+
+    The count is usually the whole process's, and threadpoolctl lets only the thread that set it
+    restore it. So one caller at a time does both, and the others take the count as it is.
+    """
+    ownership = _ownership(os.getpid())
+    if not ownership.acquire(blocking=False):
         yield
+        return
+    try:
+        with _libraries().limit(limits=1):
+            yield
     finally:
-        _LIMIT.leave()
+        ownership.release()
