@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from decimal import Decimal
@@ -18,6 +19,8 @@ from rbfsearch.arrays import Floats
 # A told value further than this share of the axis from another is not a rounded copy of it.
 MAX_ROUNDING = 0.01
 SINGLE_PRECISION = 2.0**-23
+# Share of a linear range by which arithmetic on its bounds may miss a value, such as zero.
+ARITHMETIC_ERROR = 1e-14
 # Share of a step by which floating-point error may leave `high` short of the last grid point.
 GRID_SLACK = Fraction(1, 10**9)
 # Quantiles left out at an unbounded end of a distribution.
@@ -107,6 +110,8 @@ class NumericAxis(Axis):
             return False
         last_digit = 10.0 ** int(Decimal(repr(told)).normalize().as_tuple().exponent)
         slack = last_digit / 2 + SINGLE_PRECISION * abs(exact)
+        if not self.log and self._length < math.inf:
+            slack += ARITHMETIC_ERROR * self._length
         if not self._length:
             return bool(abs(told - exact) <= min(slack, MAX_ROUNDING * abs(exact)))
         apart = abs(self.encode(told) - self.encode(exact))
@@ -116,7 +121,7 @@ class NumericAxis(Axis):
         if not is_number(value):
             raise TypeError(f"{self.name!r} got {value!r}; give a number {self._describe()}")
         number = int(value) if isinstance(value, Integral) else float(value)
-        if abs(number) < math.inf:
+        if abs(number) <= sys.float_info.max:
             nearest = self._nearest(min(max(number, self.low), self.high))
             if self.is_rounded_copy(number, nearest):
                 return nearest
@@ -211,14 +216,16 @@ class QuantileAxis(NumericAxis):
     def __init__(self, name: str, frozen: Any, *, discrete: bool) -> None:
         self._frozen, self._discrete = frozen, discrete
         low, high = (float(end) for end in frozen.support())
-        if discrete and math.isfinite(high - low):
+        listed = getattr(getattr(frozen, "dist", frozen), "xk", None) if discrete else None
+        self._listed = None if listed is None else listed + (low - listed.min())
+        values = np.array([low] if self._listed is None else self._listed)
+        self._whole = discrete and bool((values == np.rint(values)).all())
+        if self._whole and math.isfinite(high - low):
             low, high = int(low), int(high)
         super().__init__(name, low, high)
         self._first = float(self._quantile(TAIL_PROBABILITY)) if math.isinf(low) else low
         self._last = float(self._quantile(1 - TAIL_PROBABILITY)) if math.isinf(high) else high
         if discrete:
-            listed = getattr(getattr(frozen, "dist", frozen), "xk", None)
-            self._listed = None if listed is None else listed + (low - listed.min())
             self.size = int(self._last - self._first) + 1 if listed is None else len(listed)
 
     def _quantile(self, probabilities: Any) -> Any:
@@ -232,7 +239,11 @@ class QuantileAxis(NumericAxis):
         return below - self._frozen.pmf(values) / 2 if self._discrete else below
 
     def _nearest(self, value: float) -> float:
-        return round(value) if self._discrete else float(value)
+        if self._listed is not None:
+            value = self._listed[np.abs(self._listed - value).argmin()]
+        elif self._discrete and not self._whole:
+            value = self._first + round(value - self._first)
+        return round(value) if self._whole else float(value)
 
     def encode(self, value: Any) -> float:
         return float(self._coordinates(value))
@@ -244,7 +255,7 @@ class QuantileAxis(NumericAxis):
         return np.asarray(self._coordinates(self._values(coordinates)), dtype=float)
 
     def levels(self) -> Iterator[float]:
-        values = range(int(self._first), int(self._last) + 1)
+        values = (self._first + index for index in range(int(self.size)))
         return map(self.encode, values if self._listed is None else self._listed)
 
     def adjacent(self, coordinate: float) -> tuple[float, float]:

@@ -73,11 +73,12 @@ def _from_scipy(frozen: Any) -> Variable:
 def _from_choices(name: str, spec: Any) -> Categorical:
     if isinstance(spec, tuple) and _looks_like_a_range(spec):
         low, high, *prior = spec
-        kind = "Integer" if isinstance(low, int) and isinstance(high, int) else "Real"
+        whole = isinstance(low, int) and isinstance(high, int)
         log = ", log=True" if prior == ["log-uniform"] else ""
+        ranges = [f"{kind}({low!r}, {high!r}{log})" for kind in ["Real", "Integer"][: 1 + whole]]
         raise ValueError(
             f"{name!r} got {spec!r}, which could be a range or a list of choices; write "
-            f"{kind}({low!r}, {high!r}{log}) or Categorical({list(spec)!r})"
+            f"{', '.join(ranges)} or Categorical({list(spec)!r})"
         )
     listed: Any = spec if isinstance(spec, list | tuple) else np.asarray(spec)
     choices = Categorical(listed).choices

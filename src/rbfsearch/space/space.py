@@ -13,9 +13,11 @@ features
 from __future__ import annotations
 
 import math
+import reprlib
 from collections.abc import Collection, Iterator, Mapping
 from difflib import get_close_matches
 from graphlib import CycleError, TopologicalSorter
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -31,6 +33,7 @@ Pins = Mapping[int, Collection[float]]
 
 MAX_VARIABLES = 2_000
 MAX_FEATURES = 20_000
+MAX_CONDITION_VALUES = 10_000
 # Coordinates of one discrete value agree to this, however they were computed.
 SAME_LEVEL = 1e-13
 
@@ -104,16 +107,15 @@ class Space:
                 raise ValueError(
                     f"{name!r} depends on {parent!r}, which is continuous; use a discrete parent"
                 )
-            if (
-                isinstance(values, str | Mapping)
-                or not isinstance(values, Collection)
-                or not len(values)
-            ):
+            is_list = isinstance(values, Collection) and not isinstance(values, str | Mapping)
+            listed = list(islice(values, MAX_CONDITION_VALUES + 1)) if is_list else []
+            if not 0 < len(listed) <= MAX_CONDITION_VALUES:
                 raise ValueError(
-                    f"{name!r} has when={{{parent!r}: {values!r}}}; give a non-empty list of values"
+                    f"{name!r} has when={{{parent!r}: {reprlib.repr(values)}}}; give a non-empty "
+                    f"list of at most {MAX_CONDITION_VALUES:,} values"
                 )
             try:
-                condition[self.columns[parent]] = [axis.encode(axis.accept(v)) for v in values]
+                condition[self.columns[parent]] = [axis.encode(axis.accept(v)) for v in listed]
             except (TypeError, ValueError) as error:
                 raise ValueError(f"in the condition of {name!r}, {error}") from None
         return condition

@@ -8,16 +8,23 @@ from collections.abc import Collection, Mapping
 from itertools import islice
 from typing import Any
 
+import numpy as np
+
 from rbfsearch.space.axes import Axis, ContinuousAxis, GridAxis, QuantileAxis, is_number
 from rbfsearch.space.choices import ChoiceAxis, RangeAxis
 from rbfsearch.space.variables import Categorical, Distribution, Integer, Real, Variable
 
 MAX_UNORDERED_CHOICES = 10_000
 MAX_ORDERED_CHOICES = 1_000_000
+# The index of a step must fit a float.
+MAX_GRID_SIZE = 1e300
 
 
 def build_axis(name: str, variable: Variable) -> Axis:
     """Return the axis of a variable, or raise an error that names it."""
+    for flag in ("log", "ordered"):
+        if not isinstance(value := getattr(variable, flag, False), bool | np.bool_):
+            raise TypeError(f"{name!r} has {flag}={value!r}; give True or False")
     match variable:
         case Real():
             return _real_axis(name, variable)
@@ -52,6 +59,13 @@ def _check_range(name: str, variable: Real | Integer) -> None:
         )
     if variable.step is not None and variable.step <= 0:
         raise ValueError(f"{name!r} has step={variable.step!r}; give a positive step")
+    if variable.step is not None:
+        half_length = float(variable.high) / 2 - float(variable.low) / 2
+        if half_length / float(variable.step) > MAX_GRID_SIZE / 2:
+            raise ValueError(
+                f"{name!r} has more than {MAX_GRID_SIZE:g} steps of {variable.step!r}; "
+                "give a larger step, or use Real without one"
+            )
 
 
 def _real_axis(name: str, variable: Real) -> Axis:
