@@ -88,11 +88,13 @@ class PaperStrategy(Strategy):
         return estimate(self.history, self._kernel(local=False), points)[:, None]
 
     def propose(self, domain: Domain, rng: np.random.Generator) -> Proposal | None:
-        history, run, pending = self.history, self.state.run, self.history.pending
-        if len(pending) > max(MAX_TEMPORARY_NODES, len(history)):
-            # A model made mostly of guesses has nothing to add to a space-filling design.
+        history, run = self.history, self.state.run
+        if history.n_taken > 3 * len(history) + MAX_TEMPORARY_NODES:
+            # Most points are pending, and a model of guesses adds nothing to a design.
             return run.design.propose(domain, rng, MAX_HYPERCUBE, centre=False)
         run.observe(history)
+        pending = history.pending
+        run.parallel |= bool(pending)
         points = np.array([proposal.point for proposal in pending])
         points = points.reshape(-1, self.space.dimension)
         if not run.designed:
@@ -111,7 +113,7 @@ class PaperStrategy(Strategy):
     def _design_shortfall(self, domain: Domain, pending: Floats) -> int:
         """Return how many points the run lacks before it can be modelled."""
         run, plan = self.state.run, self.plan
-        size = min(design_size(self.space.n_features, parallel=len(pending) > 0), MAX_NODES)
+        size = min(design_size(self.space.n_features, parallel=run.parallel), MAX_NODES)
         if plan.n_initial is not None and not run.first:
             size = plan.n_initial
         elif plan.budget is not None:

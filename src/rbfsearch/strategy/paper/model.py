@@ -16,6 +16,8 @@ MAX_NODES = 250
 MAX_SUSPECTS = 16
 # About the rounding error of the matrix: it lets Cholesky through where the paper's LU gets by.
 RIDGE = 1e-12
+# Gaps above the least loss that exceed the next smaller one by this factor are penalties.
+PENALTY_JUMP = 1e4
 # The kernels of automatic selection, with their shapes. The first serves until it can begin.
 SHORT_LIST = {
     "thin_plate_spline": (0.1,),
@@ -96,15 +98,26 @@ class Nodes:
 
 
 def estimate(history: History, kernel: Kernel, points: Floats) -> Floats:
-    """Return the losses that an interpolant of the finite, unclipped ones gives at points."""
+    """Return the losses that an interpolant of the finite, unclipped ones gives at points.
+
+    Huge penalties would ripple through all of it, so they count only where one is the nearest node.
+    """
     losses = history.losses[:, 0]
     nodes = Nodes(history, np.flatnonzero(np.isfinite(losses)))
-    gaps = half_gaps(losses[nodes.rows])
-    top = gaps.max() or 1.0
-    # The linear kernel is far from singular at the least distance between nodes.
-    system = nodes.factorise(kernel) or System(nodes.features, Linear())
-    halves = top * Interpolant(system, gaps / top)(history.space.embed(points))
+    gaps, features = half_gaps(losses[nodes.rows]), history.space.embed(points)
+    halves = _interpolate(nodes.features, gaps, kernel, features)
+    cliffs = np.flatnonzero((gaps[:-1] > 0) & (gaps[1:] / PENALTY_JUMP > gaps[:-1]))
+    for count in cliffs[::-1] + 1:
+        below = squared_distances(features, nodes.features).argmin(axis=1) < count
+        halves[below] = _interpolate(nodes.features[:count], gaps[:count], kernel, features[below])
     return np.asarray(losses[nodes.rows[0]] + halves + halves)
+
+
+def _interpolate(nodes: Floats, gaps: Floats, kernel: Kernel, features: Floats) -> Floats:
+    # The linear kernel is far from singular at the least distance between nodes.
+    system = _factorise(nodes, kernel) or System(nodes, Linear())
+    top = gaps.max() or 1.0
+    return np.asarray(top * Interpolant(system, gaps / top)(features))
 
 
 def _bounded(rows: Indices, losses: Floats) -> Indices:

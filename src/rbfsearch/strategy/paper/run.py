@@ -27,6 +27,8 @@ class Run:
     ----------
     first : int
         Its first row of the history.
+    parallel : bool
+        Whether a point was ever asked while another was pending.
     position : int
         The next step of the cycle.
     cycles : int
@@ -44,6 +46,7 @@ class Run:
     first: int = 0
     design: Design = field(default_factory=Design)
     designed: bool = False
+    parallel: bool = False
     position: int = INF_STEP
     cycles: int = 0
     removed: list[int] = field(default_factory=list)
