@@ -226,6 +226,13 @@ class TestSingularSystems:
 
 
 @both_methods
+def test_a_kernel_that_is_singular_everywhere_still_gives_new_points(method):
+    optimizer = RBFOptimizer(SQUARE, strategy=method(kernel="multiquadric", shape=1e9), seed=0)
+    assert "restoration" in advance(optimizer, valley, 40)
+    assert not optimizer.history().duplicated(["param_x", "param_y"]).any()
+
+
+@both_methods
 def test_what_the_paper_does_not_cover_is_refused_at_once(method):
     with pytest.raises(ValueError, match="several objectives; use strategy='auto'"):
         RBFOptimizer(SQUARE, strategy=method(), direction=["minimize", "maximize"])

@@ -38,7 +38,8 @@ def evolve(criterion: Criterion, box: Box, population: int, generations: int) ->
 def _mate(parents: Floats, count: int, rng: np.random.Generator) -> Floats:
     """Return children that take each coordinate from one of two random parents."""
     mothers, fathers = parents[rng.integers(len(parents), size=(2, count))]
-    return np.where(rng.random(mothers.shape) < 0.5, mothers, fathers)
+    children: Floats = np.where(rng.random(mothers.shape) < 0.5, mothers, fathers)
+    return children
 
 
 def _mutate(parent: Floats, count: int, box: Box, progress: float) -> Floats:
