@@ -143,6 +143,10 @@ def test_a_run_of_failures_is_no_success():
     assert math.isnan(result.fun)
 
 
+def test_a_forgotten_return_is_pointed_out():
+    assert "fun returned None" in minimize(lambda params: None, SPACE, budget=2).message
+
+
 @pytest.mark.parametrize("kind", [OSError, StopIteration, KeyboardInterrupt, SystemExit])
 def test_other_exceptions_carry_the_finished_results(kind):
     with pytest.raises(kind) as caught:
@@ -176,6 +180,7 @@ def test_ctrl_c_while_a_result_is_recorded_does_not_lose_it(tmp_path):
     ("argument", "value"),
     [
         ("fun", 3),
+        ("fun", lambda x, y: x + y),
         ("space", [0, 1]),
         ("budget", 0),
         ("budget", None),

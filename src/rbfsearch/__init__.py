@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from rbfsearch.adapters.optuna import RBFSampler
     from rbfsearch.adapters.sklearn import RBFSearchCV, default_space
 
+__version__ = "0.1.0"
+
 __all__ = [
     "MSRSM",
     "Categorical",
@@ -31,6 +33,8 @@ _ADAPTERS = {"RBFSampler": "optuna", "RBFSearchCV": "sklearn", "default_space": 
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return import_module(f"{__name__}.plots")
     if name not in _ADAPTERS:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.adapters.{_ADAPTERS[name]}"), name)

@@ -19,7 +19,14 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, OptimizeResult
 
-from rbfsearch.objective import Failure, as_vector, box_space, evaluate, split_answer
+from rbfsearch.objective import (
+    Failure,
+    as_vector,
+    box_space,
+    check_signature,
+    evaluate,
+    split_answer,
+)
 from rbfsearch.optimizer import RBFOptimizer, SpaceExhausted
 from rbfsearch.space import Params, Space
 from rbfsearch.workers import POLL_SECONDS, Workers, as_workers
@@ -129,8 +136,7 @@ def minimize(
 
 
 def _check_arguments(fun: Any, budget: Any, timeout: Any, target: Any, callback: Any) -> None:
-    if not callable(fun):
-        raise TypeError(f"fun is {fun!r}; give a function of the params")
+    check_signature(fun)
     if callback is not None and not callable(callback):
         raise TypeError(f"callback is {callback!r}; give a function of the result so far")
     if not isinstance(budget, Integral) or budget < 1:
@@ -188,7 +194,7 @@ class _Run:
     checkpoint: Path | None
 
     running: dict[Future[Any], Params] = field(default_factory=dict)
-    failures: list[Failure] = field(default_factory=list)
+    last_failure: str = ""
     stop_reason: str = ""
 
     def execute(self, progress: bool) -> OptimizeResult:
@@ -248,8 +254,7 @@ class _Run:
             died = error is not None and self.workers.died(error)
             answer = Failure("its worker died") if died else future.result()
             if isinstance(answer, Failure):
-                self.failures.append(answer)
-                answer = None
+                self.last_failure, answer = answer.reason, None
             value, constraints = split_answer(answer, several_objectives=self._several_objectives)
             try:
                 self.optimizer.tell(params, value, constraints=constraints)
@@ -295,8 +300,8 @@ class _Run:
         message = self.stop_reason or "The run is under way."
         if x is None:
             message += " No evaluation was successful and feasible."
-        if self.failures:
-            message += f" {len(self.failures)} failed; the last: {self.failures[-1].reason}."
+        if self.last_failure:
+            message += f" The last failure: {self.last_failure}."
         return _Result(
             x=x,
             fun=value,
@@ -333,7 +338,7 @@ def _results_attached(optimizer: RBFOptimizer) -> Iterator[None]:
     except BaseException as error:
         vars(error)["optimizer"] = optimizer
         error.add_note(
-            f"The {optimizer.n_told} finished evaluations are in this exception's `optimizer` "
+            f"Finished evaluations ({optimizer.n_told}) are kept in this exception's `optimizer` "
             "attribute (at a prompt: sys.last_value.optimizer)."
         )
         raise

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,11 +24,24 @@ class Failure:
 def evaluate(fun: Callable[[Any], Any], x: Any, catch: tuple[type[BaseException], ...]) -> Any:
     """Call the objective in the worker, where its errors cannot be mistaken for the pool's."""
     try:
-        return fun(x)
+        answer = fun(x)
     except KeyboardInterrupt:
         raise
     except catch as error:
         return Failure(repr(error))
+    return Failure("fun returned None") if answer is None else answer
+
+
+def check_signature(fun: Any) -> None:
+    """Refuse a function that cannot take one argument, whose TypeError `catch` might hide."""
+    try:
+        with suppress(ValueError):  # Some built-in functions have no signature.
+            inspect.signature(fun, follow_wrapped=False).bind(None)
+    except TypeError as error:
+        raise TypeError(
+            f"fun is {fun!r} ({error}); give a function of one argument, the dict or array of "
+            "all the variables, such as lambda params: f(**params)"
+        ) from None
 
 
 def split_answer(answer: Any, *, several_objectives: bool) -> tuple[Any, Any]:

@@ -213,6 +213,9 @@ class RBFOptimizer:
             Measured with the objective; feasible where all are at most 0. NaN counts as
             violated. Every result but a failure must have the same ones.
         """
+        if isinstance(params, list):
+            raise TypeError("params is a list; tell each point in turn, as a dict")
+        self._space.check_names(params)
         several = not isinstance(self._direction, str)
         values = results.read_values(value, len(self._history.signs), several=several)
         with self._lock:
@@ -447,9 +450,8 @@ class RBFOptimizer:
         vars(self).update(state, _lock=threading.RLock())
 
     def __repr__(self) -> str:
-        facts = (
-            f"{self._space.dimension} variables, {self.n_told} told, {len(self.pending)} pending"
-        )
+        variables = f"{self._space.dimension} variable{'s' * (self._space.dimension > 1)}"
+        facts = f"{variables}, {self.n_told} told, {len(self.pending)} pending"
         if len(self._history.signs) == 1 and self._history.complete.any():
             facts += f", best {self.best_value:.6g}"
         return f"<{type(self).__name__}: {facts}>"

@@ -44,6 +44,8 @@ def encode_tree(node: Any) -> Any:
 def decode_tree(data: Any, hint: Any) -> Any:
     """Build the tree of type `hint` from JSON data, or raise ValueError if it has another shape."""
     kind, arguments = get_origin(hint) or hint, get_args(hint)
+    if hasattr(kind, "__value__"):  # an alias from a `type` statement, as NumPy 2.5's NDArray is
+        return decode_tree(data, kind.__value__)
     if kind in (Union, UnionType):
         for alternative in arguments:
             with suppress(ValueError):
