@@ -76,6 +76,20 @@ def test_bad_options_are_refused_at_once(options):
         RBFSampler(**options)
 
 
+def test_repr_shows_the_arguments():
+    assert repr(RBFSampler(seed=3, n_startup_trials=5)) == (
+        "RBFSampler(seed=3, strategy='auto', n_startup_trials=5, noisy=False, "
+        "constraints_func=None)"
+    )
+
+
+@pytest.mark.parametrize("strategy", ["msrsm", "gutmann"])
+def test_strategies_of_the_paper(strategy):
+    assert run(bowl, 40, RBFSampler(seed=0, strategy=strategy)).best_value < 1e-2
+    with pytest.raises(ValueError, match="constraints"):
+        RBFSampler(strategy=strategy, constraints_func=lambda trial: [0.0])
+
+
 def test_each_trial_is_told_once_to_one_optimizer(monkeypatch):
     study = run(bowl, 2)
     told, tell = [], RBFOptimizer.tell

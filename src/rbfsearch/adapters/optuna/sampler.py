@@ -90,6 +90,7 @@ class RBFSampler(BaseSampler):
         self._seed = seed
         self._constraints_func = constraints_func
         self._mirrors: dict[str, Mirror] = {}
+        # The names in each running trial's relative search space, as it left this sampler.
         self._offered: dict[tuple[str, int], set[str]] = {}
         self._lock = threading.Lock()
 
@@ -167,6 +168,14 @@ class RBFSampler(BaseSampler):
             self._options | {"direction": direction},
             Outcomes(study.directions, constraints_required=self._constraints_func is not None),
             entropy=int(np.random.default_rng(self._seed).integers(2**63)),
+        )
+
+    def __repr__(self) -> str:
+        options = self._options
+        return (
+            f"{type(self).__name__}(seed={self._seed!r}, strategy={options['strategy']!r}, "
+            f"n_startup_trials={options['n_initial']!r}, noisy={options['noisy']!r}, "
+            f"constraints_func={self._constraints_func!r})"
         )
 
     def __getstate__(self) -> dict[str, Any]:
