@@ -25,7 +25,7 @@ from sklearn.ensemble import (
 from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.frozen import FrozenEstimator
 from sklearn.kernel_ridge import KernelRidge
-from sklearn.linear_model import Lasso, LogisticRegression, Ridge, SGDClassifier
+from sklearn.linear_model import Lasso, LogisticRegression, Ridge, RidgeClassifier, SGDClassifier
 from sklearn.model_selection import GridSearchCV, ShuffleSplit, cross_val_score
 from sklearn.multiclass import OneVsRestClassifier
 from sklearn.multioutput import MultiOutputRegressor, RegressorChain
@@ -50,9 +50,15 @@ BOOSTERS = [
 ]
 KNOWN = [name for name in RECIPES if name.startswith("sklearn.")] + BOOSTERS
 CLASS_BY_NAME = dict(all_estimators())
+LOGISTIC_PENALTY = "alpha" if hasattr(LogisticRegression(), "alpha") else "C"
 
 # Ranges reach settings that are slow to converge, and these tests cut the iterations short.
-pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+# New XGBoost deprecates its forests and its linear booster, which only a user can choose.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::sklearn.exceptions.ConvergenceWarning",
+    "ignore:`XGBRF.* is deprecated",
+    "ignore:.*`booster=gblinear` is deprecated",
+)
 
 
 def make(name, **params):
@@ -108,8 +114,8 @@ def test_every_extreme_is_valid(name):
         ("sklearn.RandomForestRegressor", {"bootstrap": False}, set(), {"max_samples"}),
         ("sklearn.RandomForestRegressor", {"max_features": 1}, set(), {"max_features"}),
         ("sklearn.ExtraTreesRegressor", {"bootstrap": True}, {"max_samples"}, set()),
-        ("sklearn.LogisticRegression", {"solver": "newton-cg"}, {"C"}, {"l1_ratio"}),
-        ("sklearn.LogisticRegression", {"solver": "saga"}, {"C"}, {"penalty"}),
+        ("sklearn.LogisticRegression", {"solver": "newton-cg"}, {LOGISTIC_PENALTY}, {"l1_ratio"}),
+        ("sklearn.LogisticRegression", {"solver": "saga"}, {LOGISTIC_PENALTY}, {"penalty"}),
         ("sklearn.LinearSVC", {"penalty": "l1"}, {"C"}, {"penalty"}),
         ("sklearn.SGDClassifier", {"penalty": "l1"}, {"alpha"}, {"l1_ratio"}),
         ("sklearn.SGDRegressor", {"learning_rate": "constant"}, {"eta0"}, {"learning_rate"}),
@@ -164,6 +170,10 @@ def test_start_points_precede_the_untuned_estimator():
     search = RBFSearchCV(SVC(), n_iter=3, cv=2, initial_params={"C": 5.0}).fit(X, y)
     rows = search.cv_results_["params"]
     assert rows[:2] == [{"C": 5.0, "gamma": "scale"}, {"C": 1.0, "gamma": "scale"}]
+
+
+def test_a_logistic_cost_that_the_user_set_stays_under_either_name():
+    assert default_space(LogisticRegression(C=3.0), X, y) == {}
 
 
 def test_conditions_link_parameters_that_are_tuned_together():
@@ -255,7 +265,7 @@ class Shrunk(Ridge):
         super().__init__(alpha=alpha)
 
 
-MEMBERS = [("a", LogisticRegression()), ("b", GaussianNB()), ("c", "drop")]
+MEMBERS = [("a", RidgeClassifier()), ("b", GaussianNB()), ("c", "drop")]
 
 
 @pytest.mark.parametrize(
@@ -267,8 +277,8 @@ MEMBERS = [("a", LogisticRegression()), ("b", GaussianNB()), ("c", "drop")]
         (CalibratedClassifierCV(SVC(C=2)), {"estimator__gamma"}),
         (MultiOutputRegressor(Ridge()), {"estimator__alpha"}),
         (BaggingRegressor(Ridge()), {"estimator__alpha"}),
-        (VotingClassifier(MEMBERS), {"a__C"}),
-        (StackingClassifier(MEMBERS, LogisticRegression()), {"a__C", "final_estimator__C"}),
+        (VotingClassifier(MEMBERS), {"a__alpha"}),
+        (StackingClassifier(MEMBERS, SVC(gamma=1)), {"a__alpha", "final_estimator__C"}),
         (AdaBoostClassifier(SVC(C=2), n_estimators=5), {"learning_rate", "estimator__gamma"}),
     ],
 )

@@ -34,9 +34,6 @@ X, y = load_iris(return_X_y=True)
 TREE = DecisionTreeClassifier(random_state=0)
 DEPTHS = {"max_depth": [1, 2, 3, 4]}
 PLANE = {"a": Real(0, 1), "b": Real(0, 1)}
-needs_callbacks = pytest.mark.skipif(
-    not hasattr(RandomizedSearchCV, "set_callbacks"), reason="callbacks came with scikit-learn 1.9"
-)
 
 
 class Bowl(BaseEstimator):
@@ -484,7 +481,7 @@ def test_pickles_and_nests():
 @pytest.mark.filterwarnings("ignore")  # the checks' odd data make the estimators warn
 @pytest.mark.parametrize(
     ("estimator", "space"),
-    [(Ridge(), None), (LogisticRegression(), None), (LogisticRegression(), {"C": [0.1, 1.0]})],
+    [(Ridge(), None), (LogisticRegression(), None), (LogisticRegression(), {"tol": [1e-4, 1e-3]})],
 )
 def test_estimator_checks(estimator, space):
     excused = {"check_supervised_y_2d": "RandomizedSearchCV fails it too"}
@@ -511,29 +508,26 @@ def test_a_time_limit_ends_with_a_fitted_result(timeout):
     assert not fitted.optimizer_.pending
 
 
-class Listener:
-    """Notes the tasks that begin and end, and asks to stop after some batches."""
+def listen(batches):
+    """A callback that notes the tasks that begin and end, and asks to stop after some batches."""
+    callback = pytest.importorskip("sklearn.callback")
 
-    def __init__(self, batches):
-        self.batches, self.begun, self.ended = batches, [], []
+    class Listener(callback.FitCallback):
+        def __init__(self):
+            self.begun, self.ended = [], []
 
-    def setup(self, estimator, context):
-        pass
+        def on_fit_task_begin(self, estimator, context):
+            self.begun.append(context.task_name)
 
-    def teardown(self, estimator, context):
-        pass
+        def on_fit_task_end(self, estimator, context):
+            self.ended.append(context.task_name)
+            return self.ended.count("batch") >= batches
 
-    def on_fit_task_begin(self, estimator, context):
-        self.begun.append(context.task_name)
-
-    def on_fit_task_end(self, estimator, context):
-        self.ended.append(context.task_name)
-        return self.ended.count("batch") >= self.batches
+    return Listener()
 
 
-@needs_callbacks
 def test_a_callback_hears_of_every_fit_and_can_stop_the_search():
-    listener = Listener(batches=7)
+    listener = listen(batches=7)
     fitted = search(Bowl(), PLANE, n_iter=1000).set_callbacks(listener).fit(X)
     assert len(fitted.cv_results_["params"]) == 7
     assert fitted.best_estimator_.fitted_
@@ -541,10 +535,9 @@ def test_a_callback_hears_of_every_fit_and_can_stop_the_search():
     assert listener.ended.count("candidate-split-evaluation") == 14
 
 
-@needs_callbacks
 @pytest.mark.parametrize(("n_jobs", "batches"), [(1, 12), (5, 4), (8, 3)])
 def test_automatic_batches_fill_the_workers(n_jobs, batches):
-    listener = Listener(batches=np.inf)
+    listener = listen(batches=np.inf)
     with parallel_config("threading"):
         unfitted = search(Bowl(), PLANE, n_iter=12, batch_size="auto", n_jobs=n_jobs)
         unfitted.set_callbacks(listener).fit(X)

@@ -194,10 +194,14 @@ def _inverse_penalty(data: Scales, high: float, when: dict[str, list[Any]] | Non
 
 
 def _logistic(data: Scales, params: Params) -> Entries:
-    # From scikit-learn 1.8 `penalty` reads "deprecated" and `l1_ratio` alone selects it.
+    # scikit-learn 1.8 replaced `penalty` by `l1_ratio`, and 1.10 replaced `C` by its inverse,
+    # `alpha`. A replaced parameter reads "deprecated" until it is removed.
     mixed = ["deprecated", "elasticnet"]
+    cost = _inverse_penalty(data, 1e6, when={"penalty": [*mixed, "l1", "l2"]})
+    space: Entries = {} if params.get("C") == "deprecated" else {"C": cost}
     return {
-        "C": _inverse_penalty(data, 1e6, when={"penalty": [*mixed, "l1", "l2"]}),
+        **space,
+        "alpha": _log(1 / cost.high, 1 / cost.low, when={"C": ["deprecated"]}),
         "l1_ratio": Real(0.0, 1.0, when={"solver": ["saga"], "penalty": mixed}),
     }
 

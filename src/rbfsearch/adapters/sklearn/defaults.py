@@ -161,7 +161,8 @@ def _transformed_target(regressor: TransformedTargetRegressor, y: Any) -> Any:
 def _tunable(estimator: Any, entries: Entries) -> Iterator[tuple[str, Variable, Any]]:
     """Yield the entries that the user left open, with conditions on the others settled.
 
-    Recipes list parents before their children.
+    Recipes list parents before their children. A parent that this version of the estimator
+    lacks rules nothing out.
     """
     params = estimator.get_params(deep=False)
     tuned: dict[str, Variable] = {}
