@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import islice
 from typing import Literal
 
 import numpy as np
@@ -127,6 +128,18 @@ class History:
     def pending(self) -> list[Proposal]:
         """The points that are being evaluated."""
         return [proposal for replicates in self._pending.values() for proposal in replicates]
+
+    @property
+    def n_pending(self) -> int:
+        """The number of different pending points."""
+        return len(self._pending)
+
+    def latest_pending(self, count: int) -> Floats:
+        """Return up to `count` different pending points, newest first."""
+        latest = islice(reversed(self._pending.values()), count)
+        return np.array([replicates[0].point for replicates in latest]).reshape(
+            -1, self.space.dimension
+        )
 
     @property
     def n_taken(self) -> int:

@@ -18,7 +18,7 @@ class Box:
     domain : Domain
     rng : numpy.random.Generator
     centre : ndarray of shape (dimension,), optional
-    radius : float
+    radius : float or ndarray of shape (dimension,)
         Half the box's side. It always reaches a discrete variable's adjacent levels, and does not
         confine unordered or inactive variables.
     """
@@ -28,7 +28,7 @@ class Box:
         domain: Domain,
         rng: np.random.Generator,
         centre: Floats | None = None,
-        radius: float = 1.0,
+        radius: float | Floats = 1.0,
     ) -> None:
         self.domain, self.space, self.rng = domain, domain.space, rng
         self.lower, self.upper = np.zeros(self.space.dimension), np.ones(self.space.dimension)

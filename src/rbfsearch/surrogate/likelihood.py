@@ -1,36 +1,109 @@
-"""Learn one scale a variable, and a ridge, by restricted likelihood."""
+"""Learn the global model's scales, trend and ridge by restricted likelihood with a prior."""
 
 from __future__ import annotations
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import Bounds, minimize
 
-from rbfsearch.arrays import Floats, Indices
-from rbfsearch.surrogate.kernels import Matern
-from rbfsearch.surrogate.system import System
+from rbfsearch.arrays import Floats
+from rbfsearch.space import Space
+from rbfsearch.surrogate.kernels import TINY, squared_distances
+from rbfsearch.surrogate.metric import MATERN, RIDGE, TREND, ScaledMatern, trend_terms
+
+# Normal priors on the logarithms. Scales fall with the root of the dimension, so that the box
+# keeps its diameter, and each is pulled towards the mean of all.
+SCALE_MEAN = 0.4
+UNORDERED_SHIFT = -0.4
+SCALE_SD = 0.8
+COMMON_SD = 1.0
+TREND_MEAN = -0.5
+TREND_SD = 1.4
+RIDGE_MEAN = -6.5
+RIDGE_SD = 4.0
+NOISY_RIDGE_MEAN = -3.0
+NOISY_RIDGE_SD = 2.5
+
+SCALE_BOUNDS = (-6.0, 4.0)
+RIDGE_BOUNDS = (-18.0, 2.0)
+# Each fit starts from the last, so a few steps are enough.
+FIT_STEPS = 6
 
 
-def fit_scales(features: Floats, owners: Indices, values: Floats, start: Floats) -> Floats:
-    """Return the logarithms of the scales, followed by that of the ridge."""
+class Prior:
+    """What is believed about the parameters of a `ScaledMatern` before any data."""
 
-    def objective(logs: Floats) -> tuple[float, Floats]:
-        nodes = features * np.exp(logs[owners])
-        system = System(nodes, Matern(), np.exp(logs[-1]))
-        weights = system.solve(values)[0]
-        energy = values @ weights + 1e-300
-        outer = system.whitener.T @ system.whitener - np.outer(weights, weights) * (
-            system.freedom / energy
+    def __init__(self, space: Space, *, noisy: bool) -> None:
+        self.space = space
+        varying = max(int((space.sizes > 1).sum()), 1)
+        scales = SCALE_MEAN - np.log(varying) / 2 + UNORDERED_SHIFT * space.unordered
+        self.mean: Floats = np.append(
+            scales, [TREND_MEAN, NOISY_RIDGE_MEAN if noisy else RIDGE_MEAN]
         )
-        pull = outer * system.kernel.slope(system.squared)
-        by_feature = 2 * (pull.sum(axis=1) @ nodes**2 - np.einsum("ij,ij->j", nodes, pull @ nodes))
-        gradient = np.bincount(owners, by_feature, len(logs))
-        gradient[-1] = np.trace(outer) * np.exp(logs[-1]) / 2 + (logs[-1] + 9) / 16
-        mean = logs[:-1].mean()
-        gradient[:-1] += logs[:-1] - mean + mean / (len(logs) - 1)
-        prior = ((logs[:-1] - mean) ** 2).sum() + mean**2 + (logs[-1] + 9) ** 2 / 16
-        return (system.freedom * np.log(energy) + system.log_determinant + prior) / 2, gradient
+        self.sd = np.append(
+            np.full(space.dimension, SCALE_SD), [TREND_SD, NOISY_RIDGE_SD if noisy else RIDGE_SD]
+        )
 
-    bounds = [(-5.0, 4.0)] * (len(start) - 1) + [(-18.0, 0.0)]
-    return minimize(
-        objective, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxiter": 8}
+    def penalty(self, logs: Floats) -> tuple[float, Floats]:
+        """Return minus the log density, up to a constant, and its gradient."""
+        apart = logs - self.mean
+        common = apart[:TREND].mean()
+        apart[:TREND] -= common
+        gradient = apart / self.sd**2
+        value = (apart @ gradient + (common / COMMON_SD) ** 2) / 2
+        gradient[:TREND] += common / COMMON_SD**2 / self.space.dimension
+        return float(value), gradient
+
+
+class Likelihood:
+    """The restricted likelihood of values, shape (k, m), each output at its likeliest variance."""
+
+    def __init__(self, space: Space, points: Floats, values: Floats) -> None:
+        self.space, self.values = space, values
+        self.features = space.embed(points)
+        terms = trend_terms(space, self.features)
+        self.trend_matrix = terms @ terms.T
+
+    def penalty(self, logs: Floats) -> tuple[float, Floats]:
+        """Return minus the log likelihood of the mean output, and its gradient."""
+        covariance = ScaledMatern(self.space, logs)
+        nodes = self.features * covariance.scales
+        squared = squared_distances(nodes, nodes)
+        trend = covariance.trend**2 * self.trend_matrix
+        system = covariance.factorise(MATERN(squared) + trend)
+        whitened = system.whitener @ self.values
+        energies = np.einsum("ij,ij->j", whitened, whitened) + TINY
+        value = (system.freedom * np.log(energies).mean() + system.log_determinant) / 2
+
+        # Twice the derivative of the value with respect to each entry of the matrix.
+        weights = system.whitener.T @ (
+            whitened * np.sqrt(system.freedom / energies / len(energies))
+        )
+        by_entry = system.whitener.T @ system.whitener - weights @ weights.T
+        pull = by_entry * MATERN.slope(squared)
+        by_feature = 2 * (pull.sum(axis=1) @ nodes**2 - np.einsum("ij,ij->j", nodes, pull @ nodes))
+        gradient = np.zeros(len(logs))
+        np.add.at(gradient, self.space.owners, by_feature)
+        gradient[TREND] = np.vdot(by_entry, trend)
+        gradient[RIDGE] = np.trace(by_entry) * covariance.ridge / 2
+        return float(value), gradient
+
+
+def fit(prior: Prior, likelihood: Likelihood, start: Floats, steps: int) -> Floats:
+    """Return parameters that are more probable than `start`, after some steps of L-BFGS-B."""
+
+    # Measured in the prior's deviations, all parameters move at a like pace.
+    def objective(standard: Floats) -> tuple[float, Floats]:
+        logs = standard * prior.sd
+        (belief, pull), (misfit, push) = prior.penalty(logs), likelihood.penalty(logs)
+        return belief + misfit, (pull + push) * prior.sd
+
+    lower, upper = np.array([SCALE_BOUNDS] * (len(start) - 1) + [RIDGE_BOUNDS]).T / prior.sd
+    found = minimize(
+        objective,
+        start / prior.sd,
+        jac=True,
+        method="L-BFGS-B",
+        bounds=Bounds(lower, upper),
+        options={"maxiter": steps, "maxfun": steps + 2, "maxls": 5, "ftol": 1e-4},
     ).x
+    return found * prior.sd if np.isfinite(found).all() else start

@@ -35,15 +35,15 @@ def monomials(points: Floats, degree: int) -> Floats:
     return np.hstack([ones, points]) if degree >= 1 else ones
 
 
-class System:
-    """The factorised system for a set of nodes, shared by any values on them.
+class Factorisation:
+    """The factorised system for one matrix, shared by any values on its nodes.
 
     Parameters
     ----------
-    nodes : ndarray of shape (k, n)
-    kernel : Kernel
-    ridge : float or ndarray of shape (k,)
-        Added to Phi's diagonal; a positive ridge smooths instead of interpolating.
+    phi : ndarray of shape (k, k)
+        Phi, which is overwritten.
+    tail : ndarray of shape (k, t)
+        P.
 
     Raises
     ------
@@ -51,15 +51,8 @@ class System:
         If the system is singular to working precision.
     """
 
-    def __init__(self, nodes: Floats, kernel: Kernel, ridge: float | Floats = 0.0) -> None:
-        self.nodes, self.kernel = nodes, kernel
-        self.squared = squared_distances(nodes, nodes)
-        np.fill_diagonal(self.squared, 0)
-        phi = kernel(self.squared)
-        self._at_zero = float(phi[0, 0])
-        phi.flat[:: len(nodes) + 1] += ridge
-
-        self._basis, self._to_basis = _orthonormalise(monomials(nodes, kernel.degree))
+    def __init__(self, phi: Floats, tail: Floats) -> None:
+        self._basis, self._to_basis = _orthonormalise(tail)
         basis = self._basis
         self._phi_basis = phi @ basis
         self._core = basis.T @ self._phi_basis
@@ -75,7 +68,7 @@ class System:
     @property
     def freedom(self) -> int:
         """The number of nodes beyond those that the tail uses up."""
-        return len(self.nodes) - int(self._basis.shape[1])
+        return len(self._basis) - int(self._basis.shape[1])
 
     @cached_property
     def precisions(self) -> Floats:
@@ -91,16 +84,42 @@ class System:
         """Predict each node's values from all other nodes, by Rippa's identity."""
         return values - (self.solve(values)[0].T / self.precisions).T
 
-    def power(self, kernel_rows: Floats, tail_rows: Floats) -> Floats:
-        """Return the squared power function at points, given their kernel and tail rows.
+    def unexplained(self, kernel_rows: Floats, tail_rows: Floats, own: float | Floats) -> Floats:
+        """Return the squared power function at points.
 
-        It is zero at a node and grows away from them. Gutmann's mu is its inverse.
+        It is zero at a node and grows away from them. Gutmann's mu is its inverse. `own` is the
+        kernel between each point and itself.
         """
         tail = tail_rows @ self._to_basis
         whitened = (kernel_rows - tail @ self._phi_basis.T) @ self.whitener.T
         power = np.einsum("ij,ij->i", tail @ self._core - 2 * kernel_rows @ self._basis, tail)
-        power += self._at_zero - np.einsum("ij,ij->i", whitened, whitened)
+        power += own - np.einsum("ij,ij->i", whitened, whitened)
         return np.asarray(np.maximum(power, 0))
+
+
+class System(Factorisation):
+    """The factorised system of a radial kernel on some nodes.
+
+    Parameters
+    ----------
+    nodes : ndarray of shape (k, n)
+    kernel : Kernel
+    ridge : float or ndarray of shape (k,)
+        Added to Phi's diagonal; a positive ridge smooths instead of interpolating.
+    """
+
+    def __init__(self, nodes: Floats, kernel: Kernel, ridge: float | Floats = 0.0) -> None:
+        self.nodes, self.kernel = nodes, kernel
+        self.squared = squared_distances(nodes, nodes)
+        np.fill_diagonal(self.squared, 0)
+        phi = kernel(self.squared)
+        self._at_zero = float(phi[0, 0])
+        phi.flat[:: len(nodes) + 1] += ridge
+        super().__init__(phi, monomials(nodes, kernel.degree))
+
+    def power(self, kernel_rows: Floats, tail_rows: Floats) -> Floats:
+        """Return the squared power function at points, given their kernel and tail rows."""
+        return self.unexplained(kernel_rows, tail_rows, self._at_zero)
 
 
 def _orthonormalise(tail: Floats) -> tuple[Floats, Floats]:

@@ -1,0 +1,117 @@
+"""Increasing maps that make told values easier to model, whatever their units and offset."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from rbfsearch.arrays import Floats
+from rbfsearch.surrogate.kernels import TINY
+from rbfsearch.surrogate.model import Covariance
+from rbfsearch.surrogate.values import half_gaps
+
+# A gap this many times the next smaller one is a penalty or a divergence, not a slope.
+CLIFF = 1e4
+# Gaps below a cliff that it takes to believe in it: two points can be close by luck.
+CLIFF_FOOT = 2
+LARGEST = 1e50
+# A constraint keeps its shape up to this many times its median size, and is logarithmic beyond.
+CONSTRAINT_REACH = 5.0
+
+
+def _soft_cap(values: Floats) -> Floats:
+    """Keep values up to 1, and continue smoothly as their logarithm."""
+    return np.minimum(values, 1) + np.log(np.maximum(values, 1))
+
+
+def _well(gaps: Floats) -> Floats:
+    """Stretch the poor values, among which the rim of a narrow well is hard to see."""
+    capped = _soft_cap(gaps)
+    return np.asarray(-np.log1p(-capped / (1.1 * capped.max())))
+
+
+# Each warp takes relative gaps. Its handicap, in log likelihood, keeps the more extreme ones from
+# winning by chance on few points.
+WARPS: tuple[tuple[Callable[[Floats], Floats], float], ...] = (
+    (lambda gaps: gaps, 1.0),
+    (_soft_cap, 0.0),
+    (np.log1p, 0.0),
+    (lambda gaps: np.log1p(gaps / 0.2), 0.5),
+    (lambda gaps: np.log1p(gaps / 0.03), 1.5),
+    (lambda gaps: np.log1p(np.log1p(gaps)), 0.0),
+    (_well, 1.0),
+)
+
+
+def relative_gaps(losses: Floats) -> tuple[Floats, float]:
+    """Return each loss's excess over the least, as a share of the median excess.
+
+    What lies above a cliff is brought down to just above its foot, so that it cannot drown the
+    differences below. The median excess is returned too, halved so that it is finite.
+    """
+    gaps = half_gaps(losses)
+    levels = np.sort(gaps[gaps > 0])
+    if not len(levels):
+        return gaps, 0.0
+    cliffs = np.flatnonzero(levels[CLIFF_FOOT:] / CLIFF > levels[CLIFF_FOOT - 1 : -1])
+    for foot in cliffs[::-1] + CLIFF_FOOT - 1:
+        low, high = levels[foot], levels[foot + 1]
+        gaps = np.where(gaps > low, np.minimum(gaps / high, LARGEST) * (2 * low), gaps)
+    unit = float(np.sort(gaps[gaps > 0])[len(levels) // 2])
+    return np.minimum(gaps / unit, LARGEST), unit
+
+
+def warp(index: int, gaps: Floats) -> Floats:
+    """Apply one of `WARPS`."""
+    return WARPS[index][0](gaps) if gaps.any() else gaps
+
+
+def likeliest_warp(covariance: Covariance, points: Floats, gaps: Floats) -> int:
+    """Return the index of the warp under which the gaps are most probable.
+
+    All share one factorisation. The slope of a warp turns the density of warped values into that
+    of the gaps, which makes them comparable.
+    """
+    nodes = covariance.place(points)
+    system = covariance.factorise(covariance.between(nodes, nodes))
+    positive = gaps[gaps > 0]
+    nudge = 1e-6 * (1 + positive)
+    penalties = []
+    for function, handicap in WARPS:
+        values, nudged = np.split(function(np.append(gaps, positive + nudge)), [len(gaps)])
+        slopes = (nudged - values[gaps > 0]) / nudge
+        energy = np.square(system.whitener @ values).sum() + TINY
+        penalties.append(len(positive) * np.log(energy) / 2 - np.log(slopes).sum() + handicap)
+    return int(np.argmin(np.nan_to_num(penalties, nan=np.inf)))
+
+
+def unwarp(estimates: Floats, values: Floats, losses: Floats) -> Floats:
+    """Map estimates back to losses, along straight lines through the nodes' warped values."""
+    finite = np.isfinite(losses)
+    knots, first = np.unique(values[finite], return_index=True)
+    halves = losses[finite][first] / 2
+    if len(knots) < 2:
+        return np.full(len(estimates), 2 * halves[0])
+    inside = np.clip(estimates, knots[0], knots[-1])
+    right = np.searchsorted(knots, inside).clip(1, len(knots) - 1)
+    share = (inside - knots[right - 1]) / (knots[right] - knots[right - 1])
+    mapped = halves[right - 1] + share * (halves[right] - halves[right - 1])
+    # Beyond the nodes, the slope of the nearest quarter of them is steadier than the last pair's.
+    span = max(len(knots) // 4, 1)
+    for end, inner in ((0, span), (-1, -1 - span)):
+        beyond = (inside == knots[end]) * (estimates - inside) / (knots[end] - knots[inner])
+        mapped += beyond * (halves[end] - halves[inner])
+    return np.asarray(np.nan_to_num(2 * mapped))
+
+
+def scale_constraints(constraints: Floats) -> Floats:
+    """Bring each column to order one, keeping its zero. NaN becomes its worst violation."""
+    sizes = np.where(np.isfinite(constraints) & (constraints != 0), np.abs(constraints), np.inf)
+    counts = np.isfinite(sizes).sum(axis=0)
+    medians = np.sort(sizes, axis=0)[np.maximum(counts - 1, 0) // 2, np.arange(len(counts))]
+    shares = np.abs(constraints) / np.where(counts > 0, medians, 1) / CONSTRAINT_REACH
+    scaled = np.sign(constraints) * CONSTRAINT_REACH * _soft_cap(np.minimum(shares, LARGEST))
+    known = np.isfinite(constraints)
+    worst = np.max(np.abs(scaled), axis=0, where=known, initial=1.0)
+    return np.where(known, scaled, np.where(constraints < 0, -worst, worst))
