@@ -1,0 +1,208 @@
+"""Judge solvers by what they recommend at the end of a run.
+
+Under constraints, several objectives or noise, the least value seen is no longer the answer. A
+solver here is `solve(task, seed)`, and returns the params that it recommends.
+"""
+
+import argparse
+import json
+import math
+import time
+import warnings
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
+from itertools import product
+
+import numpy as np
+import optuna
+from threadpoolctl import threadpool_limits
+
+import rbfsearch
+from benchmarks import pages
+from benchmarks.problems import Problem
+from benchmarks.runs import FIRST_SEED, Ledger
+from benchmarks.scores import milliseconds
+
+OURS = "rbfsearch"
+PAGE = pages.PAGE.with_name("constraints.md")
+
+
+@dataclass(frozen=True, eq=False)
+class Task(Problem):
+    """A problem whose function returns an array of objectives and one of constraints.
+
+    A solver sees the objectives with normal noise of standard deviation `noise` added.
+    """
+
+    n_objectives: int = 1
+    noise: float = 0.0
+
+    def __call__(self, params):
+        return self.function(np.array([params[name] for name in self.names]))
+
+
+def from_pymoo(name, budget, optimum=math.nan, **options):
+    from pymoo.problems import get_problem
+
+    problem = get_problem(name.lower(), **options)
+
+    def function(point):
+        return problem.evaluate(point, return_values_of=["F", "G"])
+
+    kinds = "R" * problem.n_var
+    return Task(name, function, problem.xl, problem.xu, kinds, optimum, budget, problem.n_obj)
+
+
+def ours(**options):
+    """A solver that passes `options` to RBFOptimizer."""
+
+    def solve(task, seed):
+        several = task.n_objectives > 1
+        direction = ["minimize"] * task.n_objectives if several else "minimize"
+        optimizer = rbfsearch.RBFOptimizer(
+            task.space, direction=direction, budget=task.budget, seed=seed, **options
+        )
+        for _ in range(task.budget):
+            params = optimizer.ask()
+            values, constraints = task(params)
+            optimizer.tell(params, values if several else values[0], constraints=constraints)
+        front = optimizer.pareto_front()
+        if several or front.empty:
+            return front.rename(columns=lambda name: name.removeprefix("param_")).to_dict("records")
+        return [optimizer.best_params]
+
+    return solve
+
+
+def sampled_by(sampler_class):
+    """A solver that runs an Optuna study with `sampler_class(seed=seed)`."""
+
+    def solve(task, seed):
+        def objective(trial):
+            values, constraints = task(task.suggest(trial))
+            for index, level in enumerate(constraints):
+                trial.set_constraint(str(index), level)
+            return values.tolist()
+
+        optuna.logging.set_verbosity(optuna.logging.ERROR)
+        with warnings.catch_warnings(action="ignore"):
+            directions = ["minimize"] * task.n_objectives
+            study = optuna.create_study(directions=directions, sampler=sampler_class(seed=seed))
+            study.optimize(objective, n_trials=task.budget)
+        return [trial.params for trial in study.best_trials]
+
+    return solve
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One run: the true objectives at its feasible recommendations, and its processor time."""
+
+    problem: str
+    seed: int
+    evaluations: int
+    seconds: float
+    values: list[list[float]]
+
+
+def run(solve, task, seed):
+    """Run a solver once, and judge its recommendations on the task without noise."""
+    starts, ends = [], []
+    rng = np.random.default_rng([seed, *task.name.encode()])  # apart from the solver's own stream
+
+    def watched(point):
+        starts.append(time.process_time())
+        values, constraints = task.function(point)
+        values = values + task.noise * rng.standard_normal(len(values))
+        ends.append(time.process_time())
+        return values, constraints
+
+    with threadpool_limits(1):
+        truths = map(task, solve(replace(task, function=watched), seed))
+    feasible = [values.tolist() for values, constraints in truths if (constraints <= 0).all()]
+    return Outcome(task.name, seed, len(starts), sum(starts[1:]) - sum(ends[:-1]), feasible)
+
+
+class Outcomes(Ledger):
+    """A ledger of outcomes."""
+
+    def read(self):
+        lines = self.path.read_text().splitlines() if self.path.exists() else []
+        return [Outcome(**json.loads(line)) for line in lines]
+
+    def fill(self, solve, problems, n_seeds, deadline=math.inf):
+        done = {(outcome.problem, outcome.seed) for outcome in self.read()}
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        for seed, task in product(range(FIRST_SEED, FIRST_SEED + n_seeds), problems):
+            if (task.name, seed) in done:
+                continue
+            if time.monotonic() > deadline:
+                return False
+            line = json.dumps(asdict(run(solve, task, seed)))
+            with self.path.open("a") as file:
+                print(line, file=file)
+        return True
+
+
+@dataclass(frozen=True)
+class Entrant:
+    solve: Callable
+    seeds: int = 5
+
+
+def scores_by_solver(task, recorded, score):
+    """For each solver that has run on the task, `score(task, values)` of each of its runs."""
+    scores = {
+        solver: [score(task, outcome.values) for outcome in runs if outcome.problem == task.name]
+        for solver, runs in recorded.items()
+    }
+    return {solver: np.array(seeds) for solver, seeds in scores.items() if seeds}
+
+
+def closing_rows(tasks, recorded):
+    """Table rows with each solver's number of seeds and its time an evaluation."""
+    seeds = []
+    for runs in recorded.values():
+        counts = [sum(outcome.problem == task.name for outcome in runs) for task in tasks]
+        seeds.append(" to ".join(map(str, sorted({min(counts), max(counts)}))))
+    times = [f"{milliseconds(runs):.1f}" for runs in recorded.values()]
+    return [["Seeds", *seeds], ["ms an evaluation", *times]]
+
+
+def median_cells(medians, solvers, best, form):
+    """Table cells for some solvers' medians, with `best` of them in bold."""
+    lead = best(medians.values(), default=None)
+    cells = {solver: form(median) for solver, median in medians.items()}
+    cells |= {solver: f"**{cells[solver]}**" for solver in cells if medians[solver] == lead}
+    return [cells.get(solver, "not run") for solver in solvers]
+
+
+def parse_arguments(description, entrants):
+    parser = argparse.ArgumentParser(description=description)
+    solvers = {"nargs": "*", "choices": entrants, "metavar": "SOLVER"}
+    parser.add_argument("--solvers", **solvers, help=f"run only these, of {', '.join(entrants)}")
+    parser.add_argument("--redo", **solvers, default=[], help="discard these solvers' runs first")
+    parser.add_argument("--seeds", type=int, help="instead of each solver's own number of seeds")
+    parser.add_argument("--minutes", type=float, default=math.inf, help="pause after this long")
+    pages.add_publish_option(parser)
+    return parser.parse_args()
+
+
+def main(suite, description, load, entrants, report):
+    """Make the missing runs, then show `report(tasks, outcomes by solver)`.
+
+    With --redo and no --solvers, only the solvers that are redone run.
+    """
+    arguments, tasks = parse_arguments(description, entrants), load()
+    deadline = time.monotonic() + 60 * arguments.minutes
+    ledgers = {solver: Outcomes(suite, solver) for solver in entrants}
+    for solver in arguments.redo:
+        ledgers[solver].clear()
+    for solver in (arguments.redo or entrants) if arguments.solvers is None else arguments.solvers:
+        entrant = entrants[solver]
+        if not ledgers[solver].fill(
+            entrant.solve, tasks, arguments.seeds or entrant.seeds, deadline
+        ):
+            raise SystemExit("Paused. Run the command again, without --redo, to carry on.")
+    recorded = {solver: runs for solver, ledger in ledgers.items() if (runs := ledger.read())}
+    pages.show_table(suite, report(tasks, recorded), arguments.publish, PAGE)
