@@ -37,7 +37,7 @@ SUITES = {
     "tuning": Suite(
         "Neural-network tuning",
         problems.tuning,
-        {"rbfsearch": 10, "RBFOpt": 3, "GPSampler": 2, "TPE": 5, "random": 5},
+        {"rbfsearch": 10, "RBFOpt": 3, "GPSampler": 1, "TPE": 5, "random": 5},
         COARSE,
     ),
     "bbob-2": _bbob(2, rbfsearch=3, RBFOpt=1, TPE=3),
