@@ -89,7 +89,7 @@ class PaperStrategy(Strategy):
 
     def propose(self, domain: Domain, rng: np.random.Generator) -> Proposal | None:
         history, run = self.history, self.state.run
-        if history.n_taken > 3 * len(history) + MAX_TEMPORARY_NODES:
+        if history.n_pending > max(len(history), MAX_TEMPORARY_NODES):
             # Most points are pending, and a model of guesses adds nothing to a design.
             return run.design.propose(domain, rng, MAX_HYPERCUBE, centre=False)
         run.observe(history)

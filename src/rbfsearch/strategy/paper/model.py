@@ -8,16 +8,16 @@ from rbfsearch.arrays import Floats, Indices, Mask
 from rbfsearch.history import History
 from rbfsearch.search.criteria import MIN_DISTANCE
 from rbfsearch.surrogate.kernels import KERNELS, Kernel, Linear, squared_distances
+from rbfsearch.surrogate.nodes import evenly
 from rbfsearch.surrogate.system import Interpolant, System
-from rbfsearch.surrogate.values import half_gaps, scale_values
+from rbfsearch.surrogate.values import scale_values
+from rbfsearch.surrogate.warping import relative_gaps, unwarp
 
 MAX_NODES = 250
 # Restoration tries removing this many of the newest nodes, since each try is a factorisation.
 MAX_SUSPECTS = 16
 # About the rounding error of the matrix: it lets Cholesky through where the paper's LU gets by.
 RIDGE = 1e-12
-# Gaps above the least loss that exceed the next smaller one by this factor are penalties.
-PENALTY_JUMP = 1e4
 # The kernels of automatic selection, with their shapes. The first serves until it can begin.
 SHORT_LIST = {
     "thin_plate_spline": (0.1,),
@@ -98,37 +98,27 @@ class Nodes:
 
 
 def estimate(history: History, kernel: Kernel, points: Floats) -> Floats:
-    """Return the losses that an interpolant of the finite, unclipped ones gives at points.
-
-    Huge penalties would ripple through all of it, so they count only where one is the nearest node.
-    """
-    losses = history.losses[:, 0]
-    nodes = Nodes(history, np.flatnonzero(np.isfinite(losses)))
-    gaps, features = half_gaps(losses[nodes.rows]), history.space.embed(points)
-    halves = _interpolate(nodes.features, gaps, kernel, features)
-    cliffs = np.flatnonzero((gaps[:-1] > 0) & (gaps[1:] / PENALTY_JUMP > gaps[:-1]))
-    for count in cliffs[::-1] + 1:
-        below = squared_distances(features, nodes.features).argmin(axis=1) < count
-        halves[below] = _interpolate(nodes.features[:count], gaps[:count], kernel, features[below])
-    return np.asarray(losses[nodes.rows[0]] + halves + halves)
-
-
-def _interpolate(nodes: Floats, gaps: Floats, kernel: Kernel, features: Floats) -> Floats:
+    """Return the losses that an interpolant of the finite, unclipped ones gives at points."""
+    nodes = Nodes(history, np.flatnonzero(np.isfinite(history.losses[:, 0])))
+    losses = history.losses[nodes.rows, 0]
+    gaps = relative_gaps(losses)[0]
     # The linear kernel is far from singular at the least distance between nodes.
-    system = _factorise(nodes, kernel) or System(nodes, Linear())
-    top = gaps.max() or 1.0
-    return np.asarray(top * Interpolant(system, gaps / top)(features))
+    system = nodes.factorise(kernel) or System(nodes.features, Linear())
+    return unwarp(Interpolant(system, gaps)(history.space.embed(points)), gaps, losses)
 
 
 def _bounded(rows: Indices, losses: Floats) -> Indices:
-    """Keep the best third of `MAX_NODES`, the newest third, and an even sample of the rest."""
+    """Keep the best third of `MAX_NODES`, the newest third, and an even sample of the rest.
+
+    The newest stay however poor they are, or the distance criteria would return to them.
+    """
     order = np.argsort(losses, kind="stable")
     if len(rows) <= MAX_NODES:
         return rows[order]
     kept = np.zeros(len(rows), dtype=bool)
     kept[order[: MAX_NODES // 3]] = kept[-MAX_NODES // 3 :] = True
     rest = np.flatnonzero(~kept)
-    kept[rest[np.linspace(0, len(rest) - 1, MAX_NODES - kept.sum(), dtype=np.intp)]] = True
+    kept[rest[evenly(len(rest), MAX_NODES - int(kept.sum()))]] = True
     return np.asarray(rows[order[kept[order]]])
 
 
