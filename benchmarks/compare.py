@@ -64,10 +64,9 @@ def score_table(results):
                 f"**{score}**" if score == lead else score
                 for score, lead in zip(reached[solver], leads, strict=True)
             ]
-            seeds = len(runs) // len(problems)
-            rows.append([title, solver, seeds, *cells, f"{scores.milliseconds(runs):.1f}"])
+            rows.append([title, solver, len(runs) // len(problems), *cells])
             title = ""
-    header = ["Suite (problems)", "Solver", "Seeds", "At 20%", "At 50%", "At 100%", "ms"]
+    header = ["Suite (problems)", "Solver", "Seeds", "At 20%", "At 50%", "At 100%"]
     return scores.markdown(header, rows)
 
 

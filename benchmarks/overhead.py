@@ -72,7 +72,7 @@ def milliseconds(action, repeats=1):
 def measure_times():
     """Return the table's cells by row, and each solver's time a suggestion after `TOLD` points."""
     smooth_to_rugged = [replace(problems.bbob(10)[index], budget=300) for index in (7, 14, 20)]
-    tasks = problems.tuning()[::6]
+    tasks = problems.tuning()[:5:4]  # one each of HPOLib and HPOBench
     problem = smooth_to_rugged[1]
     results = random_results(problem, max(TOLD))
 
