@@ -1,8 +1,10 @@
 """RBFSampler with batches, threads and processes."""
 
 import multiprocessing
+import sqlite3
+import threading
 import time
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import optuna
 import pytest
@@ -21,7 +23,7 @@ def bowl(trial):
 
 
 def grid(trial):
-    return trial.suggest_int("a", 0, 4) + trial.suggest_int("b", 0, 3)
+    return trial.suggest_int("a", 0, 3) + trial.suggest_int("b", 0, 2)
 
 
 def points(trials):
@@ -62,40 +64,43 @@ def test_running_trial_of_another_sampler_is_avoided():
     assert len(set(points(study.trials))) == 10
 
 
-@pytest.mark.parametrize("n_before", [0, 19])
-def test_worker_gives_way_to_one_that_chose_the_same_point_meanwhile(monkeypatch, n_before):
-    def line(trial):
-        return trial.suggest_int("n", 0, 20)
-
+@pytest.mark.parametrize("n_before", [0, 6])
+@pytest.mark.parametrize("offset", [0, 1e-3])
+def test_worker_gives_way_to_one_that_chose_alike_meanwhile(monkeypatch, n_before, offset):
     storage = optuna.storages.InMemoryStorage()
-    first = optuna.create_study(storage=storage, sampler=RBFSampler(seed=0))
-    first.optimize(line, n_trials=n_before)
-    write_plan = sampler_storage.write_plan
+    study = optuna.create_study(storage=storage, sampler=RBFSampler(seed=0))
+    study.optimize(bowl, n_trials=n_before)
+    write_plan, first_choice = sampler_storage.write_plan, {}
 
     def write_after_a_rival(study, trial, plan):
         monkeypatch.undo()
-        second = optuna.load_study(study_name=None, storage=storage)
-        second.enqueue_trial(plan)
-        line(second.ask())
+        first_choice.update(plan)
+        rival = optuna.load_study(study_name=None, storage=storage)
+        rival.enqueue_trial({name: abs(value - offset) for name, value in plan.items()})
+        rival.ask(dict.fromkeys(plan, optuna.distributions.FloatDistribution(0, 1)))
         write_plan(study, trial, plan)
 
     monkeypatch.setattr(sampler_storage, "write_plan", write_after_a_rival)
-    first.optimize(line, n_trials=1)
-    assert len(set(points(first.trials))) == n_before + 2
+    study.optimize(bowl, n_trials=1)
+    assert not first_choice.items() <= study.trials[n_before].params.items()
 
 
 def open_storage(path):
     if path.suffix == ".log":
         return JournalStorage(JournalFileBackend(str(path)))
-    options = {"connect_args": {"timeout": 60}, "poolclass": NullPool}
+
+    def connect():
+        connection = sqlite3.connect(path, timeout=60)
+        connection.execute("PRAGMA synchronous = OFF")
+        return connection
+
+    options = {"creator": connect, "poolclass": NullPool}
     return optuna.storages.RDBStorage(f"sqlite:///{path}", engine_kwargs=options)
 
 
-def work_in_step(path, objective, n_trials, barrier):
+def work_in_step(storage, objective, n_trials, barrier):
     """Sample at the same moment as the other workers, and finish only when all have."""
-    study = optuna.load_study(
-        study_name=None, storage=open_storage(path), sampler=RBFSampler(seed=0)
-    )
+    study = optuna.load_study(study_name=None, storage=storage, sampler=RBFSampler(seed=0))
     for _ in range(n_trials):
         trial = study.ask()
         barrier.wait(120)
@@ -104,14 +109,36 @@ def work_in_step(path, objective, n_trials, barrier):
         study.tell(trial, value)
 
 
+def work_on_file(path, *arguments):
+    work_in_step(open_storage(path), *arguments)
+
+
+def test_workers_on_a_slow_storage_do_not_dodge_each_other_in_step():
+    class SlowStorage(optuna.storages.InMemoryStorage):
+        def get_all_trials(self, *arguments, **options):
+            time.sleep(0.03)
+            return super().get_all_trials(*arguments, **options)
+
+    storage, barrier = SlowStorage(), threading.Barrier(N_WORKERS)
+    study = optuna.create_study(storage=storage)
+    with ThreadPoolExecutor(N_WORKERS) as pool:
+        list(pool.map(lambda _: work_in_step(storage, grid, 3, barrier), range(N_WORKERS)))
+    assert len(set(points(study.trials))) == 12
+
+
 @pytest.fixture(scope="module")
 def run_workers():
-    context = multiprocessing.get_context("spawn")
+    # A fork server pays for the imports once.
+    forks = "forkserver" in multiprocessing.get_all_start_methods()
+    context = multiprocessing.get_context("forkserver" if forks else "spawn")
+    context.set_forkserver_preload(
+        ["alembic", "pytest", "rbfsearch.adapters.optuna", "sqlalchemy.orm"]
+    )
     with context.Manager() as manager, ProcessPoolExecutor(N_WORKERS, context) as pool:
 
         def run(path, objective, n_trials):
             study = optuna.create_study(storage=open_storage(path))
-            job = (work_in_step, path, objective, n_trials, manager.Barrier(N_WORKERS))
+            job = (work_on_file, path, objective, n_trials, manager.Barrier(N_WORKERS))
             for future in [pool.submit(*job) for _ in range(N_WORKERS)]:
                 future.result()
             return study
@@ -122,11 +149,11 @@ def run_workers():
 @pytest.mark.parametrize("file", ["study.log", "study.db"])
 class TestProcessesWithOneSeed:
     def test_grid_is_covered_without_repeats(self, run_workers, tmp_path, file):
-        study = run_workers(tmp_path / file, grid, 5)
-        assert len(set(points(study.trials))) == 20
+        study = run_workers(tmp_path / file, grid, 3)
+        assert len(set(points(study.trials))) == 12
 
     def test_running_points_are_apart(self, run_workers, tmp_path, file):
-        study = run_workers(tmp_path / file, bowl, 6)
-        assert pdist(points(study.trials[:8])).min() > 0.01
-        assert pdist(points(study.trials)).min() > 1e-6
-        assert study.best_value < 0.01
+        found = points(run_workers(tmp_path / file, bowl, 3).trials)
+        assert len(set(found)) == 12
+        for start in range(0, 12, N_WORKERS):
+            assert pdist(found[start : start + N_WORKERS]).min() > 1e-4

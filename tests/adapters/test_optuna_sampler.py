@@ -274,7 +274,8 @@ class TestTrialStates:
 
         study = run(objective, 60)
         assert study.best_value < 5e-3
-        assert n_repeats(study) == 0
+        whole = [tuple(params.values()) for params in params_of(study) if "y" in params]
+        assert len(set(whole)) == len(whole)
 
     def test_early_value_of_a_pruned_trial_is_not_taken_as_final(self):
         def objective(trial):

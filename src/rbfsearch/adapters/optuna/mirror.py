@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 import warnings
 from collections.abc import Collection, Mapping
 from contextlib import suppress
@@ -22,6 +23,7 @@ from rbfsearch.optimizer import RBFOptimizer, SpaceExhausted
 _CLASH_DISTANCE = 0.02
 _CLASH_DECAY = 0.25
 _MOST_ATTEMPTS = 20
+_LONGEST_PAUSE = 3.0  # After a clash, in multiples of the time that the attempt took.
 
 
 class Mirror:
@@ -60,8 +62,8 @@ class Mirror:
         last = next((t for t in reversed(self._trials) if t.datetime_start), None)
         return last is None or trials[last.number].datetime_start == last.datetime_start
 
-    def read(self, trials: list[FrozenTrial]) -> list[FrozenTrial]:
-        """Take in the study's trials, and return those that are new or have changed."""
+    def read(self, trials: list[FrozenTrial]) -> None:
+        """Take in those of the study's trials that are new or have changed."""
         changed = [
             trials[number]
             for number, progress in self._unfinished.items()
@@ -76,7 +78,6 @@ class Mirror:
             if self._outcomes.observe(trial):
                 self._optimizer = None
             self._untold.add(trial.number)
-        return changed
 
     def plan(self, study: Study, number: int, held: Collection[str]) -> Mapping[str, float]:
         """Propose a whole point for a trial, leaving the parameters `held` as they last were."""
@@ -100,23 +101,35 @@ class Mirror:
         """Ask for a point and publish it, again if another worker has just chosen the same.
 
         No lock spans processes. But each publishes before it reads, so of any two that clash,
-        at least one sees the other and gives way.
+        at least one sees the other. If both do, they could go on dodging in step; so each pauses
+        for a random time, as on a shared network, and gives way only if the other has not.
         """
         for attempt in range(_MOST_ATTEMPTS):
+            started = time.monotonic()
             point = self._ask(number, pins)
             storage.write_plan(study, self._trials[number], point)
-            changed = self.read(storage.read_trials(study))
-            rivals = [trial for trial in changed if trial.number != number and _has_begun(trial)]
             too_close = _CLASH_DISTANCE * _CLASH_DECAY**attempt
-            if not any(self._clashes(number, rival, too_close) for rival in rivals):
+            if not self._clashes(study, number, too_close):
+                break
+            pause = _LONGEST_PAUSE * (time.monotonic() - started)
+            time.sleep(pause * self._rng(number, attempt).random())
+            if not self._clashes(study, number, too_close):
                 break
         return point
 
-    def _clashes(self, number: int, rival: FrozenTrial, too_close: float) -> bool:
+    def _clashes(self, study: Study, number: int, too_close: float) -> bool:
+        """Return whether a trial's plan is near a point that the optimizer did not know of."""
+        self.read(storage.read_trials(study))
+        rivals = [self._trials[n] for n in self._untold - {number} if _has_begun(self._trials[n])]
+        if not rivals:
+            return False
         self._update_space()
-        ours, theirs = self.space.locate(self._trials[number]), self.space.locate(rival)
-        allowed_for = theirs == self._pending.get(rival.number)
-        return not allowed_for and self.space.distance(ours, theirs) < too_close
+        ours = self.space.locate(self._trials[number])
+        return any(
+            (theirs := self.space.locate(rival)) != self._pending.get(rival.number)
+            and self.space.distance(ours, theirs) < too_close
+            for rival in rivals
+        )
 
     def _ask(self, number: int, pins: Point) -> Point:
         self._update_space()

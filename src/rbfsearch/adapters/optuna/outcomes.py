@@ -102,9 +102,10 @@ class Outcomes:
         if step is None or step not in self._steps:
             return math.nan
         report = self._signs[0] * trial.intermediate_values[step]
-        if not math.isfinite(report):
-            return math.nan
         reports, finals = self._steps[step]
+        # A trial pruned despite the best report of all was stopped for some other reason.
+        if not reports[0] <= report < math.inf:
+            return math.nan
         estimate = float(np.interp(report, reports, finals))
         if report > reports[-1]:
             rise, run = finals[-1] - finals[0], reports[-1] - reports[0]
