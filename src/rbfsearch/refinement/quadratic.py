@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from rbfsearch.arrays import Floats, Indices
+from rbfsearch.arrays import Floats, Indices, Mask
 from rbfsearch.space import Space
 from rbfsearch.surrogate.kernels import TINY, Matern
 from rbfsearch.surrogate.model import Covariance, Model
@@ -19,14 +19,16 @@ from rbfsearch.surrogate.model import Covariance, Model
 # Prior variances beside that of a quadratic coefficient.
 CONSTANT_TERM = 10.0
 LINEAR_TERM = 10.0
-REMAINDER_TERM = 0.1
+REMAINDER_TERM = 0.25
 # Added to |z|^2 in the remainder's size, so that it does not vanish at the centre.
 REMAINDER_FLOOR = 0.3
+# A value this many times steeper than the median neighbour's is not part of the bowl.
+SPIKE = 100.0
 
-NEIGHBOURS_A_VARIABLE = 7
+NEIGHBOURS_A_VARIABLE = 9
 MAX_NEIGHBOURS = 120
 # The trust region reaches as far as this many neighbours a variable.
-INSIDE_A_VARIABLE = 2.0
+INSIDE_A_VARIABLE = 2.5
 # The share of the measured curvature that one step moves into the metric, and its limits.
 LEARNING_RATE = 0.2
 FLATTEST_CURVATURE = 0.02
@@ -63,6 +65,12 @@ class Bowl(Covariance):
         radius = distances[nearest[min(int(INSIDE_A_VARIABLE * count), len(nearest) - 1)]] or 1.0
         bowl = Bowl(self.space, self.centre, self.metric / radius, self.choice_scales / radius)
         return bowl, nearest
+
+    def spikes(self, points: Floats, gaps: Floats) -> Mask:
+        """Mark the gaps that are far too large for their distance: mishaps, or penalties."""
+        steepness = gaps / (REMAINDER_FLOOR + _squares(self.place(points)))
+        rising = np.sort(steepness[steepness > 0])
+        return np.asarray(steepness / SPIKE > (rising[len(rising) // 2] if len(rising) else np.inf))
 
     def place(self, points: Floats) -> Floats:
         offsets = self.space.embed(points) - self._origin

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
+from scipy.optimize import minimize
 
 from rbfsearch.arrays import Floats
 from rbfsearch.refinement.quadratic import Bowl
@@ -79,13 +79,14 @@ class TrustRegion:
             "jac": lambda x: measure(tuple(x))[1][1:],
         }
         offset = minimize(
-            lambda x: measure(tuple(x))[0][0],
+            lambda x: float(measure(tuple(x))[0][0]),
             np.zeros(len(centre)),
             jac=lambda x: measure(tuple(x))[1][0].copy(),
             method="SLSQP",
-            bounds=Bounds(-centre / units, (1 - centre) / units),
+            bounds=list(zip(-centre / units, (1 - centre) / units, strict=True)),
             constraints=slacks,
-            options={"maxiter": BOUNDARY_STEPS, "ftol": 1e-5},
+            tol=1e-5,
+            options={"maxiter": BOUNDARY_STEPS},
         ).x
         return self.points(self.bowl.place(place(np.nan_to_num(offset)[None]))[:, : self.count])
 

@@ -76,6 +76,17 @@ class Domain:
             self._pin(parent, allowed)
 
     @property
+    def pinned(self) -> bool:
+        """Whether any variable is fixed."""
+        return bool(self._pins)
+
+    def with_value(self, column: int, level: float) -> Domain:
+        """Return this domain with one more variable fixed, given by its coordinate."""
+        axis = self.space.axes[column]
+        fixed = {axis.name: axis.decode(level)} | self._fixed
+        return Domain(self.history, rule=self.rule, fixed=fixed, repeats=self.repeats)
+
+    @property
     def directions(self) -> int:
         """The affine dimension of the points' features, not counting any that inactivity adds."""
         one_hot = self.space.one_hot[self.free[self.space.one_hot]]

@@ -33,7 +33,7 @@ def refine_candidates(
     elites, scores = candidates[:0], np.empty(0)
     for done in range(ROUNDS + 1):
         fresh = criterion(candidates)
-        if len(pending):
+        if len(pending) and not domain.repeats:
             apart = squared_distances(domain.space.embed(candidates), domain.space.embed(pending))
             fresh[apart.min(axis=1) < PENDING_DISTANCE**2] = np.inf
         elites, scores = _best(domain, np.vstack([elites, candidates]), np.append(scores, fresh))

@@ -12,11 +12,11 @@ from rbfsearch.surrogate.metric import MATERN, RIDGE, TREND, ScaledMatern, trend
 
 # Normal priors on the logarithms. Scales fall with the root of the dimension, so that the box
 # keeps its diameter, and each is pulled towards the mean of all.
-SCALE_MEAN = 0.4
+SCALE_MEAN = 0.55
 UNORDERED_SHIFT = -0.4
 SCALE_SD = 0.8
 COMMON_SD = 1.0
-TREND_MEAN = -0.5
+TREND_MEAN = -0.8
 TREND_SD = 1.4
 RIDGE_MEAN = -6.5
 RIDGE_SD = 4.0
@@ -26,7 +26,7 @@ NOISY_RIDGE_SD = 2.5
 SCALE_BOUNDS = (-6.0, 4.0)
 RIDGE_BOUNDS = (-18.0, 2.0)
 # Each fit starts from the last, so a few steps are enough.
-FIT_STEPS = 6
+FIT_STEPS = 10
 
 
 class Prior:

@@ -73,14 +73,22 @@ class Model:
 
     def __init__(self, covariance: Covariance, points: Floats, values: Floats) -> None:
         self.covariance = covariance
-        self._interpolate(covariance.place(points), values)
-        energies = np.einsum("ij,ij->j", values, self.weights)
-        self.variances = np.maximum(energies, 0) / max(self._system.freedom, 1)
+        self._factorise(covariance.place(points))
+        self.fit(values)
 
-    def _interpolate(self, nodes: Floats, values: Floats) -> None:
-        self.nodes, self.values = nodes, values
-        self._system = self.covariance.factorise(self.covariance.between(nodes, nodes))
-        self.weights, self._tail = self._system.solve(values)
+    def _factorise(self, nodes: Floats) -> None:
+        self.nodes = nodes
+        self.system = self.covariance.factorise(self.covariance.between(nodes, nodes))
+
+    def _interpolate(self, values: Floats) -> None:
+        self.values = values
+        self.weights, self._tail = self.system.solve(values)
+
+    def fit(self, values: Floats) -> None:
+        """Take other values on the same nodes."""
+        self._interpolate(values)
+        energies = np.einsum("ij,ij->j", values, self.weights)
+        self.variances = np.maximum(energies, 0) / max(self.system.freedom, 1)
 
     def assume(self, points: Floats, least: float = -np.inf) -> None:
         """Add the paper's temporary nodes: the model's own estimates, but no less than `least`.
@@ -89,8 +97,8 @@ class Model:
         """
         if len(points):
             guesses = np.maximum(self.mean(points), least)
-            nodes = np.vstack([self.nodes, self.covariance.place(points)])
-            self._interpolate(nodes, np.vstack([self.values, guesses]))
+            self._factorise(np.vstack([self.nodes, self.covariance.place(points)]))
+            self._interpolate(np.vstack([self.values, guesses]))
 
     def mean(self, points: Floats) -> Floats:
         """Return the estimates at points, shape (count, m)."""
@@ -102,6 +110,6 @@ class Model:
         placed = self.covariance.place(points)
         rows = self.covariance.between(placed, self.nodes)
         tail_rows = monomials(placed, self.covariance.degree)
-        power = self._system.unexplained(rows, tail_rows, self.covariance.own(placed))
+        power = self.system.unexplained(rows, tail_rows, self.covariance.own(placed))
         spread = np.sqrt(power[:, None] * self.variances) + LEAST_SPREAD
         return rows @ self.weights + tail_rows @ self._tail, spread

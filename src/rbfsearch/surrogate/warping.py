@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import boxcox1p
 
 from rbfsearch.arrays import Floats
 from rbfsearch.surrogate.kernels import TINY
-from rbfsearch.surrogate.model import Covariance
+from rbfsearch.surrogate.system import Factorisation
 from rbfsearch.surrogate.values import half_gaps
 
 # A gap this many times the next smaller one is a penalty or a divergence, not a slope.
@@ -31,16 +33,44 @@ def _well(gaps: Floats) -> Floats:
     return np.asarray(-np.log1p(-capped / (1.1 * capped.max())))
 
 
-# Each warp takes relative gaps. Its handicap, in log likelihood, keeps the more extreme ones from
-# winning by chance on few points.
-WARPS: tuple[tuple[Callable[[Floats], Floats], float], ...] = (
-    (lambda gaps: gaps, 1.0),
-    (_soft_cap, 0.0),
-    (np.log1p, 0.0),
-    (lambda gaps: np.log1p(gaps / 0.2), 0.5),
-    (lambda gaps: np.log1p(gaps / 0.03), 1.5),
-    (lambda gaps: np.log1p(np.log1p(gaps)), 0.0),
-    (_well, 1.0),
+def _power(exponent: float, shift: float) -> Callable[[Floats], Floats]:
+    """Return Box and Cox's map of ``1 + gap / shift``; for exponent 0, its logarithm."""
+    return lambda gaps: (shift if exponent else 1) * boxcox1p(gaps / shift, exponent)
+
+
+class Warp(NamedTuple):
+    """A map of relative gaps, and its handicap in log likelihood against winning by chance."""
+
+    function: Callable[[Floats], Floats]
+    handicap: float = 0.0
+
+    def __call__(self, gaps: Floats) -> Floats:
+        """Return the warped gaps."""
+        return self.function(gaps) if gaps.any() else gaps
+
+
+# The first of each family serves until there is something to choose by.
+GLOBAL_WARPS = (
+    Warp(_soft_cap),
+    Warp(_power(1, 1), 1.0),
+    Warp(_power(0, 1)),
+    Warp(_power(0, 0.2), 0.5),
+    Warp(_power(0, 0.03), 1.5),
+    Warp(lambda gaps: np.log1p(np.log1p(gaps))),
+    Warp(_well, 1.0),
+    Warp(_power(0.5, 0.05), 0.5),
+    Warp(_power(0, 0.003), 2.5),
+)
+# Near a minimum, squaring turns a cone into a quadratic, and a root does so for a quartic.
+LOCAL_WARPS = (
+    Warp(_power(1, 1), -2.0),
+    Warp(_power(2, 0.2)),
+    Warp(_power(2, 1)),
+    Warp(_power(2, 4)),
+    Warp(_power(0.5, 0.03)),
+    Warp(_power(0.5, 1)),
+    Warp(_power(0, 1)),
+    Warp(_power(0, 5)),
 )
 
 
@@ -62,23 +92,16 @@ def relative_gaps(losses: Floats) -> tuple[Floats, float]:
     return np.minimum(gaps / unit, LARGEST), unit
 
 
-def warp(index: int, gaps: Floats) -> Floats:
-    """Apply one of `WARPS`."""
-    return WARPS[index][0](gaps) if gaps.any() else gaps
+def likeliest_warp(warps: Sequence[Warp], system: Factorisation, gaps: Floats) -> int:
+    """Return the index of the warp under which the gaps at a system's nodes are most probable.
 
-
-def likeliest_warp(covariance: Covariance, points: Floats, gaps: Floats) -> int:
-    """Return the index of the warp under which the gaps are most probable.
-
-    All share one factorisation. The slope of a warp turns the density of warped values into that
-    of the gaps, which makes them comparable.
+    All share the one factorisation. The slope of a warp turns the density of warped values into
+    that of the gaps, which makes them comparable.
     """
-    nodes = covariance.place(points)
-    system = covariance.factorise(covariance.between(nodes, nodes))
     positive = gaps[gaps > 0]
     nudge = 1e-6 * (1 + positive)
     penalties = []
-    for function, handicap in WARPS:
+    for function, handicap in warps:
         values, nudged = np.split(function(np.append(gaps, positive + nudge)), [len(gaps)])
         slopes = (nudged - values[gaps > 0]) / nudge
         energy = np.square(system.whitener @ values).sum() + TINY

@@ -99,13 +99,19 @@ class Cycle:
             if missing := shortfall(known, size, domain.directions):
                 return missing
         swamped = history.n_pending > max(MAX_GUESSES, GUESSES_A_RESULT * len(self.rows))
-        return max(size, history.n_pending, 1) if swamped or not self._has_contrast() else 0
+        if swamped or not self._has_contrast():
+            # Designs that double: many small maximin ones would all hug the walls.
+            return max(size, len(self.rows), history.n_pending, 1)
+        return 0
 
     def _has_contrast(self) -> bool:
         """Whether the results differ in anything that a model could follow."""
-        succeeded = self.rows[~np.isnan(self.history.losses[self.rows, 0])]
-        told = np.hstack([self.history.losses[succeeded], self.history.constraints[succeeded]])
-        return bool((np.nan_to_num(told) != np.nan_to_num(told[:1])).any())
+        losses = self.history.losses[self.rows]
+        failed = np.isnan(losses[:, 0])
+        if failed.any():
+            return not failed.all()
+        told = np.nan_to_num(np.hstack([losses, self.history.constraints[self.rows]]), nan=np.inf)
+        return bool((told != told[:1]).any())
 
     def _iterate(self, domain: Domain, rng: np.random.Generator) -> Proposal | None:
         survey, progress = self.survey(), self.state.progress

@@ -10,7 +10,7 @@ from rbfsearch.surrogate.warping import relative_gaps, scale_constraints
 
 
 class Outputs:
-    """The told results at some rows, free of units.
+    """The told results at some rows, free of units. Rows marked `doubted` count as failures.
 
     Attributes
     ----------
@@ -27,9 +27,11 @@ class Outputs:
         Only those that vary: a constant one says nothing about where to go.
     """
 
-    def __init__(self, history: History, rows: Indices) -> None:
+    def __init__(self, history: History, rows: Indices, doubted: Mask | None = None) -> None:
         self.points = history.points[rows]
         self.succeeded: Mask = ~np.isnan(history.losses[rows, 0])
+        if doubted is not None:
+            self.succeeded &= ~doubted
         self.rows, self.nodes = rows[self.succeeded], self.points[self.succeeded]
         gaps, units = zip(*map(relative_gaps, history.losses[self.rows].T), strict=True)
         self.gaps: Floats = np.column_stack(gaps)

@@ -12,8 +12,8 @@ from rbfsearch.surrogate.values import half_gaps
 GLOBAL, REGIONAL, LOCAL = "global", "regional", "local"
 
 # Each step's share is its weight times its recent reward, plus a floor that keeps it alive.
-GLOBAL_WEIGHT = 0.6
-LOCAL_WEIGHT = 1.0
+GLOBAL_WEIGHT = 0.8
+LOCAL_WEIGHT = 1.8
 FIRST_REWARD = 0.15
 REWARD_FLOOR = 0.05
 FORGETTING = 0.25

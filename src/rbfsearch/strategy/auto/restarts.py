@@ -22,10 +22,12 @@ if TYPE_CHECKING:
     from rbfsearch.strategy.auto.settings import Auto
 
 PREFIX = "restart "
-RESTART_SHARE = 0.5
+RESTART_SHARE = 0.6
+# Of this many restarts, all but one are held to a neglected choice, if the space has any.
+PLAIN_EVERY = 4
 # In multiples of the dimension plus two: results without a large gain after which the main search
 # is stalled and a restart is given up, and the evaluations that a restart needs to be of use.
-MAIN_PATIENCE = 5.0
+MAIN_PATIENCE = 3.5
 RESTART_PATIENCE = 2.0
 RESTART_NEEDS = 3.0
 # A restart whose best point is this near the overall best, a variable, has found nothing new.
@@ -42,6 +44,10 @@ class AutoState:
         The rows that the current restart proposed, among the first `seen`.
     credit : float
         The restarts' unspent share of turns.
+    restarts : int
+        How many have begun.
+    choice : tuple or None
+        The column and coordinate that the current restart is held to.
     """
 
     main: CycleState = field(default_factory=CycleState)
@@ -49,6 +55,8 @@ class AutoState:
     restart_rows: list[int] = field(default_factory=list)
     seen: int = 0
     credit: float = 0.0
+    restarts: int = 0
+    choice: tuple[int, float] | None = None
 
 
 class AutoStrategy(Strategy):
@@ -84,9 +92,31 @@ class AutoStrategy(Strategy):
         state.credit -= 1
         restart = self._restart()
         restart.observe()
-        if self._is_spent(restart.rows):
+        if not state.restarts or self._is_spent(restart.rows):
             state.restart, state.restart_rows = CycleState(), []
-        return self._restart().propose(domain, rng)
+            state.restarts += 1
+            state.choice = (
+                self._neglected_choice(domain, rng) if state.restarts % PLAIN_EVERY else None
+            )
+        held = domain if state.choice is None or domain.pinned else domain.with_value(*state.choice)
+        return self._restart().propose(held, rng) or main.propose(domain, rng)
+
+    def _neglected_choice(
+        self, domain: Domain, rng: np.random.Generator
+    ) -> tuple[int, float] | None:
+        """Return an unordered variable and its least tried choice.
+
+        A choice that looks poor at first is otherwise dropped before its own optimum is found.
+        """
+        columns = np.flatnonzero(self.space.unordered & domain.free)
+        if not len(columns):
+            return None
+        column = int(rng.choice(columns))
+        size, told = int(self.space.sizes[column]), self.history.points[:, column]
+        counts = np.bincount(
+            np.rint(told[~np.isnan(told)] * (size - 1)).astype(np.intp), minlength=size
+        )
+        return column, int(np.argmin(counts + rng.random(size))) / (size - 1)
 
     def _is_stalled(self) -> bool:
         progress, span = self.state.main.progress, self._varying + 2

@@ -21,6 +21,8 @@ from rbfsearch.strategy.auto.survey import CONSTRAINTS, SUCCESS, Survey
 from rbfsearch.surrogate.metric import TREND
 from rbfsearch.surrogate.model import Model
 from rbfsearch.surrogate.nodes import evenly
+from rbfsearch.surrogate.values import half_gaps
+from rbfsearch.surrogate.warping import LOCAL_WARPS, likeliest_warp
 
 # The first round of a search: uniform points, and points scattered around the best few nodes.
 UNIFORM_CANDIDATES = 100
@@ -118,7 +120,8 @@ class Steps:
             constraints.assume(self.pending)
         seeking = constraints is not None and not self.history.complete[self.leaders[0]]
         success = survey.model(SUCCESS) if len(outputs.failures) else None
-        return Prospect(None if seeking else self._gain(), constraints, success)
+        flat = not outputs.gaps.any()
+        return Prospect(None if seeking or flat else self._gain(), constraints, success)
 
     def _gain(self) -> Criterion:
         outputs, models = self.survey.outputs, self.survey.objectives()
@@ -155,7 +158,9 @@ class Steps:
         metric = scales[:count] if shape is None else shape * np.exp(np.log(scales[:count]).mean())
         bowl = Bowl(self.space, history.points[ranked[0]], metric, scales[count:])
         bowl, nearest = bowl.shrunk_to_neighbours(history.points[pool])
-        outputs = Outputs(history, np.union1d(pool[nearest], ranked[:1]))
+        near = np.union1d(pool[nearest], ranked[:1])
+        spikes = bowl.spikes(history.points[near], half_gaps(history.losses[near, 0]))
+        outputs = Outputs(history, near, doubted=spikes & (near != ranked[0]))
         region = TrustRegion(bowl, self.domain, self.rng)
         if not outputs.gaps.any() or not region.moving.any():
             return None
@@ -168,7 +173,10 @@ class Steps:
             constraints = Model(bowl, outputs.nodes, outputs.constraints)
             constraints.assume(self.pending)
             candidates = np.vstack([candidates, region.boundary_step(objective, constraints)])
-        elif shape is not None:
+        elif self.survey.settings.warping:
+            warp = LOCAL_WARPS[likeliest_warp(LOCAL_WARPS, objective.system, outputs.gaps[:, 0])]
+            objective.fit(warp(outputs.gaps) - warp(outputs.gaps)[outputs.rows == ranked[0]])
+        if constraints is None and shape is not None:
             curvature = Curvature(objective, count)
             newton = region.points(np.outer([1, 0.5, 0.25], curvature.newton_step()))
             candidates = np.vstack([candidates, newton])

@@ -15,7 +15,7 @@ from rbfsearch.surrogate.likelihood import FIT_STEPS, Likelihood, Prior, fit
 from rbfsearch.surrogate.metric import TREND, ScaledMatern
 from rbfsearch.surrogate.model import Model
 from rbfsearch.surrogate.nodes import best_and_rest, evenly, thin
-from rbfsearch.surrogate.warping import likeliest_warp, unwarp, warp
+from rbfsearch.surrogate.warping import GLOBAL_WARPS, likeliest_warp, unwarp
 
 if TYPE_CHECKING:
     from rbfsearch.strategy.auto.settings import Auto
@@ -34,8 +34,6 @@ REFIT_INTERVAL = 20
 COLD_FITS = 3
 # Rows that are estimated at once.
 CHUNK = 2_000
-# The index in WARPS that serves until one is chosen, and for the hypervolume, which is linear.
-MILD_WARP = 1
 
 CONSTRAINTS, SUCCESS = "constraints", "success"
 
@@ -57,7 +55,7 @@ class SurveyState:
     size: int = 0
     nodes: list[int] = field(default_factory=list)
     logs: dict[str, Floats] = field(default_factory=dict)
-    warp: int = MILD_WARP
+    warp: int = 0
 
 
 class Survey:
@@ -92,9 +90,7 @@ class Survey:
             self.state.nodes, self.outputs = nodes.tolist(), Outputs(self.history, nodes)
             gaps = self.outputs.gaps
             if self.settings.warping and gaps.shape[1] == 1 and gaps.any():
-                self.state.warp = likeliest_warp(
-                    self.covariance("0"), self.outputs.nodes, gaps[:, 0]
-                )
+                self.state.warp = likeliest_warp(GLOBAL_WARPS, self.model("0").system, gaps[:, 0])
             for name in [*map(str, range(gaps.shape[1])), CONSTRAINTS, SUCCESS]:
                 points, values = self._data(name)
                 if self.settings.learned_scales and values.size and np.ptp(values, axis=0).all():
@@ -106,8 +102,11 @@ class Survey:
             return self._choose_noisy_nodes(rows)
         most = min(max(NODES_A_VARIABLE * self.space.dimension, LEAST_NODES), MAX_NODES)
         ranked = rank(self.history, rows)[best_and_rest(len(rows), POOL_FACTOR * most)]
-        scaled = self.space.embed(self.history.points[ranked]) * self.covariance("0").scales
-        return ranked[thin(scaled, most)]
+        # A variable matters if it does to any output. Where the trend explains so much that all
+        # scales are small, points must still count as different.
+        logs = np.max([self.logs(name) for name in self.state.logs or ["0"]], axis=0)
+        scales = np.exp(logs[self.space.owners] - min(logs[:TREND].max(), 0))
+        return ranked[thin(self.space.embed(self.history.points[ranked]) * scales, most)]
 
     def _choose_noisy_nodes(self, rows: Indices) -> Indices:
         """Keep replicates, and prefer rows for their estimates, so that luck plays no part."""
@@ -124,8 +123,8 @@ class Survey:
             return outputs.points, outputs.success
         if name == CONSTRAINTS:
             return outputs.nodes, outputs.constraints
-        index = self.state.warp if self.settings.warping else 0
-        return outputs.nodes, warp(index, outputs.gaps[:, int(name)])[:, None]
+        gaps = outputs.gaps[:, [int(name)]]
+        return outputs.nodes, GLOBAL_WARPS[self.state.warp](gaps) if self.settings.warping else gaps
 
     def logs(self, name: str = "0") -> Floats:
         """Return the parameters of one model."""
