@@ -70,7 +70,10 @@ class TrustRegion:
             points = place(offset + stencil)
             mean, spread = constraints.forecast(points)
             room = 1 - np.square(self.bowl.place(points)).sum(axis=1)
-            rows = np.column_stack([objective.mean(points), -mean - MARGIN * spread, room])
+            # The box is given as slacks, because SLSQP warns when it oversteps its own bounds.
+            moved = points[:, self.moving]
+            walls = np.hstack([moved / units, (1 - moved) / units])
+            rows = np.column_stack([objective.mean(points), -mean - MARGIN * spread, room, walls])
             return rows[0], np.ascontiguousarray((rows[1:] - rows[0]).T / DIFFERENCE)
 
         slacks: Any = {
@@ -83,7 +86,6 @@ class TrustRegion:
             np.zeros(len(centre)),
             jac=lambda x: measure(tuple(x))[1][0].copy(),
             method="SLSQP",
-            bounds=list(zip(-centre / units, (1 - centre) / units, strict=True)),
             constraints=slacks,
             tol=1e-5,
             options={"maxiter": BOUNDARY_STEPS},

@@ -22,11 +22,19 @@ RIDGE_MEAN = -6.5
 RIDGE_SD = 4.0
 NOISY_RIDGE_MEAN = -3.0
 NOISY_RIDGE_SD = 2.5
+# Among more variables than this, most tend not to matter. With the logarithm of their number,
+# the scales may differ more, and the trend, which treats all alike, fades.
+FEW_VARIABLES = 10
+SCALE_SD_GROWTH = 0.35
+TREND_FADE = 0.7
 
 SCALE_BOUNDS = (-6.0, 4.0)
 RIDGE_BOUNDS = (-18.0, 2.0)
-# Each fit starts from the last, so a few steps are enough.
+# Each fit starts from the last, so a few steps are enough; fewer once the nodes are many, when a
+# step costs more and a new node changes less.
 FIT_STEPS = 10
+SETTLED_STEPS = 4
+SETTLED_NODES = 50
 
 
 class Prior:
@@ -36,12 +44,13 @@ class Prior:
         self.space = space
         varying = max(int((space.sizes > 1).sum()), 1)
         scales = SCALE_MEAN - np.log(varying) / 2 + UNORDERED_SHIFT * space.unordered
-        self.mean: Floats = np.append(
-            scales, [TREND_MEAN, NOISY_RIDGE_MEAN if noisy else RIDGE_MEAN]
+        crowding = max(np.log(varying / FEW_VARIABLES), 0)
+        ridge_mean, ridge_sd = (
+            (NOISY_RIDGE_MEAN, NOISY_RIDGE_SD) if noisy else (RIDGE_MEAN, RIDGE_SD)
         )
-        self.sd = np.append(
-            np.full(space.dimension, SCALE_SD), [TREND_SD, NOISY_RIDGE_SD if noisy else RIDGE_SD]
-        )
+        self.mean: Floats = np.append(scales, [TREND_MEAN - TREND_FADE * crowding, ridge_mean])
+        scale_sd = SCALE_SD + SCALE_SD_GROWTH * crowding
+        self.sd = np.append(np.full(space.dimension, scale_sd), [TREND_SD, ridge_sd])
 
     def penalty(self, logs: Floats) -> tuple[float, Floats]:
         """Return minus the log density, up to a constant, and its gradient."""
@@ -88,7 +97,7 @@ class Likelihood:
         return float(value), gradient
 
 
-def fit(prior: Prior, likelihood: Likelihood, start: Floats, steps: int) -> Floats:
+def fit(prior: Prior, likelihood: Likelihood, start: Floats) -> Floats:
     """Return parameters that are more probable than `start`, after some steps of L-BFGS-B."""
 
     # Measured in the prior's deviations, all parameters move at a like pace.
@@ -97,6 +106,7 @@ def fit(prior: Prior, likelihood: Likelihood, start: Floats, steps: int) -> Floa
         (belief, pull), (misfit, push) = prior.penalty(logs), likelihood.penalty(logs)
         return belief + misfit, (pull + push) * prior.sd
 
+    steps = FIT_STEPS if len(likelihood.values) < SETTLED_NODES else SETTLED_STEPS
     lower, upper = np.array([SCALE_BOUNDS] * (len(start) - 1) + [RIDGE_BOUNDS]).T / prior.sd
     found = minimize(
         objective,
@@ -104,6 +114,6 @@ def fit(prior: Prior, likelihood: Likelihood, start: Floats, steps: int) -> Floa
         jac=True,
         method="L-BFGS-B",
         bounds=Bounds(lower, upper),
-        options={"maxiter": steps, "maxfun": steps + 2, "maxls": 5, "ftol": 1e-4},
+        options={"maxiter": steps, "maxfun": steps + 2, "maxls": 5, "ftol": 5e-4},
     ).x
     return found * prior.sd if np.isfinite(found).all() else start

@@ -20,6 +20,8 @@ TREND, RIDGE = -2, -1
 SQUARE_TERM = 3.0
 BOWL_TERM = 2.0
 CHOICE_TERM = 0.5
+# Ripples are this many times shorter than the learned scales.
+RIPPLE = 20.0
 
 
 def trend_terms(space: Space, features: Floats) -> Floats:
@@ -34,15 +36,18 @@ def trend_terms(space: Space, features: Floats) -> Floats:
 class ScaledMatern(Covariance):
     """Matérn 5/2 on scaled features, plus a trend whose coefficients are shrunk towards zero.
 
-    A placed point is its scaled features followed by its trend terms.
+    A placed point is its scaled features followed by its trend terms. `ripple_share` of the
+    ridge is put down to the function's own fine structure, which recurs, instead of to noise.
     """
 
     degree = 0
 
-    def __init__(self, space: Space, logs: Floats) -> None:
+    def __init__(self, space: Space, logs: Floats, ripple_share: float = 0.0) -> None:
         self.space = space
         self.scales = np.exp(logs[space.owners])
         self.trend, self.ridge = np.exp(logs[[TREND, RIDGE]]).tolist()
+        self.ripple = ripple_share * self.ridge
+        self.ridge -= self.ripple
 
     def place(self, points: Floats) -> Floats:
         features = self.space.embed(points)
@@ -51,10 +56,13 @@ class ScaledMatern(Covariance):
 
     def between(self, left: Floats, right: Floats) -> Floats:
         split = self.space.n_features
-        matrix = MATERN(squared_distances(left[:, :split], right[:, :split]))
+        squared = squared_distances(left[:, :split], right[:, :split])
+        matrix = MATERN(squared)
+        if self.ripple:
+            matrix += self.ripple * MATERN(RIPPLE**2 * squared)
         matrix += left[:, split:] @ right[:, split:].T
         return matrix
 
     def own(self, placed: Floats) -> Floats:
         terms = placed[:, self.space.n_features :]
-        return np.asarray(1 + np.einsum("ij,ij->i", terms, terms))
+        return np.asarray(1 + self.ripple + np.einsum("ij,ij->i", terms, terms))

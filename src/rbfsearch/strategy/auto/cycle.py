@@ -10,7 +10,14 @@ import numpy as np
 from rbfsearch.arrays import Floats, Indices
 from rbfsearch.history import History, Proposal
 from rbfsearch.search.domain import Domain
-from rbfsearch.strategy.auto.progress import GLOBAL, LOCAL, NEGLIGIBLE_GAIN, REGIONAL, Progress
+from rbfsearch.strategy.auto.progress import (
+    GLOBAL,
+    LOCAL,
+    NEGLIGIBLE_GAIN,
+    REGIONAL,
+    REPLICATE,
+    Progress,
+)
 from rbfsearch.strategy.auto.steps import Steps
 from rbfsearch.strategy.auto.survey import Survey, SurveyState
 from rbfsearch.strategy.base import Plan
@@ -118,6 +125,8 @@ class Cycle:
         self.state.survey, progress.unit = survey.state, survey.outputs.unit
         steps = Steps(survey, domain, rng)
         step = progress.next_step(self._step_names(), adaptive=self.settings.adaptive_shares)
+        if step == REPLICATE and (proposal := domain.first(steps.replicate(), REPLICATE)):
+            return proposal
         if step == LOCAL:
             if found := steps.local(self.rows, self.state.shape):
                 self.state.shape = found.shape
@@ -132,11 +141,12 @@ class Cycle:
 
     def _step_names(self) -> list[str]:
         space = self.history.space
-        exact = len(self.history.signs) == 1 and not self.plan.noisy
+        single = len(self.history.signs) == 1
         ordered = not space.unordered[space.ordinal].all()
         wanted = {
             GLOBAL: True,
             REGIONAL: self.settings.regional_step,
-            LOCAL: self.settings.local_step and exact and ordered,
+            LOCAL: self.settings.local_step and single and ordered,
+            REPLICATE: self.plan.noisy and single,
         }
         return [step for step, used in wanted.items() if used]

@@ -9,11 +9,12 @@ import numpy as np
 from rbfsearch.arrays import Floats
 from rbfsearch.surrogate.values import half_gaps
 
-GLOBAL, REGIONAL, LOCAL = "global", "regional", "local"
+STEPS = GLOBAL, REGIONAL, LOCAL, REPLICATE = "global", "regional", "local", "replicate"
 
 # Each step's share is its weight times its recent reward, plus a floor that keeps it alive.
 GLOBAL_WEIGHT = 0.8
 LOCAL_WEIGHT = 1.8
+REPLICATE_WEIGHT = 0.4
 FIRST_REWARD = 0.15
 REWARD_FLOOR = 0.05
 FORGETTING = 0.25
@@ -45,12 +46,8 @@ class Progress:
         Whether the local model expects no further gain.
     """
 
-    rewards: dict[str, float] = field(
-        default_factory=lambda: dict.fromkeys((GLOBAL, REGIONAL, LOCAL), FIRST_REWARD)
-    )
-    credits: dict[str, float] = field(
-        default_factory=lambda: dict.fromkeys((GLOBAL, REGIONAL, LOCAL), 0.0)
-    )
+    rewards: dict[str, float] = field(default_factory=lambda: dict.fromkeys(STEPS, FIRST_REWARD))
+    credits: dict[str, float] = field(default_factory=lambda: dict.fromkeys(STEPS, 0.0))
     unit: float = 0.0
     since_gain: int = 0
     since_large_gain: int = 0
@@ -84,7 +81,12 @@ class Progress:
 
     def next_step(self, steps: list[str], *, adaptive: bool) -> str:
         """Return whichever of some steps is owed a turn most."""
-        weights = {GLOBAL: GLOBAL_WEIGHT, REGIONAL: 1.0, LOCAL: LOCAL_WEIGHT}
+        weights = {
+            GLOBAL: GLOBAL_WEIGHT,
+            REGIONAL: 1.0,
+            LOCAL: LOCAL_WEIGHT,
+            REPLICATE: REPLICATE_WEIGHT,
+        }
         if self.settled:
             weights[LOCAL] *= SETTLED_WEIGHT
         shares = {s: weights[s] * (adaptive * self.rewards[s] + REWARD_FLOOR) for s in steps}

@@ -62,7 +62,7 @@ class AutoState:
 class AutoStrategy(Strategy):
     """The strategy behind ``strategy="auto"``."""
 
-    revision = 2
+    revision = 3
     state: AutoState
 
     def __init__(self, history: History, plan: Plan, settings: Auto) -> None:

@@ -21,6 +21,7 @@ from rbfsearch.strategy.auto.survey import CONSTRAINTS, SUCCESS, Survey
 from rbfsearch.surrogate.metric import TREND
 from rbfsearch.surrogate.model import Model
 from rbfsearch.surrogate.nodes import evenly
+from rbfsearch.surrogate.noise import replicate_groups, smoothed
 from rbfsearch.surrogate.values import half_gaps
 from rbfsearch.surrogate.warping import LOCAL_WARPS, likeliest_warp
 
@@ -40,6 +41,8 @@ MAX_BENT_VARIABLES = 40
 # Neighbours are sought among this many of the best rows and as many of the latest.
 NEIGHBOUR_POOL = 300
 MAX_TEMPORARY_NODES = 64
+# Under noise, this many of the best points are evaluated again.
+CONTENDERS = 2
 # How far the hypervolume's reference lies beyond the front: shares of the front's own extent,
 # and of the way from there to the worst values.
 REFERENCE_BEYOND = 0.1
@@ -147,10 +150,18 @@ class Steps:
             front = np.vstack([front, guesses[: MAX_FRONT.get(len(models), MAX_FRONT_BEYOND)]])
         return hypervolume_improvement(models, front, reference)
 
+    def replicate(self) -> Floats:
+        """Return the best few different points, the least often evaluated first."""
+        points = self.history.points[self.leaders]
+        groups = replicate_groups(points)
+        firsts = np.unique(groups, return_index=True)[1][:CONTENDERS]
+        order = np.argsort(np.bincount(groups)[:CONTENDERS], kind="stable")
+        return self.domain.repair(points[firsts[order]], self.rng)
+
     def local(self, rows: Indices, shape: Floats | None) -> LocalResult | None:
         """Return candidates from a local model around the best point, if one can be built."""
         history, count = self.history, len(self.space.ordinal)
-        ranked = self._matching(rank(history, rows))
+        ranked = self.leaders if self.survey.noisy else self._matching(rank(history, rows))
         pool = np.union1d(ranked[:NEIGHBOUR_POOL], rows[-NEIGHBOUR_POOL:])
         scales = self.survey.covariance("0").scales
         bent = count <= MAX_BENT_VARIABLES
@@ -168,6 +179,8 @@ class Steps:
         objective = Model(
             bowl, outputs.nodes, outputs.gaps - outputs.gaps[outputs.rows == ranked[0]]
         )
+        if self.survey.noisy:
+            objective = smoothed(objective, outputs.nodes)
         candidates, constraints = region.sample(), None
         if outputs.constraints.size:
             constraints = Model(bowl, outputs.nodes, outputs.constraints)
@@ -182,10 +195,11 @@ class Steps:
             candidates = np.vstack([candidates, newton])
             if len(outputs.rows) > count + 2 and self.survey.settings.learned_curvature:
                 shape = curvature.bend(shape)
-        objective.assume(np.vstack([self.pending, outputs.failures]), least=0)
+        target = float(objective.mean(bowl.centre[None])[0, 0]) if self.survey.noisy else 0.0
+        objective.assume(np.vstack([self.pending, outputs.failures]), least=target)
         seeking = constraints is not None and not history.complete[ranked[0]]
         prospect = Prospect(
-            None if seeking else improvement(objective, 0, LOCAL_DARING),
+            None if seeking else improvement(objective, target, LOCAL_DARING),
             constraints,
             Model(bowl, outputs.points, outputs.success) if len(outputs.failures) else None,
         )

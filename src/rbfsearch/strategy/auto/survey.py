@@ -11,10 +11,11 @@ from rbfsearch.arrays import Floats, Indices
 from rbfsearch.history import History
 from rbfsearch.strategy.auto.outputs import Outputs
 from rbfsearch.strategy.auto.ranking import rank
-from rbfsearch.surrogate.likelihood import FIT_STEPS, Likelihood, Prior, fit
+from rbfsearch.surrogate.likelihood import Likelihood, Prior, fit
 from rbfsearch.surrogate.metric import TREND, ScaledMatern
 from rbfsearch.surrogate.model import Model
 from rbfsearch.surrogate.nodes import best_and_rest, evenly, thin
+from rbfsearch.surrogate.noise import ripple_share
 from rbfsearch.surrogate.warping import GLOBAL_WARPS, likeliest_warp, unwarp
 
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ NOISY_NODES = 250
 # Nodes are chosen among this many times as many rows.
 POOL_FACTOR = 8
 # Parameters are refitted when the rows have grown by this factor, or by this many.
-REFIT_GROWTH = 1.08
+REFIT_GROWTH = 1.1
 REFIT_INTERVAL = 20
 # Fits from the prior that a first fit on a long history is worth.
 COLD_FITS = 3
@@ -95,7 +96,7 @@ class Survey:
                 points, values = self._data(name)
                 if self.settings.learned_scales and values.size and np.ptp(values, axis=0).all():
                     likelihood = Likelihood(self.space, points, values)
-                    self.state.logs[name] = fit(self._prior, likelihood, self.logs(name), FIT_STEPS)
+                    self.state.logs[name] = fit(self._prior, likelihood, self.logs(name))
 
     def _choose_nodes(self, rows: Indices) -> Indices:
         if self.noisy:
@@ -139,7 +140,13 @@ class Survey:
 
     def model(self, name: str) -> Model:
         """Return the model of an objective, by its index, of `CONSTRAINTS` or of `SUCCESS`."""
-        return Model(self.covariance(name), *self._data(name))
+        points, values = self._data(name)
+        model = Model(self.covariance(name), points, values)
+        if self.noisy and name not in (CONSTRAINTS, SUCCESS):
+            share = ripple_share(points, values[:, 0], model.covariance.ridge * model.variances[0])
+            if share:
+                return Model(ScaledMatern(self.space, self.logs(name), share), points, values)
+        return model
 
     def objectives(self) -> list[Model]:
         """Return a model of each objective's warped values."""
