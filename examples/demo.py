@@ -14,7 +14,7 @@ X, X_test, y, y_test = train_test_split(*load_breast_cancer(return_X_y=True), ra
 
 
 def forest(**params):
-    return RandomForestClassifier(random_state=0, **params)
+    return RandomForestClassifier(n_estimators=40, random_state=0, **params)
 
 
 def accuracy(params):

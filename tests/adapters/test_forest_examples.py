@@ -59,3 +59,9 @@ def test_the_benchmark_ranks_and_counts_wins():
     *_, ranks, wins = benchmark.score_table(rows, "cv").splitlines()
     assert "| 1.50 ± 0.50 | 1.50 ± 0.50 | 3.00 ± 0.00 |" in ranks
     assert wins.endswith("| 1 / 0 / 1 | 2 / 0 / 0 | 0 / 1 / 1 | 2 / 0 / 0 |")
+
+
+def test_the_benchmark_gives_overhead_as_a_ratio_to_random_search():
+    *_, theirs, ours = benchmark.overhead_table(candidates=3, repeats=1).splitlines()
+    assert theirs.endswith("| 1.00 |")
+    assert ours.startswith("| RBFSearchCV |")

@@ -104,11 +104,8 @@ def _known_parts(
     if not hasattr(estimator, "get_params") or isinstance(estimator, BaseSearchCV):
         return
     if recipe := _recipe(estimator):
-        yield (
-            prefix,
-            estimator,
-            recipe(Scales.measure(X, y, rows), estimator.get_params(deep=False)),
-        )
+        entries = recipe(Scales.measure(X, y, rows), estimator.get_params(deep=False))
+        yield prefix, estimator, entries
     nested = {name.split("__")[0] for name in estimator.get_params() if "__" in name}
     for name, inner, *data in _inner_estimators(estimator, X, y, rows):
         if name in nested:
@@ -136,10 +133,8 @@ def _inner_estimators(
         y = _transformed_target(estimator, y)
     else:
         rows //= 2  # many meta-estimators split or sample the rows again
-    for name, inner in [
-        *((name, params.get(name)) for name in _WRAPPED),
-        *params.get("estimators", []),
-    ]:
+    wrapped = [(name, params.get(name)) for name in _WRAPPED]
+    for name, inner in [*wrapped, *params.get("estimators", [])]:
         yield name, inner, X, y, rows
     yield "final_estimator", params.get("final_estimator"), None, y, rows
 
