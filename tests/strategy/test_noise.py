@@ -1,0 +1,123 @@
+"""Noisy objectives, through the public interface."""
+
+import math
+
+import numpy as np
+import pytest
+
+from rbfsearch import Categorical, RBFOptimizer, Real, minimize
+
+SQUARE = {"x": Real(0, 1), "y": Real(0, 1)}
+NOISE = 0.05
+
+
+def bowl(x, y):
+    return (x - 0.3) ** 2 + (y - 0.3) ** 2
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+def scattered(rng, count):
+    return [dict(zip(SQUARE, row, strict=True)) for row in rng.random((count, 2)).tolist()]
+
+
+@pytest.mark.parametrize(
+    ("count", "direction", "sign"), [(100, "maximize", -1), (400, "minimize", 1)]
+)
+def test_the_model_smooths_and_passes_over_a_lucky_draw(rng, count, direction, sign):
+    optimizer = RBFOptimizer(SQUARE, direction=direction, noisy=True)
+    told = scattered(rng, count)
+    for params in told:
+        optimizer.tell(params, sign * (bowl(**params) + rng.normal(0, NOISE)))
+    luckiest = (sign * optimizer.history()["value"]).min()
+    optimizer.tell({"x": 0.6, "y": 0.5}, sign * (luckiest - 0.01))
+
+    errors = sign * optimizer.predict(told) - [bowl(**params) for params in told]
+    assert np.sqrt(np.mean(errors**2)) < 0.6 * NOISE
+    assert optimizer.best_params in told
+    assert bowl(**optimizer.best_params) < 0.6 * NOISE
+    assert optimizer.best_value == pytest.approx(optimizer.predict(optimizer.best_params))
+    assert abs(optimizer.best_value) < NOISE
+
+
+def test_replicates_are_averaged():
+    optimizer = RBFOptimizer({"kind": ["steady", "erratic", "poor"]}, noisy=True)
+    draws = {"steady": [0.9, 1.1, 1.0, 1.0], "erratic": [0.5, 2.0, 1.8, 1.7], "poor": [3, 3.4, 2.6]}
+    for kind, values in draws.items():
+        for value in values * 2:
+            optimizer.tell({"kind": kind}, value)
+    assert optimizer.best_params == {"kind": "steady"}
+    assert optimizer.best_value == pytest.approx(1.0, abs=0.2)
+
+
+def test_a_small_space_never_runs_out_and_replicates_go_to_the_contenders(rng):
+    means = {"a": 0.0, "b": 0.4, "c": 3.0, "d": 4.0}
+    optimizer = RBFOptimizer({"kind": Categorical(list(means))}, noisy=True, seed=0)
+    for size in [6] + [1] * 30:
+        batch = optimizer.ask(size)
+        assert len(batch) == len(optimizer.pending) == size
+        for params in batch:
+            optimizer.tell(params, rng.normal(means[params["kind"]], 0.3))
+    assert (optimizer.pending, optimizer.exhausted) == ([], False)
+    assert optimizer.best_params == {"kind": "a"}
+    assert optimizer.history()["param_kind"].isin(["a", "b"]).mean() > 0.65
+
+
+def test_a_space_of_one_point_gives_the_mean():
+    optimizer = RBFOptimizer({"only": Categorical([1])}, noisy=True)
+    for value in (1.0, 1.4, 0.6, 1.2, 0.8):
+        optimizer.tell(optimizer.ask(), value)
+    assert optimizer.best_value == pytest.approx(1.0, abs=0.1)
+
+
+def test_the_recommendation_is_far_closer_than_the_noise(rng):
+    def measure(params):
+        return bowl(**params) + rng.normal(0, NOISE)
+
+    results = [minimize(measure, SQUARE, budget=60, noisy=True, seed=seed) for seed in range(3)]
+    assert np.median([bowl(**result.x) for result in results]) < 0.25 * NOISE
+    for result in results:
+        assert result.fun == result.optimizer.best_value
+        assert result.fun > result.optimizer.history()["value"].min()
+
+
+def test_exact_values_are_still_optimized():
+    assert bowl(**minimize(lambda p: bowl(**p), SQUARE, budget=35, noisy=True, seed=0).x) < 1e-3
+
+
+def test_the_best_is_feasible_under_noise_and_failures(rng):
+    def measure(params):
+        value = math.nan if params["y"] > 0.7 else bowl(**params) + rng.normal(0, 0.01)
+        return value, [0.6 - params["x"]]
+
+    best = minimize(measure, SQUARE, budget=50, noisy=True, seed=0).x
+    assert best["x"] >= 0.6
+    assert bowl(**best) < bowl(0.6, 0.3) + 0.025
+
+
+def test_several_noisy_objectives_are_smoothed_and_the_front_is_as_told(rng):
+    def truth(x, y):
+        return np.array([bowl(x, y), bowl(1 - x, y)])
+
+    optimizer = RBFOptimizer(SQUARE, direction=["minimize"] * 2, noisy=True, seed=0)
+    for _ in range(45):
+        params = optimizer.ask()
+        optimizer.tell(params, truth(**params) + rng.normal(0, 0.01, 2))
+    front = optimizer.pareto_front()
+    assert front.equals(optimizer.history().loc[front.index])
+    assert (front["param_y"] - 0.3).abs().median() < 0.1
+    np.testing.assert_allclose(optimizer.predict({"x": 0.5, "y": 0.3}), truth(0.5, 0.3), atol=0.015)
+
+
+def test_reading_the_best_changes_no_later_ask(rng):
+    watched, alone = (RBFOptimizer(SQUARE, noisy=True, seed=0) for _ in range(2))
+    for _ in range(20):
+        params = alone.ask()
+        assert watched.ask() == params
+        value = bowl(**params) + rng.normal(0, NOISE)
+        for optimizer in (watched, alone):
+            optimizer.tell(params, value)
+        assert math.isfinite(watched.best_value)
