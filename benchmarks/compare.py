@@ -22,7 +22,7 @@ def parse_arguments():
     parser.add_argument("--quick", action="store_true", help="a small sample, in a few minutes")
     parser.add_argument("--suites", nargs="+", choices=SUITES, default=list(SUITES))
     parser.add_argument("--solvers", **solvers, help=f"run only these, of {', '.join(SOLVERS)}")
-    parser.add_argument("--redo", **solvers, default=[], help="discard these solvers' runs first")
+    parser.add_argument("--redo", **solvers, default=[], help="run only these, afresh")
     parser.add_argument("--seeds", type=int, help="instead of each suite's own number of seeds")
     parser.add_argument("--minutes", type=float, default=math.inf, help="pause after this long")
     pages.add_publish_option(parser)
@@ -35,8 +35,9 @@ def run_missing(suites, arguments):
     for name in suites:
         for solver in arguments.redo:
             Ledger(name, solver).clear()
+    chosen = (arguments.redo or None) if arguments.solvers is None else arguments.solvers
     for name, suite in suites.items():
-        for solver in suite.seeds if arguments.solvers is None else arguments.solvers:
+        for solver in suite.seeds if chosen is None else chosen:
             seeds = arguments.seeds or suite.seeds.get(solver, 0)
             if not Ledger(name, solver).fill(SOLVERS[solver], suite.load(), seeds, deadline):
                 return False
@@ -108,10 +109,11 @@ def loss_table(results):
 
 
 def report(suites, publish):
+    results = {name: (suite, recorded(name, suite)) for name, suite in suites.items()}
     results = {
         name: (suite, solvers)
-        for name, suite in suites.items()
-        if (solvers := recorded(name, suite))
+        for name, (suite, solvers) in results.items()
+        if (OURS in solvers if publish else solvers)
     }
     pages.show_table("scores", score_table(results.values()), publish)
     pages.show_table("losses", loss_table(results.values()), publish)
@@ -126,11 +128,12 @@ def report(suites, publish):
 def main():
     arguments = parse_arguments()
     suites = QUICK if arguments.quick else {name: SUITES[name] for name in arguments.suites}
-    if arguments.publish and suites != SUITES:
-        raise SystemExit("The manual shows every suite; leave out --quick and --suites.")
     if not run_missing(suites, arguments):
-        raise SystemExit("Paused. Run the command again, without --redo, to carry on.")
-    report(suites, arguments.publish)
+        raise SystemExit(
+            "Paused. To carry on, run it again, with --solvers in place of any --redo."
+        )
+    # The manual shows every suite that rbfsearch has been through, whichever ran just now.
+    report(SUITES if arguments.publish else suites, arguments.publish)
 
 
 if __name__ == "__main__":

@@ -121,12 +121,18 @@ def peak_megabytes(problem, count):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--busy",
+        action="store_true",
+        help="skip default threads, which spin and distort the times when cores are shared",
+    )
     pages.add_publish_option(parser)
-    publish = parser.parse_args().publish
+    arguments = parser.parse_args()
+    publish = arguments.publish
 
     single, curves = in_new_process(measure_times, threads=1)
-    default, _ = in_new_process(measure_times, threads=None)
-    rows = [[row, single[row], default[row]] for row in single]
+    default = {} if arguments.busy else in_new_process(measure_times, threads=None)[0]
+    rows = [[row, single[row], default.get(row, "not run")] for row in single]
     header = ["Time a suggestion", "One BLAS thread", "Default threads"]
     pages.show_table("time", scores.markdown(header, rows), publish)
     pages.show_picture("time", pictures.suggestion_times(TOLD, curves), publish)
