@@ -118,7 +118,8 @@ class Curvature:
         stretch = (self.curvatures / self.curvatures.max()) ** (LEARNING_RATE / 2)
         directions, lengths, _ = np.linalg.svd(shape @ (self.axes * stretch))
         lengths = np.maximum(lengths / lengths[0], NARROWEST_AXIS)
-        return np.asarray(directions * (lengths / np.exp(np.log(lengths).mean())))
+        # The symmetric form is unique, so round-off cannot turn the axes between equal lengths.
+        return np.asarray(directions * (lengths / np.exp(np.log(lengths).mean())) @ directions.T)
 
 
 def _apply(rows: Floats, metric: Floats) -> Floats:

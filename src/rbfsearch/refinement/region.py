@@ -81,10 +81,15 @@ class TrustRegion:
             "fun": lambda x: measure(tuple(x))[0][1:],
             "jac": lambda x: measure(tuple(x))[1][1:],
         }
+
+        def goal(offset: Floats) -> tuple[float, Floats]:
+            values, gradients = measure(tuple(offset))
+            return float(values[0]), gradients[0].copy()
+
         offset = minimize(
-            lambda x: float(measure(tuple(x))[0][0]),
+            goal,
             np.zeros(len(centre)),
-            jac=lambda x: measure(tuple(x))[1][0].copy(),
+            jac=True,
             method="SLSQP",
             constraints=slacks,
             tol=1e-5,

@@ -35,7 +35,7 @@ def _well(gaps: Floats) -> Floats:
 
 def _power(exponent: float, shift: float) -> Callable[[Floats], Floats]:
     """Return Box and Cox's map of ``1 + gap / shift``; for exponent 0, its logarithm."""
-    return lambda gaps: (shift if exponent else 1) * boxcox1p(gaps / shift, exponent)
+    return lambda gaps: np.asarray((shift if exponent else 1) * boxcox1p(gaps / shift, exponent))
 
 
 class Warp(NamedTuple):
@@ -98,14 +98,14 @@ def likeliest_warp(warps: Sequence[Warp], system: Factorisation, gaps: Floats) -
     All share the one factorisation. The slope of a warp turns the density of warped values into
     that of the gaps, which makes them comparable.
     """
-    positive = gaps[gaps > 0]
-    nudge = 1e-6 * (1 + positive)
-    penalties = []
-    for function, handicap in warps:
-        values, nudged = np.split(function(np.append(gaps, positive + nudge)), [len(gaps)])
-        slopes = (nudged - values[gaps > 0]) / nudge
-        energy = np.square(system.whitener @ values).sum() + TINY
-        penalties.append(len(positive) * np.log(energy) / 2 - np.log(slopes).sum() + handicap)
+    positive = gaps > 0
+    nudge = 1e-6 * (1 + gaps[positive])
+    arguments = np.append(gaps, gaps[positive] + nudge)
+    values, nudged = np.hsplit(np.array([warp.function(arguments) for warp in warps]), [len(gaps)])
+    slopes = (nudged - values[:, positive]) / nudge
+    energies = np.square(values @ system.whitener.T).sum(axis=1) + TINY
+    penalties = len(nudge) * np.log(energies) / 2 - np.log(slopes).sum(axis=1)
+    penalties += [warp.handicap for warp in warps]
     return int(np.argmin(np.nan_to_num(penalties, nan=np.inf)))
 
 

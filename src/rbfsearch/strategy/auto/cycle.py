@@ -10,6 +10,7 @@ import numpy as np
 from rbfsearch.arrays import Floats, Indices
 from rbfsearch.history import History, Proposal
 from rbfsearch.search.domain import Domain
+from rbfsearch.strategy.auto.local import local_step
 from rbfsearch.strategy.auto.progress import (
     GLOBAL,
     LOCAL,
@@ -18,15 +19,16 @@ from rbfsearch.strategy.auto.progress import (
     REPLICATE,
     Progress,
 )
-from rbfsearch.strategy.auto.steps import Steps
+from rbfsearch.strategy.auto.situation import Situation
 from rbfsearch.strategy.auto.survey import Survey, SurveyState
+from rbfsearch.strategy.auto.wide import global_step, regional_step
 from rbfsearch.strategy.base import Plan
 from rbfsearch.strategy.design import Design, shortfall
 
 if TYPE_CHECKING:
     from rbfsearch.strategy.auto.settings import Auto
 
-DESIGN_A_VARIABLE = 0.5
+DESIGN_A_VARIABLE = 0.45
 MAX_DESIGN = 30
 # With more pending points than this, and than so many a result, a model has nothing to add.
 MAX_GUESSES = 256
@@ -123,21 +125,21 @@ class Cycle:
     def _iterate(self, domain: Domain, rng: np.random.Generator) -> Proposal | None:
         survey, progress = self.survey(), self.state.progress
         self.state.survey, progress.unit = survey.state, survey.outputs.unit
-        steps = Steps(survey, domain, rng)
+        situation = Situation(survey, domain, rng)
         step = progress.next_step(self._step_names(), adaptive=self.settings.adaptive_shares)
-        if step == REPLICATE and (proposal := domain.first(steps.replicate(), REPLICATE)):
+        if step == REPLICATE and (proposal := domain.first(situation.contenders(), REPLICATE)):
             return proposal
         if step == LOCAL:
-            if found := steps.local(self.rows, self.state.shape):
+            if found := local_step(situation, self.rows, self.state.shape):
                 self.state.shape = found.shape
                 progress.settled = found.promise < NEGLIGIBLE_GAIN * progress.unit
                 if proposal := domain.first(found.points, LOCAL):
                     return proposal
             progress.reward(LOCAL, 0)
             step = REGIONAL
-        if step == REGIONAL and (proposal := domain.first(steps.wide(regional=True), REGIONAL)):
+        if step == REGIONAL and (proposal := domain.first(regional_step(situation), REGIONAL)):
             return proposal
-        return domain.first(steps.wide(regional=False), GLOBAL)
+        return domain.first(global_step(situation), GLOBAL)
 
     def _step_names(self) -> list[str]:
         space = self.history.space
