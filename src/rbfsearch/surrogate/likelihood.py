@@ -12,9 +12,9 @@ from rbfsearch.surrogate.metric import MATERN, RIDGE, TREND, ScaledMatern, trend
 
 # Normal priors on the logarithms. Scales fall with the root of the dimension, so that the box
 # keeps its diameter, and each is pulled towards the mean of all.
-SCALE_MEAN = 0.55
+SCALE_MEAN = 0.38
 UNORDERED_SHIFT = -0.4
-SCALE_SD = 0.8
+SCALE_SD = 1.0
 COMMON_SD = 1.0
 TREND_MEAN = -0.8
 TREND_SD = 1.4
@@ -25,7 +25,7 @@ NOISY_RIDGE_SD = 2.5
 # Among more variables than this, most tend not to matter. With the logarithm of their number,
 # the scales may differ more, and the trend, which treats all alike, fades.
 FEW_VARIABLES = 10
-SCALE_SD_GROWTH = 0.35
+SCALE_SD_GROWTH = 0.27
 TREND_FADE = 0.7
 
 SCALE_BOUNDS = (-6.0, 4.0)

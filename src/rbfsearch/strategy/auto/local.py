@@ -20,7 +20,7 @@ from rbfsearch.surrogate.values import half_gaps
 from rbfsearch.surrogate.warping import LOCAL_WARPS, likeliest_warp
 
 # The local model's spread counts for less, since the other steps do the exploring.
-LOCAL_DARING = 0.5
+LOCAL_DARING = 0.7
 # Above this many variables, the model borrows the global scales instead of learning a metric.
 MAX_BENT_VARIABLES = 40
 # Neighbours are sought among this many of the best rows and as many of the latest.

@@ -13,7 +13,7 @@ STEPS = GLOBAL, REGIONAL, LOCAL, REPLICATE = "global", "regional", "local", "rep
 
 # Each step's share is its weight times its recent reward, plus a floor that keeps it alive.
 GLOBAL_WEIGHT = 0.8
-LOCAL_WEIGHT = 1.8
+LOCAL_WEIGHT = 1.5
 REPLICATE_WEIGHT = 0.4
 FIRST_REWARD = 0.15
 REWARD_FLOOR = 0.05

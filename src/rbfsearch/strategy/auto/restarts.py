@@ -27,7 +27,7 @@ RESTART_SHARE = 0.6
 PLAIN_EVERY = 4
 # In multiples of the dimension plus two: results without a large gain after which the main search
 # is stalled and a restart is given up, and the evaluations that a restart needs to be of use.
-MAIN_PATIENCE = 3.5
+MAIN_PATIENCE = 4.0
 RESTART_PATIENCE = 2.0
 RESTART_NEEDS = 3.0
 # A restart whose best point is this near the overall best, a variable, has found nothing new.

@@ -42,7 +42,7 @@ class Situation:
         matching = self.domain.matches(self.history.points[ranked])
         return ranked[matching] if matching.any() else ranked
 
-    def gain(self, model: Model, outputs: Outputs, row: int, daring: float = 1.0) -> Criterion:
+    def gain(self, model: Model, outputs: Outputs, row: int, daring: float) -> Criterion:
         """Return the criterion of improving on a row, after giving `model` its temporary nodes."""
         if self.survey.noisy:
             target = float(model.mean(self.history.points[[row]])[0, 0])

@@ -20,6 +20,8 @@ UNIFORM_CANDIDATES = 100
 SCATTERED_CANDIDATES = 200
 LEADERS = 10
 GLOBAL_MOVE = 0.25
+# The spread counts for more, since parameters fitted to few points make a model too sure.
+WIDE_DARING = 1.25
 # Half the side of a regional step's box is drawn from this range, in the logarithm.
 REGION_RADII = (0.12, 0.55)
 # No variable moves more than this many times further, or less far, than the typical one.
@@ -77,7 +79,7 @@ def _search(situation: Situation, candidates: Floats, moves: SparseMoves) -> Flo
     if not outputs.gaps.any() or (constraints is not None and not situation.history.complete[best]):
         gain = None
     elif len(situation.history.signs) == 1:
-        gain = situation.gain(survey.model("0"), outputs, int(best))
+        gain = situation.gain(survey.model("0"), outputs, int(best), WIDE_DARING)
     else:
         gain = _front_gain(situation)
     prospect = Prospect(gain, constraints, survey.model(SUCCESS) if len(outputs.failures) else None)
