@@ -8,7 +8,7 @@ from benchmarks import problems
 
 FINE = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
 COARSE = (3e-1, 1e-1, 3e-2, 1e-2, 3e-3, 1e-3)  # training runs do not repeat to more digits
-COCO_INSTANCE = 2  # the default strategy was developed on instance 1
+COCO_INSTANCE = 2
 
 
 @dataclass(frozen=True)

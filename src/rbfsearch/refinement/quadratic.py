@@ -27,8 +27,9 @@ SPIKE = 100.0
 
 NEIGHBOURS_A_VARIABLE = 9
 MAX_NEIGHBOURS = 120
-# The trust region reaches as far as this many neighbours a variable.
-INSIDE_A_VARIABLE = 2.5
+# The trust region holds this share of the neighbours, and at least this many a variable.
+INSIDE_SHARE = 0.25
+INSIDE_A_VARIABLE = 1.2
 # The share of the measured curvature that one step moves into the metric, and its limits.
 LEARNING_RATE = 0.2
 FLATTEST_CURVATURE = 0.02
@@ -62,7 +63,8 @@ class Bowl(Covariance):
         distances = np.linalg.norm(self.place(points), axis=1)
         nearest = np.argsort(distances, kind="stable")
         nearest = nearest[: min(NEIGHBOURS_A_VARIABLE * count + 5, MAX_NEIGHBOURS)]
-        radius = distances[nearest[min(int(INSIDE_A_VARIABLE * count), len(nearest) - 1)]] or 1.0
+        inside = int(max(INSIDE_A_VARIABLE * count, INSIDE_SHARE * len(nearest)))
+        radius = distances[nearest[min(inside, len(nearest) - 1)]] or 1.0
         bowl = Bowl(self.space, self.centre, self.metric / radius, self.choice_scales / radius)
         return bowl, nearest
 

@@ -123,6 +123,7 @@ class AutoStrategy(Strategy):
         left = np.inf if self.plan.budget is None else self.plan.budget - len(self.history)
         return (
             self.settings.restarts
+            and progress.unit > 0  # On a plateau the main search is already filling the space.
             and progress.since_large_gain > MAIN_PATIENCE * span
             and (progress.settled or progress.since_gain > span)
             and (not 0 < left < RESTART_NEEDS * span)
