@@ -266,6 +266,16 @@ def test_the_search_goes_on_around_fixed_values(start):
     assert min(abs(params["x"] - 0.3) for params in asked) < 0.01
 
 
+def test_a_fixed_choice_that_only_ever_fails_still_gives_points(start):
+    def objective(x, kind):
+        return None if kind == "c" else (x - 0.3) ** 2 + (kind == "b")
+
+    optimizer = start({"x": Real(0, 1), "kind": ["a", "b", "c"]})
+    asked = run(optimizer, objective, 8) + run(optimizer, objective, 12, fixed={"kind": "c"})
+    assert distinct(asked)
+    assert {params["kind"] for params in asked[8:]} == {"c"}
+
+
 def random_space(rng):
     """Some variables, and for each a test of its values."""
     space, tests, parents = {}, {}, {}

@@ -52,7 +52,8 @@ def local_step(situation: Situation, rows: Indices, shape: Floats | None) -> Loc
     history, survey, count = situation.history, situation.survey, len(situation.space.ordinal)
     if shape is None and count <= MAX_BENT_VARIABLES:
         shape = np.eye(count)
-    ranked = situation.leaders if survey.noisy else situation.matching(rank(history, rows))
+    succeeded = rows[~np.isnan(history.losses[rows, 0])]
+    ranked = situation.leaders if survey.noisy else situation.matching(rank(history, succeeded))
     best = int(ranked[0])
     pool = np.union1d(ranked[:NEIGHBOUR_POOL], rows[-NEIGHBOUR_POOL:])
     bowl, outputs = _neighbourhood(situation, best, pool, shape)
