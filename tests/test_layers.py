@@ -16,13 +16,14 @@ LAYERS = [
     INTERFACES,
     {"objective", "workers"},
     {"optimizer"},
-    {"frames", "options", "results", "storage"},
+    {"frames", "reports", "storage"},
     {"strategy"},
     {"refinement"},
     {"search"},
     {"surrogate"},
     {"history"},
     {"space"},
+    {"validation"},
     {"arrays", "blas"},
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}

@@ -146,6 +146,18 @@ def test_callers_get_their_own_dicts():
     assert optimizer.best_params == expected
 
 
+def test_told_params_line_up_with_the_history():
+    optimizer = RBFOptimizer(SPACE, seed=0)
+    first, second, _ = optimizer.ask(3)
+    optimizer.tell(second, None)
+    with pytest.warns(UserWarning, match="outside"):
+        optimizer.tell_history({"x": [7.0], "n": [1], "value": [0.0]})
+    optimizer.tell(first, 1.0)
+    optimizer.told[0].clear()
+    assert optimizer.told == [second, {"x": 7.0, "n": 1}, first]
+    assert optimizer.history()["param_x"].tolist() == [p["x"] for p in optimizer.told]
+
+
 def test_predictions_have_the_shape_of_the_question():
     optimizer = RBFOptimizer(SPACE, seed=0)
     with pytest.raises(ValueError, match="no successful evaluation"):

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from rbfsearch.minimize import minimize
 from rbfsearch.optimizer import RBFOptimizer, SpaceExhausted
-from rbfsearch.space import Categorical, Integer, Real
+from rbfsearch.space import Categorical, Distribution, Integer, Real
 from rbfsearch.strategy import MSRSM, Gutmann
 
 if TYPE_CHECKING:
@@ -17,6 +17,7 @@ __version__ = "0.1.0"
 __all__ = [
     "MSRSM",
     "Categorical",
+    "Distribution",
     "Gutmann",
     "Integer",
     "RBFOptimizer",

@@ -12,7 +12,6 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import partial
-from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +28,7 @@ from rbfsearch.objective import (
 )
 from rbfsearch.optimizer import RBFOptimizer, SpaceExhausted
 from rbfsearch.space import Params, Space
+from rbfsearch.validation import SIGNS, read_count, read_function, read_real
 from rbfsearch.workers import POLL_SECONDS, Workers, as_workers
 
 
@@ -137,14 +137,11 @@ def minimize(
 
 def _check_arguments(fun: Any, budget: Any, timeout: Any, target: Any, callback: Any) -> None:
     check_signature(fun)
-    if callback is not None and not callable(callback):
-        raise TypeError(f"callback is {callback!r}; give a function of the result so far")
-    if not isinstance(budget, Integral) or budget < 1:
-        raise ValueError(f"budget is {budget!r}; give a whole number of evaluations, at least 1")
-    if timeout is not None and not (isinstance(timeout, Real) and float(timeout) >= 0):
-        raise ValueError(f"timeout is {timeout!r}; give a number of seconds, at least 0, or None")
-    if target is not None and (not isinstance(target, Real) or math.isnan(target)):
-        raise ValueError(f"target is {target!r}; give a number, or None")
+    read_function("callback", callback, "a function of the result so far")
+    read_count("budget", budget, 1, remedy="a whole number of evaluations, at least 1")
+    remedy = "a number of seconds, at least 0, or None"
+    read_real("timeout", timeout, 0, optional=True, remedy=remedy)
+    read_real("target", target, optional=True)
 
 
 def _exception_classes(catch: Any) -> tuple[type[BaseException], ...]:
@@ -279,7 +276,7 @@ class _Run:
 
     def _check_target(self) -> None:
         if self.target is not None:
-            sign = -1 if self.optimizer.direction == "maximize" else 1
+            sign = SIGNS[str(self.optimizer.direction)]
             if sign * self.result().fun <= sign * self.target:
                 self._stop(f"The target {self.target} is reached.")
 

@@ -13,14 +13,22 @@ from typing import TYPE_CHECKING, Any, Self, overload
 
 import numpy as np
 
-from rbfsearch import options, results, storage
+from rbfsearch import reports, storage
 from rbfsearch.arrays import Floats
 from rbfsearch.blas import one_blas_thread
 from rbfsearch.history import EXTERNAL_STEP, Evaluation, History, Proposal, State
-from rbfsearch.results import Report
+from rbfsearch.reports import Report
 from rbfsearch.search.domain import Domain, Rule
 from rbfsearch.space import Params, Space, Variable
-from rbfsearch.strategy import Plan, Settings
+from rbfsearch.strategy import PRESETS, Plan, Settings
+from rbfsearch.validation import (
+    read_count,
+    read_flag,
+    read_function,
+    read_seed,
+    read_signs,
+    refusal,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -82,17 +90,17 @@ class RBFOptimizer:
         seed: int | np.random.Generator | None = None,
     ) -> None:
         self._space = Space(space)
-        self._history = History(self._space, options.read_signs(direction))
+        self._history = History(self._space, read_signs(direction))
         self._direction = direction if isinstance(direction, str) else tuple(direction)
         self._plan = Plan(
-            budget=options.read_count("budget", budget, least=1),
-            n_initial=options.read_count("n_initial", n_initial, least=0),
-            noisy=options.read_flag("noisy", noisy),
+            budget=read_count("budget", budget, 1, optional=True),
+            n_initial=read_count("n_initial", n_initial, 0, optional=True),
+            noisy=read_flag("noisy", noisy),
         )
-        self._rule = options.read_rule(feasible)
-        self._settings = options.read_settings(strategy)
+        self._rule = read_function("feasible", feasible, "a function from params to True or False")
+        self._settings = _read_settings(strategy)
         self._strategy = self._settings.start(self._history, self._plan)
-        self._rng = options.read_seed(seed)
+        self._rng = read_seed(seed)
         self._lock = threading.RLock()
 
     @property
@@ -114,6 +122,12 @@ class RBFOptimizer:
     def n_told(self) -> int:
         """The number of results told, failures included."""
         return len(self._history.evaluations)
+
+    @property
+    def told(self) -> list[Params]:
+        """The params of every told result, in the order of the rows of `history`."""
+        with self._lock:
+            return [dict(evaluation.params) for evaluation in self._history.evaluations]
 
     @property
     def pending(self) -> list[Params]:
@@ -163,7 +177,7 @@ class RBFOptimizer:
         SpaceExhausted
             If no point is left.
         """
-        count = options.read_count("n", n, least=0, most=MAX_BATCH)
+        count = read_count("n", n, 0, MAX_BATCH, optional=True)
         if count == 0:
             return []
         with self._computing():
@@ -217,7 +231,7 @@ class RBFOptimizer:
             raise TypeError("params is a list; tell each point in turn, as a dict")
         self._space.check_names(params)
         several = not isinstance(self._direction, str)
-        values = results.read_values(value, len(self._history.signs), several=several)
+        values = reports.read_values(value, len(self._history.signs), several=several)
         with self._lock:
             self._record([Report(params, values, constraints)])
 
@@ -240,10 +254,10 @@ class RBFOptimizer:
         with self._lock:
             self._record(frames.read_frame(frame, self._history, value))
 
-    def _record(self, reports: Sequence[Report]) -> None:
+    def _record(self, told: Sequence[Report]) -> None:
         """Add results that have the same constraints to the history: all of them or none."""
         history = self._history
-        for evaluation, names, point in [self._assess(report) for report in reports]:
+        for evaluation, names, point in [self._assess(report) for report in told]:
             if history.constraint_names is None and (names or not self._failed(evaluation.values)):
                 history.constraint_names = names
             if point is not None and (asked := history.pop_pending(evaluation.params, point)):
@@ -260,7 +274,7 @@ class RBFOptimizer:
             (dict(report.params), None) if report.outside else self._space.accept(report.params)
         )
         failed = self._failed(report.values)
-        measured = results.read_constraints(
+        measured = reports.read_constraints(
             report.constraints, self._history.constraint_names, failed=failed
         )
         if measured:
@@ -269,12 +283,12 @@ class RBFOptimizer:
         state: State = "outside"
         if not report.outside:
             allowed = self._rule is None or bool(self._rule(dict(params)))
-            state = results.judge(levels, failed=failed, allowed=allowed)
+            state = reports.judge(levels, failed=failed, allowed=allowed)
         evaluation = Evaluation(params, report.values, levels, state, report.step, report.asked)
         return evaluation, tuple(measured), point
 
     def _failed(self, values: tuple[float, ...]) -> bool:
-        return results.is_failure(values, self._history.signs)
+        return reports.is_failure(values, self._history.signs)
 
     def mark_pending(self, params: Mapping[str, Any]) -> None:
         """Note that someone else is evaluating a point, so that `ask` keeps away from it.
@@ -455,3 +469,12 @@ class RBFOptimizer:
         if len(self._history.signs) == 1 and self._history.complete.any():
             facts += f", best {self.best_value:.6g}"
         return f"<{type(self).__name__}: {facts}>"
+
+
+def _read_settings(strategy: Any) -> Settings:
+    """Return the settings that a name or a settings object stands for."""
+    if isinstance(strategy, Settings):
+        return strategy
+    if not isinstance(strategy, str) or strategy not in PRESETS:
+        raise refusal("strategy", strategy, f"one of {list(PRESETS)}, MSRSM(...) or Gutmann(...)")
+    return PRESETS[strategy]()

@@ -13,11 +13,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from numbers import Integral
 from typing import Any
 
 from joblib import cpu_count
 from joblib.externals import loky
+
+from rbfsearch.validation import read_count, refusal
 
 Task = Callable[[], Any]
 
@@ -196,11 +197,10 @@ class Cluster(Workers):
 
 def as_workers(executor: Any, n_jobs: Any) -> Workers:
     """Turn the `executor` and `n_jobs` arguments of `minimize` into workers."""
-    if n_jobs is not None and (n_jobs == 0 or not isinstance(n_jobs, Integral)):
-        raise ValueError(
-            f"n_jobs is {n_jobs!r}; give a number of workers, or -1 for one on each core"
-        )
-    count = 1 if n_jobs is None else int(n_jobs)
+    remedy = "a number of workers, or -1 for one on each core"
+    count = 1 if n_jobs is None else read_count("n_jobs", n_jobs, remedy=remedy)
+    if count == 0:
+        raise refusal("n_jobs", n_jobs, remedy)
     if executor is None:
         count = count if count > 0 else cpu_count() + 1 + count
         return Processes(count) if count > 1 else InPlace()

@@ -14,7 +14,7 @@ import pandas as pd
 from rbfsearch.frames.cells import ChoiceReader, is_blank, read_literal, read_number
 from rbfsearch.frames.columns import Layout, find_layout, show
 from rbfsearch.history import EXTERNAL_STEP, History
-from rbfsearch.results import Report, is_failure
+from rbfsearch.reports import Report, is_failure
 from rbfsearch.space import Integer, OutsideSpace, Params
 from rbfsearch.space.axes import Axis
 from rbfsearch.space.choices import ChoiceAxis

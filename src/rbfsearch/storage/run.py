@@ -17,8 +17,7 @@ from typing import Any
 import numpy as np
 
 from rbfsearch.history import Evaluation, History, Proposal
-from rbfsearch.options import read_signs
-from rbfsearch.results import Report
+from rbfsearch.reports import Report
 from rbfsearch.space import Space, Variable
 from rbfsearch.storage.files import read_document, write_document
 from rbfsearch.storage.state import decode_tree, encode_float, encode_tree
@@ -32,6 +31,7 @@ from rbfsearch.storage.variables import (
     rebuild_variable,
 )
 from rbfsearch.strategy import PRESETS, Settings, Strategy
+from rbfsearch.validation import read_signs
 
 # What JSON of the wrong shape raises in the code that reads it.
 _WRONG_SHAPE = (TypeError, ValueError, LookupError, AttributeError, OverflowError, RecursionError)

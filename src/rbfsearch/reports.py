@@ -41,7 +41,7 @@ def read_number(value: Any, label: str) -> float:
 
 
 def read_values(value: Any, count: int, *, several: bool) -> tuple[float, ...]:
-    """Return one float an objective. A lone None or NaN fails all of several objectives."""
+    """Return one float per objective. A lone None or NaN fails all of several objectives."""
     if not several:
         return (read_number(value, "value"),)
     if value is None or (isinstance(value, float) and math.isnan(value)):
