@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from rbfsearch import legacy
 from rbfsearch.minimize import minimize
 from rbfsearch.optimizer import RBFOptimizer, SpaceExhausted
 from rbfsearch.space import Categorical, Distribution, Integer, Real
@@ -13,6 +14,8 @@ if TYPE_CHECKING:
     from rbfsearch.adapters.sklearn import RBFSearchCV, default_space
 
 __version__ = "0.1.0"
+
+legacy.install()
 
 __all__ = [
     "MSRSM",

@@ -13,19 +13,13 @@ from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, SupportsIndex
 
 import numpy as np
 from scipy.optimize import Bounds, OptimizeResult
 
-from rbfsearch.objective import (
-    Failure,
-    as_vector,
-    box_space,
-    check_signature,
-    evaluate,
-    split_answer,
-)
+from rbfsearch.bounds import as_vector, box_space, holds_for_vector
+from rbfsearch.objective import Failure, check_signature, evaluate, split_answer
 from rbfsearch.optimizer import RBFOptimizer, SpaceExhausted
 from rbfsearch.space import Params, Space
 from rbfsearch.validation import SIGNS, read_count, read_function, read_real
@@ -117,7 +111,7 @@ def minimize(
     if not isinstance(space, Mapping):
         space, as_argument = box_space(space), as_vector
         if callable(rule := optimizer_options.get("feasible")):
-            optimizer_options["feasible"] = partial(_holds_for_vector, rule)
+            optimizer_options["feasible"] = partial(holds_for_vector, rule)
 
     # Absolute, since `fun` may change the working directory.
     path = None if checkpoint is None else Path(checkpoint).expanduser().absolute()
@@ -151,10 +145,6 @@ def _exception_classes(catch: Any) -> tuple[type[BaseException], ...]:
     return classes
 
 
-def _holds_for_vector(rule: Callable[[np.ndarray], bool], params: Params) -> bool:
-    return rule(as_vector(params))
-
-
 def _open(space: Mapping[str, Any], checkpoint: Path | None, **options: Any) -> RBFOptimizer:
     if checkpoint is None:
         return RBFOptimizer(space, **options)
@@ -174,6 +164,12 @@ class _Result(OptimizeResult):
         shown = OptimizeResult()
         shown.update({key: repr(v) if isinstance(v, dict) else v for key, v in self.items()})
         return repr(shown)
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        choices = self["x"].values() if isinstance(self.get("x"), dict) else ()
+        if any(isinstance(choice, dict) for choice in choices):
+            return super().__reduce_ex__(protocol)
+        return OptimizeResult, (), None, None, iter(self.items())
 
 
 @dataclass

@@ -9,9 +9,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds
-
-from rbfsearch.space import Real
 
 
 @dataclass(frozen=True)
@@ -55,21 +52,3 @@ def split_answer(answer: Any, *, several_objectives: bool) -> tuple[Any, Any]:
 
 def _is_collection(item: Any) -> bool:
     return isinstance(item, Mapping | tuple | list) or np.ndim(item) > 0
-
-
-def box_space(bounds: Any) -> dict[str, Real]:
-    """Turn SciPy's bounds into real variables named x0, x1 and so on."""
-    if isinstance(bounds, Bounds):
-        bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub)).tolist()
-    try:
-        return {f"x{index}": Real(low, high) for index, (low, high) in enumerate(bounds)}
-    except (TypeError, ValueError):
-        raise TypeError(
-            f"space is {bounds!r}; give a dict of variables, a list of (low, high) pairs or a "
-            "scipy.optimize.Bounds"
-        ) from None
-
-
-def as_vector(params: Mapping[str, Any]) -> np.ndarray:
-    """Turn a point of `box_space` into the array that SciPy's users expect."""
-    return np.array([params[f"x{index}"] for index in range(len(params))], dtype=float)

@@ -6,17 +6,15 @@ import os
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
-from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, overload
 
 import numpy as np
 
-from rbfsearch import reports, storage
+from rbfsearch import legacy, reports, storage
 from rbfsearch.arrays import Floats
 from rbfsearch.blas import one_blas_thread
-from rbfsearch.history import EXTERNAL_STEP, Evaluation, History, Proposal, State
+from rbfsearch.history import EXTERNAL_STEP, Evaluation, History, Proposal
 from rbfsearch.reports import Report
 from rbfsearch.search.domain import Domain, Rule
 from rbfsearch.space import Params, Space, Variable
@@ -34,6 +32,11 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MAX_BATCH = 100_000
+# The attributes that `__init__` sets. Any others are the user's, and are pickled as they are.
+_OWN = {
+    *("_space", "_history", "_direction", "_plan", "_rule"),
+    *("_settings", "_strategy", "_rng", "_codec", "_lock"),
+}
 
 
 class SpaceExhausted(RuntimeError):
@@ -101,6 +104,7 @@ class RBFOptimizer:
         self._settings = _read_settings(strategy)
         self._strategy = self._settings.start(self._history, self._plan)
         self._rng = read_seed(seed)
+        self._codec = storage.ParamsCodec(self._space)
         self._lock = threading.RLock()
 
     @property
@@ -233,7 +237,7 @@ class RBFOptimizer:
         several = not isinstance(self._direction, str)
         values = reports.read_values(value, len(self._history.signs), several=several)
         with self._lock:
-            self._record([Report(params, values, constraints)])
+            reports.record(self._strategy, [Report(params, values, constraints)], self._rule)
 
     def tell_history(self, frame: pd.DataFrame, *, value: str | Sequence[str] = "value") -> None:
         """Tell every finished row of a table of earlier results, or none if one is unreadable.
@@ -252,43 +256,8 @@ class RBFOptimizer:
         from rbfsearch import frames
 
         with self._lock:
-            self._record(frames.read_frame(frame, self._history, value))
-
-    def _record(self, told: Sequence[Report]) -> None:
-        """Add results that have the same constraints to the history: all of them or none."""
-        history = self._history
-        for evaluation, names, point in [self._assess(report) for report in told]:
-            if history.constraint_names is None and (names or not self._failed(evaluation.values)):
-                history.constraint_names = names
-            if point is not None and (asked := history.pop_pending(evaluation.params, point)):
-                rounded = asked.point.tobytes() != point.tobytes()
-                history.add(
-                    replace(evaluation, step=asked.step, asked=asked.params if rounded else None)
-                )
-            else:
-                history.add(evaluation)
-
-    def _assess(self, report: Report) -> tuple[Evaluation, tuple[str, ...], Floats | None]:
-        """Check a result. Return it with its constraints' names, and its point unless outside."""
-        params, point = (
-            (dict(report.params), None) if report.outside else self._space.accept(report.params)
-        )
-        failed = self._failed(report.values)
-        measured = reports.read_constraints(
-            report.constraints, self._history.constraint_names, failed=failed
-        )
-        if measured:
-            self._strategy.check_constraints()
-        levels = tuple(measured.values())
-        state: State = "outside"
-        if not report.outside:
-            allowed = self._rule is None or bool(self._rule(dict(params)))
-            state = reports.judge(levels, failed=failed, allowed=allowed)
-        evaluation = Evaluation(params, report.values, levels, state, report.step, report.asked)
-        return evaluation, tuple(measured), point
-
-    def _failed(self, values: tuple[float, ...]) -> bool:
-        return reports.is_failure(values, self._history.signs)
+            rows = frames.read_frame(frame, self._history, value)
+            reports.record(self._strategy, rows, self._rule)
 
     def mark_pending(self, params: Mapping[str, Any]) -> None:
         """Note that someone else is evaluating a point, so that `ask` keeps away from it.
@@ -380,15 +349,7 @@ class RBFOptimizer:
             Replaced in one step, so a crash leaves either the old file or the new one.
         """
         with self._lock:
-            storage.save(
-                Path(path).expanduser(),
-                self._codec,
-                self._strategy,
-                self._rng,
-                direction=self.direction,
-                settings=self._settings,
-                has_rule=self._rule is not None,
-            )
+            storage.save(Path(path).expanduser(), self._parts())
 
     @classmethod
     def load(
@@ -423,13 +384,13 @@ class RBFOptimizer:
         """
         saved = storage.SavedRun(Path(path).expanduser(), space)
         optimizer = cls(saved.variables, **saved.arguments(feasible=feasible, **changes))
-        optimizer._rng = saved.restore(optimizer._strategy, optimizer._settings, optimizer._record)
+        saved.restore(optimizer._parts())
         return optimizer
 
-    @cached_property
-    def _codec(self) -> storage.SpaceCodec:
-        # Kept, so that a choice is still saved under its first name after the objective alters it.
-        return storage.SpaceCodec(self._space)
+    def _parts(self) -> storage.RunParts:
+        return storage.RunParts(
+            self._codec, self.direction, self._rule, self._settings, self._strategy, self._rng
+        )
 
     def _domain(self, fixed: Mapping[str, Any] | None = None) -> Domain:
         return Domain(self._history, rule=self._rule, fixed=fixed, repeats=self._plan.noisy)
@@ -458,10 +419,15 @@ class RBFOptimizer:
 
     def __getstate__(self) -> dict[str, Any]:
         with self._lock:
-            return {k: v for k, v in vars(self).items() if k not in ("_lock", "_codec")}
+            others = {name: value for name, value in vars(self).items() if name not in _OWN}
+            return others | {storage.FORMAT: storage.pack(self._parts())}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _lock=threading.RLock())
+        others = dict(state) if storage.FORMAT in state else legacy.upgrade_optimizer(state)
+        packed = storage.PackedRun(others.pop(storage.FORMAT))
+        vars(self).update(others)
+        RBFOptimizer.__init__(self, packed.variables, **packed.arguments())
+        packed.restore(self._parts())
 
     def __repr__(self) -> str:
         variables = f"{self._space.dimension} variable{'s' * (self._space.dimension > 1)}"

@@ -1,17 +1,18 @@
-"""Check the values and constraints that a user tells."""
+"""Check the results that a user tells, and add them to the history."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from rbfsearch.arrays import Floats
-from rbfsearch.history import EXTERNAL_STEP, State
+from rbfsearch.history import EXTERNAL_STEP, Evaluation, State
 from rbfsearch.space import Params
+from rbfsearch.strategy import Strategy
 
 
 @dataclass(frozen=True)
@@ -24,9 +25,49 @@ class Report:
     step: str = EXTERNAL_STEP
     outside: bool = False
     asked: Params | None = None
+    allowed: bool = True  # False if the known rule has already refused the point
 
 
-def read_number(value: Any, label: str) -> float:
+def record(
+    strategy: Strategy, reports: Sequence[Report], rule: Callable[[Params], bool] | None = None
+) -> None:
+    """Add results that have the same constraints to a strategy's history: all of them or none."""
+    history = strategy.history
+    for evaluation, names, point in [_assess(strategy, report, rule) for report in reports]:
+        failed = is_failure(evaluation.values, history.signs)
+        if history.constraint_names is None and (names or not failed):
+            history.constraint_names = names
+        if point is not None and (asked := history.pop_pending(evaluation.params, point)):
+            rounded = asked.point.tobytes() != point.tobytes()
+            history.add(
+                replace(evaluation, step=asked.step, asked=asked.params if rounded else None)
+            )
+        else:
+            history.add(evaluation)
+
+
+def _assess(
+    strategy: Strategy, report: Report, rule: Callable[[Params], bool] | None
+) -> tuple[Evaluation, tuple[str, ...], Floats | None]:
+    """Check a result. Return it with its constraints' names, and its point unless outside."""
+    history = strategy.history
+    params, point = (
+        (dict(report.params), None) if report.outside else history.space.accept(report.params)
+    )
+    failed = is_failure(report.values, history.signs)
+    measured = _read_constraints(report.constraints, history.constraint_names, failed=failed)
+    if measured:
+        strategy.check_constraints()
+    levels = tuple(measured.values())
+    state: State = "outside"
+    if not report.outside:
+        allowed = report.allowed and (rule is None or bool(rule(dict(params))))
+        state = _judge(levels, failed=failed, allowed=allowed)
+    evaluation = Evaluation(params, report.values, levels, state, report.step, report.asked)
+    return evaluation, tuple(measured), point
+
+
+def _read_number(value: Any, label: str) -> float:
     """Return a told number as a float, and None as NaN."""
     if value is None:
         return math.nan
@@ -43,7 +84,7 @@ def read_number(value: Any, label: str) -> float:
 def read_values(value: Any, count: int, *, several: bool) -> tuple[float, ...]:
     """Return one float per objective. A lone None or NaN fails all of several objectives."""
     if not several:
-        return (read_number(value, "value"),)
+        return (_read_number(value, "value"),)
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return (math.nan,) * count
     items = _as_list(value)
@@ -51,10 +92,10 @@ def read_values(value: Any, count: int, *, several: bool) -> tuple[float, ...]:
         raise ValueError(
             f"value is {value!r}; give a sequence of {count} numbers, one for each direction"
         )
-    return tuple(read_number(item, f"value[{index}]") for index, item in enumerate(items))
+    return tuple(_read_number(item, f"value[{index}]") for index, item in enumerate(items))
 
 
-def read_constraints(
+def _read_constraints(
     constraints: Any, names: tuple[str, ...] | None, *, failed: bool
 ) -> dict[str, float]:
     """Return told constraints by name, in the order of `names`, those of earlier results.
@@ -78,7 +119,7 @@ def read_constraints(
             f"constraints is {constraints!r}, but earlier results had {list(names) or 'none'}; "
             "give the same constraints every time, with NaN for one that could not be measured"
         )
-    return {name: read_number(told[name], f"constraint {name!r}") for name in names}
+    return {name: _read_number(told[name], f"constraint {name!r}") for name in names}
 
 
 def is_failure(values: tuple[float, ...], signs: Floats) -> bool:
@@ -86,7 +127,7 @@ def is_failure(values: tuple[float, ...], signs: Floats) -> bool:
     return not all(sign * value < math.inf for sign, value in zip(signs, values, strict=True))
 
 
-def judge(constraints: tuple[float, ...], *, failed: bool, allowed: bool) -> State:
+def _judge(constraints: tuple[float, ...], *, failed: bool, allowed: bool) -> State:
     """Return the state of a result inside the space. A NaN constraint counts as violated."""
     if failed:
         return "failed"

@@ -102,7 +102,7 @@ def test_a_file_cut_anywhere_is_called_truncated(path):
         (b'{"name": "rbfsearch"}', "not a JSON file saved by rbfsearch"),
         (b"[1, 2]", "not a JSON file saved by rbfsearch"),
         (pickle.dumps({"format": "rbfsearch"}), "not a JSON file saved by rbfsearch"),
-        (TEXT.replace('"version": 1', '"version": 2').encode(), "newer release.*upgrade"),
+        (TEXT.replace('"version": 1', '"version": 3').encode(), "newer release.*upgrade"),
         (TEXT.replace("\\u00e9", "é").encode("cp1252"), "save it as UTF-8"),
         (b'{"format": "rbfsearch", "space": ' + b"[" * 10**6, "damaged"),
     ],

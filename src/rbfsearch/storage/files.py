@@ -10,14 +10,24 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-FORMAT = "rbfsearch"
-VERSION = 1
+from rbfsearch.storage import document
+from rbfsearch.storage.description import describe_space
+from rbfsearch.storage.document import FORMAT, VERSION, Digest, RunParts
+
 MAX_BYTES = 256 * 2**20  # about a million evaluations
+
+
+def save(path: Path, run: RunParts) -> None:
+    """Write a run."""
+    codec = run.codec
+    evaluations = document.encode_evaluations(run.strategy.history.evaluations, codec.encode)
+    status = document.encode_status(run, codec.encode, Digest(run))
+    write_document(path, document.assemble(run, describe_space(codec), evaluations, status))
 
 
 def write_document(path: Path, sections: dict[str, Any]) -> None:
     """Replace a file in one step, once its new contents are on the disk."""
-    text = _lay_out({"format": FORMAT, "version": VERSION, **sections})
+    text = _lay_out(sections)
     target = path.resolve()  # a symbolic link stays one
     draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
     try:

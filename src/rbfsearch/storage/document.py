@@ -1,0 +1,239 @@
+"""The sections of a saved run, which files and pickles share.
+
+The space, the options and the evaluations are the user's, and every later release must read them.
+The working state is the strategy's, and is dropped for a fresh one whenever it does not fit.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import hashlib
+import logging
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, suppress
+from typing import Any
+
+import numpy as np
+
+from rbfsearch.history import Evaluation, History, Proposal
+from rbfsearch.reports import Report, record
+from rbfsearch.space import Params
+from rbfsearch.storage.codec import ParamsCodec
+from rbfsearch.storage.literals import Json, as_key, decode_value, encode_or_label
+from rbfsearch.storage.state import decode_tree, encode_float, encode_tree
+from rbfsearch.strategy import PRESETS, Settings, Strategy
+
+FORMAT = "rbfsearch"
+VERSION = 2
+# What data of the wrong shape raises in the code that reads it.
+WRONG_SHAPE = (TypeError, ValueError, LookupError, AttributeError, ArithmeticError, RecursionError)
+
+# Turns params into what the document holds, or back: JSON data in a file, themselves in a pickle.
+Convert = Callable[[dict[str, Any]], dict[str, Any]]
+
+logger = logging.getLogger("rbfsearch")
+
+
+@dataclasses.dataclass(frozen=True)
+class RunParts:
+    """What an optimizer is made of. The strategy holds the history and the plan."""
+
+    codec: ParamsCodec
+    direction: str | list[str]
+    rule: Callable[[Params], bool] | None
+    settings: Settings
+    strategy: Strategy
+    rng: np.random.Generator
+
+
+class Digest:
+    """Ties a working state to what it was derived from, which an edit or a new option changes.
+
+    It reads each result once, so that a checkpoint can renew it in constant time.
+    """
+
+    def __init__(self, run: RunParts) -> None:
+        self._history, plan, space = run.strategy.history, run.strategy.plan, run.codec.space
+        facts = [
+            [encode_settings(run.settings), plan.n_initial, plan.noisy],
+            [self._history.signs.tolist(), space.sizes.tolist(), space.unordered.tolist()],
+            [list(variable.when or ()) for variable in space.variables.values()],
+        ]
+        self._hash = hashlib.sha256(as_key(facts).encode())
+        self._rows = 0
+
+    def of(self, state: Any) -> str:
+        """Return the digest of an encoded state together with the history as it is now."""
+        history = self._history
+        for told, point in zip(
+            history.inside[self._rows :], history.points[self._rows :], strict=True
+        ):
+            facts = (told.values, told.constraints, told.state, told.step)
+            self._hash.update(point.tobytes() + as_key(facts).encode())
+            self._rows += 1
+        whole = self._hash.copy()
+        whole.update(as_key(state).encode())
+        return whole.hexdigest()
+
+
+def assemble(run: RunParts, space: Any, evaluations: list[Json], status: Json) -> Json:
+    """Return a whole document, given the sections that depend on where it is kept."""
+    plan = run.strategy.plan
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "space": space,
+        "options": {
+            "direction": run.direction,
+            "budget": plan.budget,
+            "n_initial": plan.n_initial,
+            "noisy": plan.noisy,
+            "feasible": run.rule is not None,
+            "strategy": encode_settings(run.settings),
+        },
+        "constraint_names": status["constraint_names"],
+        "evaluations": evaluations,
+    } | status
+
+
+def encode_status(run: RunParts, encode: Convert, digest: Digest) -> Json:
+    """Return the sections that change as a run goes on, other than its evaluations."""
+    strategy, history = run.strategy, run.strategy.history
+    state = encode_tree(strategy.state)
+    return {
+        "constraint_names": encode_tree(history.constraint_names),
+        "pending": [{"params": encode(p.params), "step": p.step} for p in history.pending],
+        "generator": encode_generator(run.rng),
+        "working_state": {
+            "revision": strategy.revision,
+            "digest": digest.of(state),
+            "state": state,
+        },
+    }
+
+
+def encode_evaluations(evaluations: Iterable[Evaluation], encode: Convert) -> list[Json]:
+    """Return an entry for each evaluation."""
+    entries = []
+    for evaluation in evaluations:
+        entry = {
+            "params": encode(evaluation.params),
+            "values": [encode_float(value) for value in evaluation.values],
+            "state": evaluation.state,
+            "step": evaluation.step,
+        }
+        if evaluation.constraints:
+            entry["constraints"] = [encode_float(level) for level in evaluation.constraints]
+        if evaluation.asked is not None:
+            entry["asked"] = encode(evaluation.asked)
+        entries.append(entry)
+    return entries
+
+
+def encode_settings(settings: Settings) -> Json:
+    """Keep only what the user changed, so that a later release's defaults apply to the rest."""
+    names = {preset: name for name, preset in PRESETS.items()}
+    name = next((names[kind] for kind in type(settings).__mro__ if kind in names), None)
+    return {
+        "name": name,
+        "settings": {
+            field.name: encode_or_label(value)
+            for field in dataclasses.fields(settings)
+            if (value := getattr(settings, field.name)) != field.default
+        },
+    }
+
+
+def encode_generator(rng: np.random.Generator) -> Json:
+    """Return a generator's state, in words of text, since many JSON tools round 128 bits."""
+    state = rng.bit_generator.state
+    return {**state, "state": {name: hex(word) for name, word in state["state"].items()}}
+
+
+def decode_options(options: Json) -> dict[str, Any]:
+    """Return the optimizer's keyword arguments, but for its rule and its seed."""
+    arguments = {name: options[name] for name in ("direction", "budget", "n_initial", "noisy")}
+    return arguments | {"strategy": _decode_settings(options["strategy"])}
+
+
+def _decode_settings(data: Json | Settings) -> Settings:
+    """Use the default for a strategy or a setting that this release does not have."""
+    if isinstance(data, Settings):
+        return data
+    preset = PRESETS.get(data["name"], PRESETS["auto"])
+    known = {field.name for field in dataclasses.fields(preset)}
+    settings = {
+        name: decode_value(item) for name, item in data["settings"].items() if name in known
+    }
+    with suppress(TypeError, ValueError):
+        return preset(**settings)
+    return preset()
+
+
+def restore(
+    run: RunParts,
+    document: Json,
+    decode: Convert,
+    reading: Callable[[str], AbstractContextManager[Any]],
+) -> None:
+    """Fill a fresh optimizer from a document, each of whose sections `reading` yields.
+
+    The known rule is not called: each result keeps the verdict that it had.
+    """
+    strategy, history = run.strategy, run.strategy.history
+    with reading("constraint_names") as names:
+        history.constraint_names = decode_tree(names, tuple[str, ...] | None)
+        if names and len(set(names)) < len(names):
+            raise ValueError(f"{names} has a name twice")
+    if history.constraint_names:
+        strategy.check_constraints()
+    with reading("evaluations") as entries:
+        had_rule = bool(document["options"]["feasible"])
+        record(strategy, [_decode_report(history, e, decode, had_rule) for e in _listed(entries)])
+    with reading("pending") as entries:
+        for entry in _listed(entries):
+            params, point = history.space.accept(decode(entry["params"]))
+            history.add_pending(Proposal(params, point, str(entry["step"])))
+    with reading("generator") as data:
+        words = {name: int(text, 16) for name, text in data["state"].items()}
+        if words["inc"] % 2 == 0:  # It might give the same number for ever.
+            raise ValueError("the increment of PCG64 is even")
+        run.rng.bit_generator.state = {**data, "state": words}
+    if not _restore_state(run, document.get("working_state")):
+        logger.info(
+            "The saved working state does not fit this release, these options or these results. "
+            "The strategy starts afresh from all %d results.",
+            len(history.evaluations),
+        )
+
+
+def _listed(entries: Any) -> list[Json]:
+    if not isinstance(entries, list):
+        raise TypeError("it is not a list")
+    return entries
+
+
+def _decode_report(history: History, entry: Json, decode: Convert, had_rule: bool) -> Report:
+    values = decode_tree(entry["values"], tuple[float, ...])
+    if len(values) != len(history.signs):
+        raise ValueError(f"{entry} does not have one value for each direction")
+    levels = decode_tree(entry.get("constraints", []), tuple[float, ...])
+    return Report(
+        decode(entry["params"]),
+        values,
+        dict(zip(history.constraint_names or (), levels, strict=True)) if levels else None,
+        step=str(entry["step"]),
+        outside=entry["state"] == "outside",
+        asked=history.space.accept(decode(entry["asked"]))[0] if "asked" in entry else None,
+        allowed=not (had_rule and entry["state"] == "infeasible"),
+    )
+
+
+def _restore_state(run: RunParts, saved: Any) -> bool:
+    strategy = run.strategy
+    with suppress(*WRONG_SHAPE):
+        fits = saved["revision"] == strategy.revision
+        if fits and saved["digest"] == Digest(run).of(saved["state"]):
+            strategy.state = decode_tree(saved["state"], type(strategy.state))
+            return True
+    return False

@@ -1,0 +1,109 @@
+"""Check a file's sections against what the user gave, and say which one is damaged."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rbfsearch.space import Space, Variable
+from rbfsearch.storage import document
+from rbfsearch.storage.codec import Forms, ParamsCodec
+from rbfsearch.storage.description import (
+    describe_space,
+    first_difference,
+    rebuild_variable,
+    recall_first_forms,
+)
+from rbfsearch.storage.document import VERSION, WRONG_SHAPE, RunParts
+from rbfsearch.storage.files import read_document
+from rbfsearch.storage.literals import Json, NotPlain
+from rbfsearch.validation import read_count, read_flag, read_signs
+
+
+class SavedRun:
+    """A file that is being loaded.
+
+    Attributes
+    ----------
+    variables : dict
+        The saved space, or the one that the user gave if it is the same.
+    """
+
+    def __init__(self, path: Path, space: Mapping[str, Any] | None) -> None:
+        self._path = path
+        try:
+            self._document = read_document(path)
+        except ValueError as cause:
+            raise self._refusal(str(cause)) from None
+        self._version = self._document["version"]
+        self._first_forms: Forms = {}
+        with self._reading("space") as description:
+            saved = {entry["name"]: entry for entry in description}
+        self.variables = self._rebuild(saved) if space is None else self._match(saved, Space(space))
+
+    def _refusal(self, cause: str) -> ValueError:
+        return ValueError(f"cannot load {str(self._path)!r}: {cause}")
+
+    @contextmanager
+    def _reading(self, section: str) -> Iterator[Any]:
+        if section not in self._document:
+            raise self._refusal(f"it is damaged: the section {section!r} is missing")
+        try:
+            yield self._document[section]
+        except NotPlain as label:
+            raise self._refusal(
+                f"its space has {label}, which JSON cannot hold; give load that space as space="
+            ) from None
+        except WRONG_SHAPE as error:
+            raise self._refusal(f"it is damaged in the section {section!r}: {error!r}") from error
+
+    def _rebuild(self, saved: Mapping[str, Json]) -> dict[str, Variable]:
+        with self._reading("space"):
+            return Space({name: rebuild_variable(entry) for name, entry in saved.items()}).variables
+
+    def _match(self, saved: Mapping[str, Json], space: Space) -> dict[str, Variable]:
+        codec = ParamsCodec(space, self._version)
+        if difference := self._difference(saved, codec):
+            with self._reading("space"):
+                self._first_forms = recall_first_forms(saved, codec.forms)
+            codec.use_forms(self._first_forms)
+            if self._difference(saved, codec):
+                raise self._refusal(
+                    f"it is from a different space: {difference}; use another file, and carry "
+                    "old results over with tell_history"
+                )
+        return {name: space.variables[name] for name in saved}
+
+    def _difference(self, saved: Mapping[str, Json], codec: ParamsCodec) -> str | None:
+        given = {entry["name"]: entry for entry in describe_space(codec)}
+        with self._reading("space"):
+            return first_difference(saved, given)
+
+    def arguments(self, **given: Any) -> dict[str, Any]:
+        """Return the optimizer's keyword arguments: those given, and otherwise those saved."""
+        with self._reading("options") as options:
+            saved = document.decode_options(options)
+            read_count("budget", saved["budget"], 1, optional=True)
+            read_count("n_initial", saved["n_initial"], 0, optional=True)
+            read_flag("noisy", saved["noisy"])
+            signs, had_rule = read_signs(saved["direction"]), options["feasible"]
+        if had_rule and given.get("feasible") is None:
+            raise self._refusal("the run had a rule, which no file can hold; give it as feasible=")
+        if not np.array_equal(read_signs(given.get("direction", saved["direction"])), signs):
+            raise self._refusal(
+                f"its direction is {saved['direction']!r}, not {given['direction']!r}; give the "
+                "same one, or use another file"
+            )
+        return saved | given
+
+    def restore(self, run: RunParts) -> None:
+        """Fill a fresh optimizer."""
+        codec = run.codec
+        codec.use_forms(codec.forms | self._first_forms)
+        if self._version < VERSION:
+            codec = ParamsCodec(codec.space, self._version)
+        document.restore(run, self._document, codec.decode, self._reading)

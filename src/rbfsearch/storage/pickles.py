@@ -1,0 +1,64 @@
+"""What a pickled optimizer holds: the saved document, with the user's objects left as objects."""
+
+from __future__ import annotations
+
+from contextlib import nullcontext
+from functools import partial
+from typing import Any
+
+from rbfsearch.bounds import holds_for_vector
+from rbfsearch.storage import document
+from rbfsearch.storage.document import VERSION, Digest, RunParts
+from rbfsearch.storage.literals import Json
+from rbfsearch.strategy import PRESETS
+
+
+def pack(run: RunParts) -> Json:
+    """Return plain data that names no internal class."""
+    packed = document.assemble(
+        run,
+        dict(run.codec.space.variables),
+        document.encode_evaluations(run.strategy.history.evaluations, dict),
+        document.encode_status(run, dict, Digest(run)),
+    )
+    if type(run.settings) not in PRESETS.values():  # the user's own subclass
+        packed["options"]["strategy"] = run.settings
+    if isinstance(run.rule, partial) and run.rule.func is holds_for_vector:
+        packed["vector_rule"] = run.rule.args[0]
+    else:
+        packed["rule"] = run.rule
+    return packed | {"first_forms": run.codec.forms}
+
+
+class PackedRun:
+    """The data of `pack`, on its way back into an optimizer.
+
+    Attributes
+    ----------
+    variables : dict
+        The space to make that optimizer with.
+    """
+
+    def __init__(self, packed: Json) -> None:
+        if packed["version"] > VERSION:
+            raise ValueError(
+                f"the optimizer was pickled by a newer release, in format version "
+                f"{packed['version']}, and this release reads up to version {VERSION}; "
+                "upgrade rbfsearch"
+            )
+        self._packed = packed
+        self.variables = packed["space"]
+
+    def arguments(self) -> dict[str, Any]:
+        """Return the optimizer's keyword arguments."""
+        packed = self._packed
+        rule = packed.get("rule")
+        if "vector_rule" in packed:
+            rule = partial(holds_for_vector, packed["vector_rule"])
+        return document.decode_options(packed["options"]) | {"feasible": rule}
+
+    def restore(self, run: RunParts) -> None:
+        """Fill a fresh optimizer."""
+        packed = self._packed
+        run.codec.use_forms(run.codec.forms | packed["first_forms"])
+        document.restore(run, packed, dict, lambda section: nullcontext(packed[section]))
