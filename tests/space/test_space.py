@@ -159,6 +159,7 @@ def test_a_value_outside_the_variable_is_refused_by_name(variable, told):
         (Integer(-(10**308), 10**308), "larger step"),
         (Categorical("abc"), "list of choices"),
         (Categorical(range(10**20)), "limit of 10,000 choices"),
+        (Categorical(range(10**301), ordered=True), "give fewer"),
         (Distribution(stats.gamma), "parameters set"),
         (Distribution(stats.gamma(-1)), "check its parameters"),
         (Real(0, 1, when={"kinds": ["a"]}), "did you mean 'kind'"),
@@ -230,3 +231,16 @@ def test_told_params_need_every_active_variable_and_no_stranger():
         Space(TREE).accept({"root": "a"})
     with pytest.raises(ValueError, match="did you mean 'root'"):
         Space(TREE).accept({"roots": "c"})
+
+
+@pytest.mark.parametrize(
+    ("params", "active"),
+    [
+        ({}, ["root"]),
+        ({"root": "b"}, ["root", "branch"]),
+        ({"root": "b", "branch": 1}, ["root", "branch", "leaf"]),
+        ({"root": "c", "branch": 1}, ["root"]),
+    ],
+)
+def test_active_axes_are_those_that_the_given_values_settle(params, active):
+    assert [axis.name for axis in Space(TREE).active_axes(params)] == active

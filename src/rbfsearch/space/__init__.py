@@ -1,11 +1,13 @@
 """Variables, and the unit cube in which the search sees them."""
 
-from rbfsearch.space.axes import OutsideSpace
+from rbfsearch.space.axes import Axis, OutsideSpace
 from rbfsearch.space.conversion import as_variable
+from rbfsearch.space.factory import build_axis
 from rbfsearch.space.space import Params, Space
 from rbfsearch.space.variables import Categorical, Distribution, Integer, Real, Variable
 
 __all__ = [
+    "Axis",
     "Categorical",
     "Distribution",
     "Integer",
@@ -15,4 +17,5 @@ __all__ = [
     "Space",
     "Variable",
     "as_variable",
+    "build_axis",
 ]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import math
 import reprlib
 from collections.abc import Hashable, Iterable, Mapping
@@ -9,10 +10,40 @@ from typing import Any
 
 import numpy as np
 
-from rbfsearch.space.axes import SINGLE_PRECISION, Axis, OutsideSpace, is_number
+from rbfsearch.space.axes import (
+    CROWDED_GAP,
+    SINGLE_PRECISION,
+    DiscreteAxis,
+    OutsideSpace,
+    is_number,
+)
 
 # A told float this close to a choice, relatively, is that choice with its digits rounded.
 CHOICE_ROUNDING = 1e-3 + SINGLE_PRECISION
+_TIMES = (dt.date, dt.time, dt.timedelta, np.datetime64, np.timedelta64)
+
+
+class _Identity:
+    """A key for one object. It holds the object, so that no other can come to have its address."""
+
+    def __init__(self, thing: Any) -> None:
+        self.thing = thing
+
+    def __hash__(self) -> int:
+        return id(self.thing)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Identity) and other.thing is self.thing
+
+    def __repr__(self) -> str:
+        return "<identity>"
+
+
+def python_values(array: Any) -> Any:
+    """Return NumPy data as Python's own values, but for times and records, which would change."""
+    if array.dtype.kind not in "mMV":
+        return array.tolist()
+    return list(array) if array.ndim else array[()]
 
 
 def _fingerprint(value: Any, *, strict: bool) -> Hashable:
@@ -20,12 +51,12 @@ def _fingerprint(value: Any, *, strict: bool) -> Hashable:
 
     Without `strict` it also survives JSON, which turns tuples into lists and keys into text.
     """
-    if isinstance(value, np.generic | np.ndarray):
-        value = value.tolist()
+    if isinstance(value, (np.generic, np.ndarray)):
+        value = python_values(value)
+    if value is None or isinstance(value, (bool, str, bytes)):
+        return ("literal", value)
     if is_number(value):
         return ("number", strict and isinstance(value, int), "nan" if value != value else value)
-    if value is None or isinstance(value, bool | str | bytes):
-        return ("literal", value)
     if isinstance(value, tuple | list):
         items = tuple(_fingerprint(item, strict=strict) for item in value)
         return ("sequence", strict and isinstance(value, list), items)
@@ -33,29 +64,36 @@ def _fingerprint(value: Any, *, strict: bool) -> Hashable:
         show = repr if strict else str
         pairs = ((show(key), _fingerprint(item, strict=strict)) for key, item in value.items())
         return ("mapping", tuple(sorted(pairs, key=repr)))
-    return ("object", id(value))
+    if isinstance(value, (*_TIMES, complex, np.complexfloating, np.void)):
+        return ("spelled", repr(value))
+    return _Identity(value)
 
 
 def _is_copy(told: Any, choice: Any) -> bool:
-    """Recognise a choice that went through pickling or lost digits."""
+    """Recognize a choice, as it is now, that went through pickling or a table, or lost digits."""
     if is_number(told) and isinstance(choice, float):
         return math.isclose(told, choice, rel_tol=CHOICE_ROUNDING)
-    if type(told) is not type(choice):
+    both_times = isinstance(told, _TIMES) and isinstance(choice, _TIMES)
+    if type(told) is not type(choice) and not both_times:
         return False
-    equal = told == choice
-    return equal is True or repr(told) == repr(choice)
+    try:
+        equal = told == choice
+    except (TypeError, ValueError):  # Such as for a dict of arrays.
+        equal = False
+    return equal is True or equal is np.True_ or repr(told) == repr(choice)
 
 
-def _sorting_key(choice: Any) -> str:
+def _sorting_key(fingerprint: Hashable) -> str:
     """Order plain values by content. Other objects tie, since their addresses differ by run."""
-    text = repr(_fingerprint(choice, strict=True))
-    return "" if "('object', " in text else text
+    text = repr(fingerprint)
+    return "" if "<identity>" in text else text
 
 
-class ChoiceAxis(Axis):
+class ChoiceAxis(DiscreteAxis):
     """Choices at evenly spaced coordinates.
 
     Unordered choices are sorted first, so that the order they were given in cannot affect a run.
+    A choice is known by its identity before its content, so it stays itself when it is edited.
     """
 
     def __init__(self, name: str, choices: Iterable[Any], *, ordered: bool) -> None:
@@ -63,46 +101,39 @@ class ChoiceAxis(Axis):
         distinct: dict[Hashable, Any] = {}
         for choice in choices:
             distinct.setdefault(_fingerprint(choice, strict=True), choice)
-        self.choices = list(distinct.values())
-        if not ordered:
-            self.choices.sort(key=_sorting_key)
+        keys = list(distinct) if ordered else sorted(distinct, key=_sorting_key)
+        self.choices = [distinct[key] for key in keys]
         self.ordered = ordered
         self.size = len(self.choices)
         self.intervals = self.size - 1
-        self._index_choices()
+        self._exact = {key: index for index, key in enumerate(keys)}
+        self._loose: dict[Hashable, int] = {}
+        for index, choice in enumerate(self.choices):
+            self._loose[_fingerprint(choice, strict=False)] = index
+            if not isinstance(choice, (str, int, float)):
+                self._exact[_Identity(choice)] = index
 
-    def _index_choices(self) -> None:
-        self._positions = {
-            (strict, _fingerprint(choice, strict=strict)): position
-            for position, choice in enumerate(self.choices)
-            for strict in (True, False)
-        }
+    def _value(self, index: int) -> Any:
+        return self.choices[index]
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
-        self._index_choices()  # Unpickled objects have new identities.
-
-    def _position(self, value: Any) -> int:
-        for strict in (True, False):
-            position = self._positions.get((strict, _fingerprint(value, strict=strict)))
-            if position is not None:
-                return position
+    def _index(self, value: Any) -> int:
+        index = self._exact.get(_Identity(value))
+        if index is None:
+            index = self._exact.get(_fingerprint(value, strict=True))
+        if index is None:
+            index = self._loose.get(_fingerprint(value, strict=False))
+        if index is not None:
+            return index
         copies = [index for index, choice in enumerate(self.choices) if _is_copy(value, choice)]
         if len(copies) == 1:
             return copies[0]
         raise OutsideSpace(f"{self.name!r} got {value!r}; give one of {reprlib.repr(self.choices)}")
 
     def accept(self, value: Any) -> Any:
-        return self.choices[self._position(value)]
-
-    def encode(self, value: Any) -> float:
-        return self._position(value) / max(self.intervals, 1)
-
-    def decode(self, coordinate: float) -> Any:
-        return self.choices[round(coordinate * self.intervals)]
+        return self.choices[self._index(value)]
 
 
-class RangeAxis(Axis):
+class RangeAxis(DiscreteAxis):
     """An ordered ``range`` of choices, which is never enumerated."""
 
     def __init__(self, name: str, choices: range) -> None:
@@ -110,14 +141,15 @@ class RangeAxis(Axis):
         self.choices = choices
         self.intervals = (choices[-1] - choices[0]) // choices.step
         self.size = self.intervals + 1
+        self.crowded = self.intervals > 1 / CROWDED_GAP
+
+    def _value(self, index: int) -> int:
+        return self.choices[index]
+
+    def _index(self, value: Any) -> int:
+        return self.choices.index(int(value))
 
     def accept(self, value: Any) -> int:
         if is_number(value) and value % 1 == 0 and int(value) in self.choices:
             return int(value)
         raise OutsideSpace(f"{self.name!r} got {value!r}; give a number in {self.choices!r}")
-
-    def encode(self, value: Any) -> float:
-        return self.choices.index(value) / max(self.intervals, 1)
-
-    def decode(self, coordinate: float) -> int:
-        return self.choices[min(round(coordinate * self.intervals), self.intervals)]

@@ -1,15 +1,18 @@
 """The one conversion from what users already have to our variables.
 
-Other libraries' objects are recognised by their classes' names, so none of them is imported.
+Other libraries' objects are recognized by their classes' names, so none of them is imported.
 """
 
 from __future__ import annotations
 
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 
 from rbfsearch.space.axes import is_number
+from rbfsearch.space.choices import python_values
+from rbfsearch.space.factory import check_choice_count
 from rbfsearch.space.variables import Categorical, Distribution, Integer, Real, Variable
 
 
@@ -46,6 +49,8 @@ def as_variable(name: str, spec: Any) -> Variable:
         return _from_scipy(spec)
     if isinstance(spec, range):
         return Categorical(spec, ordered=True)
+    if isinstance(spec, Collection) and not isinstance(spec, str | bytes | Mapping):
+        check_choice_count(name, spec, ordered=True)
     if isinstance(spec, list | tuple) or np.ndim(spec) > 0:
         return _from_choices(name, spec)
     raise TypeError(
@@ -80,11 +85,21 @@ def _from_choices(name: str, spec: Any) -> Categorical:
             f"{name!r} got {spec!r}, which could be a range or a list of choices; write "
             f"{', '.join(ranges)} or Categorical({list(spec)!r})"
         )
-    listed: Any = spec if isinstance(spec, list | tuple) else np.asarray(spec)
-    choices = Categorical(listed).choices
+    choices = _listed(spec)
     if all(is_number(choice) and choice == choice for choice in choices):
         return Categorical(sorted(choices), ordered=True)
     return Categorical(choices)
+
+
+def _listed(spec: Any) -> list[Any]:
+    """List the items of a sequence or an array, as its own library shows them."""
+    if isinstance(spec, list | tuple):
+        return list(spec)
+    if np.ndim(spec) > 1:
+        return list(np.asarray(spec))
+    if hasattr(spec, "tolist") and not isinstance(spec, np.ndarray):
+        return list(spec.tolist())
+    return list(python_values(np.asarray(spec)))
 
 
 def _looks_like_a_range(spec: tuple[Any, ...]) -> bool:

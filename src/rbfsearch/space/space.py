@@ -3,10 +3,10 @@
 params
     The user's dict of active variables.
 point
-    One coordinate in [0, 1] a variable, NaN where it is inactive: the paper's original space.
+    One coordinate in [0, 1] per variable, NaN where it is inactive: the paper's original space.
     Searches move points. Arrays of them have shape (count, dimension).
 features
-    A point with each unordered variable of three or more choices spread over one column a
+    A point with each unordered variable of three or more choices spread over one column per
     choice: the paper's extended space. Models measure distances between features.
 """
 
@@ -23,18 +23,18 @@ from typing import Any
 import numpy as np
 
 from rbfsearch.arrays import Floats, Indices, Mask
+from rbfsearch.space.axes import Axis, DiscreteAxis
 from rbfsearch.space.choices import ChoiceAxis
 from rbfsearch.space.conversion import as_variable
-from rbfsearch.space.validation import build_axis
+from rbfsearch.space.factory import build_axes
 
 Params = dict[str, Any]
 # For some columns of a point, the only coordinates that each may take.
 Pins = Mapping[int, Collection[float]]
 
 MAX_VARIABLES = 2_000
-MAX_FEATURES = 20_000
 MAX_CONDITION_VALUES = 10_000
-# Coordinates of one discrete value agree to this, however they were computed.
+# A coordinate that was computed, and not snapped, is at a level if it is this close.
 SAME_LEVEL = 1e-13
 
 
@@ -45,7 +45,7 @@ class Space:
     ----------
     variables : dict of str to variable
     axes : list of Axis
-        One a column of a point, in the user's order.
+        One per column of a point, in the user's order.
     sizes : ndarray of shape (dimension,)
         The number of values of each variable; infinite for a continuous one.
     unordered : ndarray of bool, shape (dimension,)
@@ -53,7 +53,7 @@ class Space:
     ordinal : ndarray of int
         The variables that make one feature each, in the order of those features, which come first.
     one_hot : ndarray of int
-        The variables that make one feature a choice.
+        The variables that make one feature per choice.
     owners : ndarray of int, shape (n_features,)
         The variable that each feature belongs to. Fixed variables have no feature.
     conditions : dict
@@ -63,7 +63,7 @@ class Space:
     def __init__(self, description: Mapping[str, Any]) -> None:
         _check_description(description)
         self.variables = {name: as_variable(name, spec) for name, spec in description.items()}
-        self.axes = [build_axis(name, variable) for name, variable in self.variables.items()]
+        self.axes = build_axes(self.variables)
         self.columns = {name: column for column, name in enumerate(self.variables)}
         self.dimension = len(self.axes)
         self.sizes = np.array([float(min(axis.size, 1e300)) for axis in self.axes])
@@ -73,26 +73,31 @@ class Space:
         conditions = {column: self._read_condition(name) for name, column in self.columns.items()}
         self._order = self._parents_first(conditions)
         self.conditions = {c: conditions[c] for c in self._order if conditions[c]}
+        self._sorted_conditions = {
+            column: [(parent, np.sort(levels)) for parent, levels in condition.items()]
+            for column, condition in self.conditions.items()
+        }
+        self._parents = {parent for condition in conditions.values() for parent in condition}
 
         spread = self.unordered & (self.sizes > 2)
         self.ordinal = np.flatnonzero(~spread & (self.sizes > 1))
         self.one_hot = np.flatnonzero(spread)
         widths = self.sizes[self.one_hot].astype(np.intp)
         self.n_features = len(self.ordinal) + int(widths.sum())
-        if self.n_features > MAX_FEATURES:
-            raise ValueError(
-                f"the space has {self.n_features:,} unordered choices and variables in all, and "
-                f"the limit is {MAX_FEATURES:,}; give fewer choices, or set ordered=True"
-            )
         self.owners: Indices = np.concatenate([self.ordinal, np.repeat(self.one_hot, widths)])
         self._first_features = len(self.ordinal) + np.cumsum(widths) - widths
 
         self._intervals = np.array([float(min(axis.intervals, 1e300)) for axis in self.axes])
         self._even = np.flatnonzero(self._intervals)
         self._fixed = np.flatnonzero(self.sizes == 1)
-        self._uneven = np.flatnonzero(
-            (self.sizes > 1) & np.isfinite(self.sizes) & (self._intervals == 0)
-        )
+        # The columns that rounding to even intervals does not snap.
+        self._uneven = [
+            column
+            for column, axis in enumerate(self.axes)
+            if isinstance(axis, DiscreteAxis)
+            and axis.size > 1
+            and (axis.crowded or not axis.intervals)
+        ]
 
     def _read_condition(self, name: str) -> dict[int, list[float]]:
         when = self.variables[name].when or {}
@@ -132,9 +137,26 @@ class Space:
         remedy = f"did you mean {similar[0]!r}?" if similar else f"use {list(self.columns)[:20]}"
         return f"{name!r}, which is not in the space; {remedy}"
 
-    def _is_active(self, column: int, coordinates: list[float]) -> bool:
-        condition = self.conditions.get(column)
-        return not condition or all(coordinates[p] in levels for p, levels in condition.items())
+    def _is_active(self, column: int, points: Floats) -> Any:
+        """Test a variable's condition on one point or on rows, whose parents must be snapped."""
+        active: Any = True
+        for parent, levels in self._sorted_conditions.get(column, ()):
+            coordinates = points[..., parent]
+            active &= levels.take(levels.searchsorted(coordinates), mode="clip") == coordinates
+        return active
+
+    def active_axes(self, params: Mapping[str, Any]) -> Iterator[Axis]:
+        """Yield the axes of the variables that allowed values make active, parents first.
+
+        A parent that `params` lacks makes nothing active. It is looked up only after its axis
+        has been yielded, so the caller may fill in `params` along the way.
+        """
+        point = np.full(self.dimension, math.nan)
+        for column in self._order:
+            if column not in self.conditions or self._is_active(column, point):
+                yield (axis := self.axes[column])
+                if column in self._parents and axis.name in params:
+                    point[column] = axis.encode(params[axis.name])
 
     def check_names(self, params: Any) -> None:
         """Refuse anything but a mapping whose keys are variables."""
@@ -151,20 +173,17 @@ class Space:
         `OutsideSpace`.
         """
         self.check_names(params)
-        coordinates = [math.nan] * self.dimension
-        values = {}
-        for column in self._order:
-            axis = self.axes[column]
-            if self._is_active(column, coordinates):
-                if axis.name not in params:
-                    raise ValueError(f"params lacks {axis.name!r}; give every active variable")
-                values[axis.name] = value = axis.accept(params[axis.name])
-                coordinates[column] = axis.encode(value) + 0.0  # Adding 0.0 turns -0.0 into it.
+        values: Params = {}
+        for axis in self.active_axes(values):
+            if axis.name not in params:
+                raise ValueError(f"params lacks {axis.name!r}; give every active variable")
+            values[axis.name] = axis.accept(params[axis.name])
         accepted = {name: values[name] for name in self.columns if name in values}
-        return accepted, np.array(coordinates)
+        return accepted, self.encode(accepted)
 
     def encode(self, params: Params) -> Floats:
         """Return the point of canonical params."""
+        # Adding 0.0 turns -0.0, whose bytes differ, into it.
         return np.array(
             [a.encode(params[a.name]) + 0.0 if a.name in params else math.nan for a in self.axes]
         )
@@ -190,11 +209,10 @@ class Space:
             points[:, self._even] = np.rint(points[:, self._even] * intervals) / intervals
         if len(self._fixed):
             points[:, self._fixed] = [next(self.axes[c].levels()) for c in self._fixed]
-        for column in self._uneven.tolist():
+        for column in self._uneven:
             points[:, column] = self.axes[column].snap(points[:, column])
-        for column, condition in self.conditions.items():
-            for parent, levels in condition.items():
-                points[~is_among(points[:, parent], levels), column] = np.nan
+        for column in self.conditions:
+            points[~self._is_active(column, points), column] = np.nan
         return points
 
     def adjacent(self, point: Floats) -> tuple[Floats, Floats]:
@@ -222,25 +240,24 @@ class Space:
 
     def walk(self, pins: Pins) -> Iterator[Floats]:
         """Yield each point that the pins allow, lazily. A continuous variable gets infinity."""
-        coordinates = [math.nan] * self.dimension
+        point = np.full(self.dimension, math.nan)
         stack: list[Iterator[float]] = []
         while True:
             if len(stack) == self.dimension:
-                yield np.array(coordinates)
+                yield point.copy()
             else:
                 column = self._order[len(stack)]
-                if not self._is_active(column, coordinates):
+                if not self._is_active(column, point):
                     stack.append(iter([math.nan]))
                 elif column in pins:
                     stack.append(iter(pins[column]))
                 else:
-                    axis = self.axes[column]
-                    stack.append(axis.levels() if axis.size < math.inf else iter([math.inf]))
+                    stack.append(self.axes[column].levels())
             while stack and (level := next(stack[-1], None)) is None:
                 stack.pop()
             if not stack:
                 return
-            coordinates[self._order[len(stack) - 1]] = level  # type: ignore[assignment]
+            point[self._order[len(stack) - 1]] = level
 
 
 def is_among(coordinates: Floats, levels: Collection[float]) -> Mask:

@@ -8,11 +8,22 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, MISSING, dataclass, fields
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 
+from rbfsearch.space.choices import python_values
+
 Conditions = Mapping[str, Any]
+
+MAX_UNORDERED_CHOICES = 10_000
+MAX_ORDERED_CHOICES = 1_000_000
+
+
+def most_choices(ordered: bool) -> int:
+    """Return how many choices a variable may list."""
+    return MAX_ORDERED_CHOICES if ordered else MAX_UNORDERED_CHOICES
 
 
 def _short_repr(variable: Any) -> str:
@@ -96,7 +107,7 @@ class Categorical:
     choices : sequence
         Any objects. ``True`` and ``1`` are different choices; a repeated choice counts once.
     ordered : bool, default False
-        Whether neighbours in `choices` behave alike. Otherwise their order has no effect.
+        Whether neighbors in `choices` behave alike. Otherwise their order has no effect.
     when : dict, optional
         ``{parent: [values]}``: the variable exists only while each parent has one of its values.
 
@@ -114,12 +125,18 @@ class Categorical:
     __repr__ = _short_repr
 
     def __post_init__(self) -> None:
-        # A copy, so that later edits of the caller's list do not change the space.
+        # A copy, so that later edits of the caller's list do not change the space. Choices that
+        # are too many, and perhaps endless, are left unread for the space to refuse.
         choices: Any = self.choices
-        if isinstance(choices, np.ndarray) and choices.ndim == 1:
-            choices = choices.tolist()
-        if isinstance(choices, list | Iterator | np.ndarray):
-            object.__setattr__(self, "choices", tuple(choices))
+        limit = most_choices(self.ordered)
+        if isinstance(choices, Iterator):
+            head = tuple(islice(choices, limit + 1))
+            choices = head if len(head) <= limit else chain(head, choices)
+        elif isinstance(choices, list) and len(choices) <= limit:
+            choices = tuple(choices)
+        elif isinstance(choices, np.ndarray) and choices.ndim and len(choices) <= limit:
+            choices = tuple(python_values(choices) if choices.ndim == 1 else choices)
+        object.__setattr__(self, "choices", choices)
 
 
 @dataclass(frozen=True)
