@@ -2,6 +2,7 @@
 
 import runpy
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -61,7 +62,9 @@ def test_the_benchmark_ranks_and_counts_wins():
     assert wins.endswith("| 1 / 0 / 1 | 2 / 0 / 0 | 0 / 1 / 1 | 2 / 0 / 0 |")
 
 
-def test_the_benchmark_gives_overhead_as_a_ratio_to_random_search():
-    *_, theirs, ours = benchmark.overhead_table(candidates=3, repeats=1).splitlines()
-    assert theirs.endswith("| 1.00 |")
-    assert ours.startswith("| RBFSearchCV |")
+def test_the_benchmark_gives_overhead_as_a_ratio_to_random_search(monkeypatch):
+    clock = SimpleNamespace(process_time=iter([1.0, 1.06, 2.0, 2.15]).__next__)
+    monkeypatch.setattr(benchmark, "time", clock)
+    *_, theirs, ours = benchmark.overhead_table(candidates=3, repeats=2).splitlines()
+    assert theirs == "| RandomizedSearchCV | 10.0 | 1.00 |"
+    assert ours == "| RBFSearchCV | 25.0 | 2.50 |"
