@@ -39,8 +39,9 @@ from sklearn.tree import DecisionTreeClassifier
 from sklearn.utils import all_estimators
 
 from rbfsearch import Categorical, RBFOptimizer, RBFSearchCV, default_space
-from rbfsearch.adapters.sklearn.catalogue import RECIPES
-from rbfsearch.adapters.sklearn.scales import Scales
+from rbfsearch.adapters.sklearn.default_spaces.feeds import Feed
+from rbfsearch.adapters.sklearn.default_spaces.recipes import RECIPES
+from rbfsearch.adapters.sklearn.default_spaces.scales import Scales
 
 X, y = CLASSES = make_classification(120, 9, n_informative=4, n_classes=3, random_state=0)
 VALUES = make_regression(120, 9, noise=5, random_state=0)
@@ -211,7 +212,7 @@ def test_ranges_follow_the_units_that_the_estimator_sees(estimator, name, factor
     assert scaled[name].high == pytest.approx(factor * plain[name].high)
 
 
-def test_neighbours_fit_in_the_smallest_fold():
+def test_neighbors_fit_in_the_smallest_fold():
     cv = ShuffleSplit(2, train_size=6, random_state=0)
     search = RBFSearchCV(KNeighborsClassifier(), n_iter=3, cv=cv).fit(X, y)
     assert search.search_space_["n_neighbors"].high == 6
@@ -219,7 +220,7 @@ def test_neighbours_fit_in_the_smallest_fold():
 
 @pytest.mark.parametrize("convert", [np.asarray, pd.DataFrame, sparse.coo_array, np.ndarray.tolist])
 def test_scales_agree_with_numpy_in_every_container(convert):
-    scales = Scales.measure(convert(X), list(y), rows=60)
+    scales = Scales.measure(Feed(convert(X), list(y), {}, rows=60, rows_given=60), {})
     assert scales.features == 9
     assert scales.variance == pytest.approx(X.var())
     assert scales.mean_square == pytest.approx((X**2).mean())

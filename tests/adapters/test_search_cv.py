@@ -1,4 +1,5 @@
 import pickle
+import pickletools
 import warnings
 
 import numpy as np
@@ -11,7 +12,7 @@ from sklearn import config_context
 from sklearn.base import BaseEstimator, RegressorMixin, clone, is_classifier, is_regressor
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.datasets import load_diabetes, load_iris, make_classification
-from sklearn.exceptions import FitFailedWarning, NotFittedError
+from sklearn.exceptions import FitFailedWarning, NotFittedError, UndefinedMetricWarning
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.metrics import accuracy_score, make_scorer, mean_squared_error
 from sklearn.model_selection import (
@@ -116,6 +117,20 @@ def test_prints_only_when_verbose(capsys):
     printed = capsys.readouterr().out
     assert printed.count("[CV] END") == 8
     assert f"4/30 candidates: {fitted.best_score_:.6g}" in printed
+
+
+@pytest.mark.parametrize(
+    ("options", "line"),
+    [
+        ({"verbose": 3}, "[CV 2/2] END max_depth=1; score=0.667 total time="),
+        ({"verbose": 3, "return_train_score": True}, "; score=(train=0.667, test=0.667) total"),
+        ({"verbose": 3, "scoring": ["accuracy"], "refit": False}, "; accuracy: (test=0.667) total"),
+        ({"verbose": 10}, "[CV 1/2; 1/30] START max_depth=1"),
+    ],
+)
+def test_higher_levels_of_verbose_show_scores_and_starts(options, line, capsys):
+    search(TREE, {"max_depth": [1]}, **options).fit(X, y)
+    assert line in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(
@@ -365,8 +380,8 @@ class Recorder(RegressorMixin, BaseEstimator):
     def __init__(self, a=0.0, record=None):
         self.a, self.record = a, record
 
-    def fit(self, X, y, sample_weight=None, flavour=None):
-        self.record((X[:, 0].astype(int), sample_weight, flavour))
+    def fit(self, X, y, sample_weight=None, flavor=None):
+        self.record((X[:, 0].astype(int), sample_weight, flavor))
         self.fitted_ = True
         return self
 
@@ -390,14 +405,14 @@ def recorded_fits(cv, n_iter, **params):
 def test_weights_groups_and_keywords_reach_their_places():
     groups = ROWS % 6
     *fits, refit = recorded_fits(
-        GroupKFold(3), 3, sample_weight=ROWS + 1, groups=groups, flavour="x"
+        GroupKFold(3), 3, sample_weight=ROWS + 1, groups=groups, flavor="x"
     )
     assert len(fits) == 9
     assert len(refit[0]) == 24
     assert all(len(set(groups[rows])) == 4 for rows, _, _ in fits)
-    for rows, weights, flavour in [*fits, refit]:
+    for rows, weights, flavor in [*fits, refit]:
         assert list(weights) == list(rows + 1)
-        assert flavour == "x"
+        assert flavor == "x"
 
 
 @pytest.mark.parametrize(
@@ -427,6 +442,42 @@ def test_metadata_is_routed_as_in_randomized_search(n_jobs):
             each.fit(X, y, sample_weight=weights, groups=groups)
     assert_same_results(ours, theirs)
     assert ours.best_estimator_.tree_.weighted_n_node_samples[0] == len(y)
+
+
+@pytest.mark.parametrize("scoring", [None, "f1_macro", ["accuracy", "f1_macro"]])
+def test_weights_reach_the_scorers_as_in_a_grid_search(scoring):
+    weights = np.random.default_rng(0).random(len(y)) ** 4
+    options = {"cv": 2, "scoring": scoring, "refit": "accuracy", "return_train_score": True}
+    ours, theirs = search(TREE, DEPTHS, **options), GridSearchCV(TREE, DEPTHS, **options)
+    assert_same_results(*(each.fit(X, y, sample_weight=weights) for each in (ours, theirs)))
+    assert repr(ours.scorer_) == repr(theirs.scorer_)
+    assert ours.score(X, y) == theirs.score(X, y)
+
+
+def test_a_precomputed_kernel_is_cut_on_both_sides_by_masks_or_indices():
+    svc, costs = SVC(kernel="precomputed"), {"C": [0.001, 1]}
+    odd = np.arange(len(y)) % 2 == 1
+    cv = [(odd, ~odd), (list(np.flatnonzero(~odd)), list(np.flatnonzero(odd)))]
+    ours, theirs = search(svc, costs, cv=cv), GridSearchCV(svc, costs, cv=cv)
+    assert_same_results(ours.fit(X @ X.T, y), theirs.fit(X @ X.T, y))
+    with pytest.raises(ValueError, match="square"):
+        ours.fit(X, y)
+
+
+def test_columns_have_the_types_of_a_grid_search():
+    spaces = [{"a": [0, 1], "c": [None, "x", (1, 2)]}, {"b": [0.5, 1], "limit": [True]}]
+    ours, theirs = search(Bowl(), spaces).fit(X), GridSearchCV(Bowl(), spaces, cv=2).fit(X)
+    assert ours.cv_results_.keys() == theirs.cv_results_.keys()
+    for key in ours.cv_results_.keys() - {"params"}:
+        mine, other = ours.cv_results_[key], theirs.cv_results_[key]
+        assert (type(mine), mine.dtype, mine.shape) == (type(other), other.dtype, other.shape), key
+
+
+def test_a_scorer_that_gives_no_number_is_an_error_and_its_other_warnings_are_shown():
+    with pytest.raises(ValueError, match="scoring must return a number, got good"):
+        search(Bowl(), PLANE, scoring=lambda *_: "good").fit(X, y)
+    with pytest.warns(UndefinedMetricWarning, match="Precision"):
+        search(TREE, {"max_depth": [1]}, scoring="precision_macro").fit(X, y)
 
 
 def test_frames_and_sparse_matrices_score_as_arrays_do():
@@ -476,6 +527,13 @@ def test_pickles_and_nests():
     copy = pickle.loads(pickle.dumps(unfitted.fit(X, y)))
     np.testing.assert_array_equal(copy.predict_proba(X), unfitted.predict_proba(X))
     assert copy.optimizer_.ask() == unfitted.optimizer_.ask()
+
+
+def test_a_pickle_names_no_internal_class_of_the_adapter():
+    fitted = search(SVC(), n_iter=2, scoring=["accuracy"], refit="accuracy").fit(X, y)
+    words = {str(word) for _, word, _ in pickletools.genops(pickle.dumps(fitted))}
+    ours = {word for word in words if word.startswith("rbfsearch.adapters")}
+    assert ours == {"rbfsearch.adapters.sklearn.search_cv"}
 
 
 @pytest.mark.filterwarnings("ignore")  # the checks' odd data make the estimators warn
@@ -535,6 +593,27 @@ def test_a_callback_hears_of_every_fit_and_can_stop_the_search():
     assert listener.ended.count("candidate-split-evaluation") == 14
 
 
+def test_a_callback_follows_the_candidates_into_their_own_fits_and_is_torn_down():
+    callback = pytest.importorskip("sklearn.callback")
+    heard = []
+
+    class Follower(callback.AutoPropagatedCallback, callback.FitCallback):
+        max_propagation_depth = 1
+
+        def on_fit_task_begin(self, estimator, context, *, X=None):
+            if context.source_task_name:
+                heard.append((context.source_task_name, type(estimator), len(X)))
+
+        def teardown(self, estimator, context):
+            heard.append("teardown")
+
+    model = Pipeline([("tree", TREE)])
+    unfitted = search(model, {"tree__max_depth": [1]}).set_callbacks(Follower())
+    unfitted.fit(X, y)
+    on_folds = [("candidate-split-evaluation", Pipeline, 75)] * 2
+    assert heard == [*on_folds, ("refit-with-best-params", Pipeline, 150), "teardown"]
+
+
 @pytest.mark.parametrize(("n_jobs", "batches"), [(1, 12), (5, 4), (8, 3)])
 def test_automatic_batches_fill_the_workers(n_jobs, batches):
     listener = listen(batches=np.inf)
@@ -551,6 +630,13 @@ def svc_candidates(**options):
 
 def test_workers_do_not_change_the_result():
     assert svc_candidates(n_jobs=2) == svc_candidates()
+
+
+def test_a_backend_that_returns_all_results_together_works_too():
+    with parallel_config("multiprocessing"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*use of fork", DeprecationWarning)
+        forked = svc_candidates(n_jobs=2)
+    assert forked == svc_candidates()
 
 
 def test_runs_on_a_dask_cluster():

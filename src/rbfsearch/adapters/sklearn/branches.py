@@ -1,11 +1,13 @@
 """Read `param_distributions`, and join a list of spaces into one conditional space."""
 
-import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from numbers import Integral
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from rbfsearch.adapters.sklearn.notices import warn
 from rbfsearch.space import Categorical, Integer, Params, Real, Space, Variable, as_variable
 
 _BRANCH = "branch"
@@ -55,6 +57,13 @@ class Branches:
         params = {name.partition(":")[2]: point[name] for name in point if name != _BRANCH}
         return Candidate(params, point)
 
+    def draw(self, count: int) -> Iterator[Params]:
+        """Yield the parameters of candidates from all over the space, the same ones each time."""
+        space = Space(self.variables)
+        quantiles = np.random.default_rng(0).random((count, space.dimension))
+        for point in space.snap(space.spread(quantiles)):
+            yield self.at(space.decode(point)).params
+
     def complete(self, given: Mapping[str, Any], current: Params, stand_ins: Params) -> Candidate:
         """Fill in a starting candidate, and place it in the first branch that holds it.
 
@@ -96,10 +105,9 @@ def _read_spaces(param_distributions: Any) -> list[Mapping[str, Any]]:
             case Mapping():
                 spaces.append(item)
             case (Mapping() as space, Integral() as count):  # as BayesSearchCV takes them
-                warnings.warn(
+                warn(
                     f"The count {count} in param_distributions is ignored: all the spaces share "
-                    "n_iter candidates. Pass the dicts alone, and set n_iter to the total.",
-                    stacklevel=5,
+                    "n_iter candidates. Pass the dicts alone, and set n_iter to the total."
                 )
                 spaces.append(space)
             case _:

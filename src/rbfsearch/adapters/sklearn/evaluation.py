@@ -1,136 +1,163 @@
-"""Cross-validate candidates a batch at a time, with the results of one large batch.
+"""Cross-validation whose unit is one candidate on one fold.
 
-`BaseSearchCV` expects all candidates at once. Called batch by batch, it would split the data
-anew each time, abort on a batch in which every fit fails, and repeat its warnings.
+`BaseSearchCV` evaluates all candidates in one call, and gives nothing back if it is interrupted.
+It also puts `error_score` in the place of a failure, after which the two cannot be told apart.
 """
 
-import re
 import time
-import warnings
-from collections.abc import Callable, Iterator
+import traceback
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-from sklearn.exceptions import FitFailedWarning
+from sklearn.base import clone
+from sklearn.utils.parallel import Parallel, delayed
 
-# One candidate's outcome on one fold, as scikit-learn records it.
-Fit = dict[str, Any]
-
-_ALL_FAILED = re.compile(r"\s*All the \d+ fits failed")
-_SOME_FAILED = r"\s*\d+ fits failed out of a total"
-_FAILURE = re.compile(r"^-{80}\n(\d+) fits failed with the following error:\n", re.MULTILINE)
+from rbfsearch.adapters.sklearn.callbacks import Task
+from rbfsearch.adapters.sklearn.rows import Fold, count_rows, take_inputs, take_metadata, take_rows
+from rbfsearch.adapters.sklearn.scoring import Scorer, Scores
+from rbfsearch.space import Params
 
 
 @dataclass(frozen=True)
-class Folds:
-    """A splitter that repeats splits drawn once."""
+class Job:
+    """One fit to run: the position of a candidate in the search, and that of a fold."""
 
-    splits: list[tuple[Any, Any]]
-
-    @property
-    def fewest_rows(self) -> int:
-        """The size of the smallest training set, whether given by indices or by a mask."""
-        trains = (np.asarray(train) for train, _ in self.splits)
-        return min(int(train.sum()) if train.dtype == bool else train.size for train in trains)
-
-    def split(self, *args: Any, **kwargs: Any) -> Iterator[tuple[Any, Any]]:
-        """Yield the same train and test indices whatever is passed."""
-        return iter(self.splits)
+    candidate: int
+    fold: int
+    params: Params
 
 
-class Evaluations:
-    """Every candidate evaluated so far, and its fits.
+@dataclass(frozen=True)
+class Fit:
+    """How a job went. `error` is the traceback of a fit that raised, and then nothing is scored."""
 
-    Parameters
-    ----------
-    evaluate_candidates : callable
-        What `BaseSearchCV` hands to `_run_search`. It must return its fits unformatted.
-    folds : Folds
-        The splits that every candidate sees.
-    error_score, return_train_score
-        The search's arguments.
+    fit_seconds: float
+    score_seconds: float
+    test: Scores
+    train: Scores
+    error: str | None = None
+
+
+@dataclass(frozen=True)
+class CrossValidation:
+    """What all the fits of a search share.
 
     Attributes
     ----------
-    candidates : list of dict
-    fits : list of dict
-        Ordered by candidate, then by fold.
-    results : dict
-        The object that `BaseSearchCV` will publish as `cv_results_`.
+    estimator : estimator object
+    X, y : array-like
+    folds : list of Fold
+    fit_params, score_params : dict
+        The metadata of the estimator and of the scorer, for all rows.
+    scorer : Scorer
+    scores_train : bool
+        Whether the training rows are scored too.
+    raises : bool
+        Whether a fit that raises ends the search.
     """
 
-    def __init__(
-        self,
-        evaluate_candidates: Callable[..., dict[str, Any]],
-        folds: Folds,
-        *,
-        error_score: Any,
-        return_train_score: bool,
-    ) -> None:
-        self._evaluate_candidates = evaluate_candidates
-        self._folds = folds
-        self._error_score = error_score
-        self._score_keys = (
-            ["test_scores", "train_scores"] if return_train_score else ["test_scores"]
-        )
-        self.n_splits = len(folds.splits)
-        self.candidates: list[dict[str, Any]] = []
-        self.fits: list[Fit] = []
-        self.results: dict[str, Any] = {}
+    estimator: Any
+    X: Any
+    y: Any
+    folds: list[Fold]
+    fit_params: Params
+    score_params: Params
+    scorer: Scorer
+    scores_train: bool
+    raises: bool
 
-    def add(self, batch: list[dict[str, Any]], **options: Any) -> list[list[Fit]]:
-        """Evaluate a batch and return the fits of each of its candidates."""
-        n_fits = len(batch) * self.n_splits
-        start = time.perf_counter()
+    def run(self, jobs: Sequence[Job], pool: Parallel, task: Task) -> Iterator[tuple[Job, Fit]]:
+        """Yield each job with its fit as it finishes. The jobs become the subtasks of `task`."""
+        # A list, since the tree of tasks must not grow while it is being sent to a worker.
+        calls = [
+            delayed(_fit_and_score)(
+                index,
+                configured(self.estimator, job.params),
+                # Arguments of their own, which Dask sends to a worker once for many calls.
+                self.X,
+                self.y,
+                self.folds[job.fold],
+                task.subtask("candidate-split-evaluation", index),
+                fit_params=self.fit_params,
+                score_params=self.score_params,
+                scorer=self.scorer,
+                scores_train=self.scores_train,
+                raises=self.raises,
+            )
+            for index, job in enumerate(jobs)
+        ]
+        for index, fit in pool(calls):
+            yield jobs[index], fit
+
+    def try_fit(self, params: Params) -> Exception | None:
+        """Fit a candidate to the first fold, outside the search, and return what it raised."""
+        model, train = configured(self.estimator, params), self.folds[0].train
+        X, y = take_inputs(model, self.X, train, train=train), take_rows(self.y, train)
         try:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", _SOME_FAILED, FitFailedWarning)
-                self.results = self._evaluate_candidates(batch, cv=self._folds, **options)
-            fits = self.results["fits"][-n_fits:]
-        except ValueError as error:
-            if self._error_score == "raise" or not _ALL_FAILED.match(str(error)):
-                raise
-            seconds = (time.perf_counter() - start) / n_fits
-            fits = [self._failed_fit(trace, seconds) for trace in _tracebacks(str(error), n_fits)]
-        self.candidates += batch
-        self.fits += fits
-        return [fits[first : first + self.n_splits] for first in range(0, n_fits, self.n_splits)]
-
-    def spread_error_scores(self) -> None:
-        """Give a failure its score under every metric, which a callable reveals only by scoring."""
-        scores = (fit["test_scores"] for fit in self.fits)
-        metrics = next((score for score in scores if isinstance(score, dict)), None)
-        if metrics is None:
-            return
-        for fit in self.fits:
-            for key in self._score_keys:
-                if not isinstance(fit[key], dict):
-                    fit[key] = dict.fromkeys(metrics, fit[key])
-
-    def _failed_fit(self, traceback: str, seconds: float) -> Fit:
-        return {
-            "fit_error": traceback,
-            **dict.fromkeys(self._score_keys, self._error_score),
-            "n_test_samples": 0,
-            "fit_time": seconds,
-            "score_time": 0.0,
-        }
+            fit_model(model, X, y, take_metadata(self.fit_params, train, out_of=count_rows(self.X)))
+        except Exception as error:  # noqa: BLE001 (the caller explains it)
+            return error
+        return None
 
 
-def mean_score(fits: list[Fit], choose_metric: Callable[[list[str]], str]) -> float:
-    """A candidate's mean score, or NaN if a fit failed, whatever `error_score` is."""
-    if any(fit["fit_error"] is not None for fit in fits):
-        return np.nan
-    scores = [fit["test_scores"] for fit in fits]
-    with np.errstate(invalid="ignore"):
-        mean = np.mean([s[choose_metric(list(s))] if isinstance(s, dict) else s for s in scores])
-    return float(mean) if np.isfinite(mean) else np.nan
+def open_pool(n_jobs: int | None, pre_dispatch: int | str) -> Parallel:
+    """Return workers that hand back each result as it comes, if their backend can."""
+    try:
+        return Parallel(n_jobs, pre_dispatch=pre_dispatch, return_as="generator_unordered")
+    except ValueError:
+        return Parallel(n_jobs, pre_dispatch=pre_dispatch)
 
 
-def _tracebacks(message: str, n_fits: int) -> list[str]:
-    """Recover each fit's traceback from the summary, which is all that scikit-learn keeps."""
-    _, *found = _FAILURE.split(message)
-    pairs = zip(found[::2], found[1::2], strict=True)
-    traces = [trace.rstrip() + "\n" for count, trace in pairs for _ in range(int(count))]
-    return traces if len(traces) == n_fits else [message] * n_fits
+def configured(estimator: Any, params: Params) -> Any:
+    """Return an unfitted candidate. Parameters are cloned too, since they may be estimators."""
+    return clone(estimator).set_params(**clone(params, safe=False))
+
+
+def fit_model(model: Any, X: Any, y: Any, params: Params) -> None:
+    """Fit a model, whose `fit` need not take a target if there is none."""
+    model.fit(*((X,) if y is None else (X, y)), **params)
+
+
+def _fit_and_score(
+    index: int,
+    model: Any,
+    X: Any,
+    y: Any,
+    fold: Fold,
+    task: Task,
+    *,
+    fit_params: Params,
+    score_params: Params,
+    scorer: Scorer,
+    scores_train: bool,
+    raises: bool,
+) -> tuple[int, Fit]:
+    """Run in a worker. `index` comes back, since results arrive in any order."""
+
+    def take(rows: Any, metadata: Params) -> tuple[Any, Any, Params]:
+        inputs = take_inputs(model, X, rows, train=fold.train)
+        return inputs, take_rows(y, rows), take_metadata(metadata, rows, out_of=count_rows(X))
+
+    start = time.perf_counter()
+    X_train, y_train, params = take(fold.train, fit_params)
+    try:
+        with task.shared_with(model):
+            task.begin(X_train, y_train, params)
+            try:
+                fit_model(model, X_train, y_train, params)
+            except Exception:
+                if raises:
+                    raise
+                seconds = time.perf_counter() - start
+                return index, Fit(seconds, 0.0, Scores(), Scores(), traceback.format_exc())
+        fitted = time.perf_counter()
+        test = scorer(model, *take(fold.test, score_params))
+        scored = time.perf_counter()
+        train = Scores()
+        if scores_train:
+            metadata = take_metadata(score_params, fold.train, out_of=count_rows(X))
+            train = scorer(model, X_train, y_train, metadata)
+        return index, Fit(fitted - start, scored - fitted, test, train)
+    finally:
+        task.end(X_train, y_train, params)

@@ -5,49 +5,47 @@ import numbers
 import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
-from dataclasses import dataclass
+from functools import partial
+from itertools import chain
 from typing import Any, Self
 
 import numpy as np
 from joblib import effective_n_jobs
-from sklearn import get_config
-from sklearn.base import clone, is_classifier
+from sklearn.base import is_classifier
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import check_cv
 from sklearn.model_selection._search import BaseSearchCV
-from sklearn.model_selection._validation import _warn_or_raise_about_fit_failures
 from sklearn.utils import indexable
 from sklearn.utils._param_validation import Interval, StrOptions
-from sklearn.utils.metadata_routing import process_routing
 
-from rbfsearch.adapters.sklearn.branches import Branches, Candidate
-from rbfsearch.adapters.sklearn.callbacks import Task
-from rbfsearch.adapters.sklearn.defaults import build_default_space
-from rbfsearch.adapters.sklearn.evaluation import Evaluations, Fit, Folds, mean_score
-from rbfsearch.optimizer import RBFOptimizer, SpaceExhausted
+from rbfsearch.adapters.sklearn.branches import Branches
+from rbfsearch.adapters.sklearn.callbacks import Task, with_callbacks
+from rbfsearch.adapters.sklearn.cv_results import CVResults
+from rbfsearch.adapters.sklearn.default_spaces import build_default_space
+from rbfsearch.adapters.sklearn.early_stopping import check_early_stopping
+from rbfsearch.adapters.sklearn.evaluation import CrossValidation, configured, fit_model, open_pool
+from rbfsearch.adapters.sklearn.failures import report_failures
+from rbfsearch.adapters.sklearn.loop import SearchLoop
+from rbfsearch.adapters.sklearn.notices import warn
+from rbfsearch.adapters.sklearn.rows import Fold
+from rbfsearch.adapters.sklearn.scoring import UNNAMED, Metrics, Scorer
+from rbfsearch.adapters.sklearn.steering import Steering
+from rbfsearch.optimizer import RBFOptimizer
+from rbfsearch.space import Params
 from rbfsearch.strategy import Settings
 
-
-@dataclass
-class _Plan:
-    """What `fit` derives from the data for `_run_search`, which is not shown the data."""
-
-    optimizer: RBFOptimizer
-    branches: Branches
-    starts: list[Candidate]
-    folds: Folds
-    deadline: float
-
-    def next_batch(self, size: int) -> list[Candidate]:
-        """Up to `size` candidates: the starting ones while they last, then the optimizer's."""
-        batch, self.starts = self.starts[:size], self.starts[size:]
-        for candidate in batch:
-            if candidate.point is not None:
-                self.optimizer.mark_pending(candidate.point)
-        with suppress(SpaceExhausted):
-            batch += map(self.branches.at, self.optimizer.ask(size - len(batch)))
-        return batch
+# Candidates looked at, not fitted, to see whether the space can make a booster stop early.
+_PROBES = 32
+# What a fit sets only at its end, or only for some values of `refit`.
+_LAST_ATTRIBUTES = (
+    "best_index_",
+    "best_score_",
+    "best_params_",
+    "best_estimator_",
+    "refit_time_",
+    "feature_names_in_",
+    "scorer_",
+)
 
 
 class RBFSearchCV(BaseSearchCV):  # type: ignore[misc]
@@ -156,8 +154,11 @@ class RBFSearchCV(BaseSearchCV):  # type: ignore[misc]
         self.strategy = strategy
         self.target_metric = target_metric
 
+    @with_callbacks
     def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
         """Run the search, then refit the best candidate to all the data.
+
+        If an error or Ctrl-C ends it, `cv_results_` and `optimizer_` hold the finished candidates.
 
         Parameters
         ----------
@@ -173,39 +174,92 @@ class RBFSearchCV(BaseSearchCV):  # type: ignore[misc]
         self
         """
         self._validate_params()
-        self._check_metrics()
         cv = self.cv
         try:
             if isinstance(cv, Iterator):
-                self.cv = list(cv)  # both we and the base class read it
+                self.cv = list(cv)  # callbacks take the search to workers, and it must pickle
             X, y = indexable(X, y)
-            self._plan = plan = self._make_plan(X, y, params)
-            super().fit(X, y, **params)
+            self._fit(X, y, params)
         finally:
             self.cv = cv
-            self.__dict__.pop("_plan", None)
-        self.optimizer_ = plan.optimizer
-        self.search_space_ = plan.optimizer.space
         return self
 
     def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "cv_results_")
+        return hasattr(self, "scorer_")
 
-    def _make_plan(self, X: Any, y: Any, params: dict[str, Any]) -> _Plan:
+    def _fit(self, X: Any, y: Any, params: dict[str, Any]) -> None:
         deadline = time.monotonic() + (math.inf if self.timeout is None else self.timeout)
-        folds = self._draw_folds(X, y, params)
+        # The base class knows where its version sends metadata, with routing and without.
+        routed = self._get_routed_params_for_fit(params)
+        folds = self._draw_folds(X, y, routed.splitter.split)
+        fit_params, score_params = dict(routed.estimator.fit), dict(routed.scorer.score)
+        steering = self._steering(X, y, fit_params, folds)
+        raises = self.error_score == "raise"
+        scorer = Scorer(self.estimator, self.scoring, raises=raises)
+        metrics = Metrics(self.scoring, self.refit, self.target_metric)
+        validation = CrossValidation(
+            self.estimator,
+            X,
+            y,
+            folds,
+            fit_params,
+            score_params,
+            scorer,
+            scores_train=self.return_train_score,
+            raises=raises,
+        )
+        starts = (start.params for start in steering.starts)
+        check_early_stopping(validation, chain(starts, steering.branches.draw(_PROBES)))
+
+        task = Task.root(self, subtasks=2 if self.refit else 1).begin(X, y, params)
+        results = CVResults(
+            metrics, scores_train=self.return_train_score, error_score=self.error_score
+        )
+        loop = SearchLoop(validation, steering, results, n_iter=self.n_iter, verbose=self.verbose)
+        try:
+            with warnings.catch_warnings(), open_pool(self.n_jobs, self.pre_dispatch) as pool:
+                if self.param_distributions is None:
+                    # The ends of our ranges are slow to converge. The refit still warns.
+                    warnings.simplefilter("ignore", ConvergenceWarning)
+                loop.run(pool, task, self._batch_size(len(folds)), deadline)
+        finally:
+            if len(results):
+                self._keep(results, steering)
+        report_failures(results)
+
+        if callable(self.refit):
+            self._choose(self._index_from(self.refit))
+        if self.refit:
+            self._refit(validation, task.subtask("refit-with-best-params"))
+        self.scorer_ = scorer.public
+        task.end(X, y, params)
+
+    def _draw_folds(self, X: Any, y: Any, split_params: Params) -> list[Fold]:
+        splitter = check_cv(self.cv, y, classifier=is_classifier(self.estimator))
+        self._checked_cv_orig = splitter  # where scikit-learn's searches leave it
+        splits = splitter.split(X, y, **split_params)
+        folds = [Fold(np.asarray(train), np.asarray(test)) for train, test in splits]
+        if not folds:
+            raise ValueError(
+                "cv gave no splits. A generator serves one fit; pass a list of splits."
+            )
+        return folds
+
+    def _steering(self, X: Any, y: Any, fit_params: Params, folds: list[Fold]) -> Steering:
         space = self.param_distributions
         stand_ins: dict[str, Any] = {}
         initial = self.initial_params
         starts = [initial] if isinstance(initial, Mapping) else list(initial or [])
         if space is None:
-            space, stand_ins = build_default_space(self.estimator, X, y, folds.fewest_rows)
+            fewest = min(fold.n_train for fold in folds)
+            space, stand_ins = build_default_space(
+                self.estimator, X, y, fit_params=fit_params, smallest_fold=fewest
+            )
             starts += [] if {} in starts else [{}]
             if not space:
-                warnings.warn(
+                warn(
                     f"{self.estimator!r} leaves nothing to tune. Leave parameters at their "
-                    "defaults to have them searched, or pass param_distributions.",
-                    stacklevel=3,
+                    "defaults to have them searched, or pass param_distributions."
                 )
         if len(starts) > self.n_iter:
             raise ValueError(
@@ -213,102 +267,64 @@ class RBFSearchCV(BaseSearchCV):  # type: ignore[misc]
             )
 
         branches = Branches(space)
+        first = []
+        for start in starts:
+            if not isinstance(start, Mapping):
+                raise TypeError(f"initial_params holds {start!r}; give a dict or a list of dicts")
+            current = configured(self.estimator, dict(start)).get_params()
+            first.append(branches.complete(start, current, stand_ins))
         seed = self.random_state
-        optimizer = RBFOptimizer(
+        new_optimizer = partial(
+            RBFOptimizer,
             branches.variables,
             direction="maximize",
             budget=self.n_iter,
             strategy=self.strategy,
             seed=seed.randint(2**31 - 1) if isinstance(seed, np.random.RandomState) else seed,
         )
-        first = [branches.complete(start, self._params_with(start), stand_ins) for start in starts]
-        return _Plan(optimizer, branches, first, folds, deadline)
+        return Steering(branches, first, new_optimizer)
 
-    def _draw_folds(self, X: Any, y: Any, params: dict[str, Any]) -> Folds:
-        if get_config()["enable_metadata_routing"]:
-            split_params = process_routing(self, "fit", **params).splitter.split
-        else:
-            split_params = {"groups": params.get("groups")}
-        splitter = check_cv(self.cv, y, classifier=is_classifier(self.estimator))
-        splits = list(splitter.split(X, y, **split_params))
-        if not splits:
-            raise ValueError(
-                "cv gave no splits. A generator serves one fit; pass a list of splits."
-            )
-        return Folds(splits)
+    def _batch_size(self, n_folds: int) -> int:
+        if isinstance(self.batch_size, str):
+            return math.ceil(int(effective_n_jobs(self.n_jobs)) / n_folds)
+        return self.batch_size
 
-    def _params_with(self, start: Any) -> dict[str, Any]:
-        if not isinstance(start, Mapping):
-            raise TypeError(f"initial_params holds {start!r}; give a dict or a list of dicts")
-        return dict(clone(self.estimator).set_params(**clone(dict(start), safe=False)).get_params())
+    def _keep(self, results: CVResults, steering: Steering) -> None:
+        """Put the finished candidates in the place of all that an earlier fit left."""
+        for name in _LAST_ATTRIBUTES:
+            self.__dict__.pop(name, None)
+        steering.stop()
+        self.optimizer_ = steering.optimizer
+        self.search_space_ = steering.optimizer.space
+        self.cv_results_ = results.table()
+        self.n_splits_ = len(results.fits[0])
+        self.multimetric_ = results.metrics.named
+        metric = self.refit if self.multimetric_ else UNNAMED
+        if metric and not callable(self.refit) and not results.nothing_fitted:
+            self._choose(self.cv_results_[f"rank_test_{metric}"].argmin())
+            self.best_score_ = self.cv_results_[f"mean_test_{metric}"][self.best_index_]
 
-    def _check_metrics(self) -> None:
-        """Refuse an unclear target before any fit. A callable shows its metrics only later."""
-        if isinstance(self.scoring, list | tuple | dict):
-            self._get_scorers()  # raises scikit-learn's own errors for malformed metrics
-            self._choose_metric(list(self.scoring))
-        elif not callable(self.scoring) and self.target_metric not in (None, "score", self.scoring):
-            raise ValueError(
-                f"target_metric={self.target_metric!r} is not in scoring={self.scoring!r}; "
-                "list it there, or leave it out"
-            )
+    def _index_from(self, refit: Callable[[dict[str, Any]], Any]) -> Any:
+        index, count = refit(self.cv_results_), len(self.cv_results_["params"])
+        if not isinstance(index, numbers.Integral):
+            raise TypeError(f"best_index_ returned is not an integer: refit gave {index!r}")
+        if not 0 <= int(index) < count:
+            raise IndexError(f"best_index_ index out of range: refit gave {index} of {count} rows")
+        return index
 
-    def _choose_metric(self, metrics: list[str]) -> str:
-        self._check_refit_for_multimetric(metrics)
-        target = self.target_metric or self.refit
-        if isinstance(target, str) and target in metrics:
-            return target
-        if len(metrics) == 1 and self.target_metric is None:
-            return metrics[0]
-        raise ValueError(
-            f"The search maximizes one metric, and target_metric={self.target_metric!r} with "
-            f"refit={self.refit!r} names none. Set target_metric to one of {metrics}."
-        )
+    def _choose(self, index: Any) -> None:
+        self.best_index_ = index
+        self.best_params_ = self.cv_results_["params"][index]
 
-    def _run_search(
-        self, evaluate_candidates: Callable[..., dict[str, Any]], *, callback_ctx: Any = None
-    ) -> None:
-        # Taken off the search, which is pickled for every fit that runs in another process.
-        plan: _Plan = self.__dict__.pop("_plan")
-        done = Evaluations(
-            evaluate_candidates,
-            plan.folds,
-            error_score=self.error_score,
-            return_train_score=self.return_train_score,
-        )
-        with warnings.catch_warnings():
-            if self.param_distributions is None:
-                # The ends of our ranges are slow to converge. The refit still warns.
-                warnings.simplefilter("ignore", ConvergenceWarning)
-            self._search(plan, done, callback_ctx)
-
-        _warn_or_raise_about_fit_failures(done.fits, self.error_score)
-        done.spread_error_scores()
-        done.results.clear()
-        done.results.update(super()._format_results(done.candidates, done.n_splits, done.fits))
-
-    def _search(self, plan: _Plan, done: Evaluations, callback_ctx: Any) -> None:
-        size = self.batch_size
-        if isinstance(size, str):
-            size = math.ceil(effective_n_jobs(self.n_jobs) / done.n_splits)
-        task = Task(self, callback_ctx).begin("search", subtasks=math.ceil(self.n_iter / size))
-        best = np.nan
-        while batch := plan.next_batch(min(size, self.n_iter - len(done.candidates))):
-            step = task.begin("batch", subtasks=len(batch) * done.n_splits, sequential=False)
-            outcomes = done.add([candidate.params for candidate in batch], **step.as_keyword())
-            for candidate, fits in zip(batch, outcomes, strict=True):
-                score = mean_score(fits, self._choose_metric)
-                best = np.fmax(best, score)
-                if candidate.point is not None:
-                    plan.optimizer.tell(candidate.point, score)
-            if self.verbose > 0:
-                print(f"Best score of {len(done.candidates)}/{self.n_iter} candidates: {best:.6g}")  # noqa: T201
-            if step.end() or time.monotonic() >= plan.deadline:
-                break
-        task.end()
-
-    def _format_results(
-        self, candidates: Any, n_splits: int, fits: list[Fit], more_results: Any = None
-    ) -> dict[str, Any]:
-        """Hand back a batch's fits as they are. `_run_search` formats them all at the end."""
-        return {"fits": fits}
+    def _refit(self, validation: CrossValidation, task: Task) -> None:
+        model = configured(self.estimator, self.best_params_)
+        data = validation.X, validation.y, validation.fit_params
+        with task.shared_with(model):
+            task.begin(*data)
+            start = time.perf_counter()
+            fit_model(model, *data)
+            self.refit_time_ = time.perf_counter() - start
+        self.best_estimator_ = model
+        if hasattr(model, "feature_names_in_"):
+            self.feature_names_in_ = model.feature_names_in_
+        task.end(*data)

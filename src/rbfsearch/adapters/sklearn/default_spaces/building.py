@@ -1,28 +1,22 @@
-"""Default spaces: find the estimators inside an estimator, and fit the catalogue to them."""
+"""Find the known estimators inside an estimator, size their recipes and join them."""
 
 import inspect
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from sklearn.base import clone
-from sklearn.compose import TransformedTargetRegressor
-from sklearn.model_selection._search import BaseSearchCV
-from sklearn.pipeline import Pipeline
-from sklearn.preprocessing import FunctionTransformer
-from sklearn.utils import _safe_indexing, indexable
-from sklearn.utils.validation import _num_samples
+from sklearn.utils import indexable
 
-from rbfsearch.adapters.sklearn.catalogue import RECIPES, Aliased, Entries, Recipe
-from rbfsearch.adapters.sklearn.scales import Scales
-from rbfsearch.space import Categorical, Integer, Real, Variable
+from rbfsearch.adapters.sklearn.default_spaces.entries import Aliased, Entries, Recipe
+from rbfsearch.adapters.sklearn.default_spaces.feeds import Feed, inner_feeds
+from rbfsearch.adapters.sklearn.default_spaces.recipes import RECIPES
+from rbfsearch.adapters.sklearn.default_spaces.scales import Scales
+from rbfsearch.adapters.sklearn.nesting import lineage
+from rbfsearch.adapters.sklearn.notices import warn
+from rbfsearch.adapters.sklearn.rows import count_rows
+from rbfsearch.space import Categorical, Integer, Params, Real, Variable
 
-# Enough to measure a scale, and few enough to fit a pipeline's transformers to at no real cost.
-_SAMPLE_ROWS = 2000
-# Where meta-estimators keep the one estimator they wrap.
-_WRAPPED = ("estimator", "base_estimator", "regressor")
 # Parameters for which 1 is a count and 1.0 a fraction.
 _COUNT_OR_FRACTION = ("max_features", "max_samples")
 
@@ -45,7 +39,8 @@ def default_space(estimator: Any, X: Any, y: Any = None) -> dict[str, Variable]:
     X : array-like or sparse matrix
         Training data, by whose size and scale the ranges are set.
     y : array-like, optional
-        Training target.
+        Training target. Rows are taken to weigh what the estimator's ``class_weight`` says, so
+        sample weights for a search over this space should average 1.
 
     Returns
     -------
@@ -68,15 +63,23 @@ def default_space(estimator: Any, X: Any, y: Any = None) -> dict[str, Variable]:
 
 
 def build_default_space(
-    estimator: Any, X: Any, y: Any, smallest_fold: int | None = None
+    estimator: Any,
+    X: Any,
+    y: Any,
+    *,
+    fit_params: Params | None = None,
+    smallest_fold: int | None = None,
 ) -> DefaultSpace:
     """Size the spaces of all known estimators within `estimator` and join them."""
     X, y = indexable(X, y)
+    size = count_rows(X)
+    if size is None:
+        raise TypeError(f"X is {X!r}; give the training data, as an array, a frame or a list")
     # Any k-fold split trains on half the rows or more, so most searches get the same space.
-    rows = _num_samples(X) // 2
+    rows = size // 2
     if smallest_fold is not None:
         rows = min(rows, smallest_fold)
-    parts = list(_known_parts(estimator, "", *_sample(X, y), rows))
+    parts = list(_known_parts(estimator, "", Feed(X, y, fit_params or {}, rows, rows_given=rows)))
     if not parts:
         raise ValueError(_no_default_message(estimator))
 
@@ -89,68 +92,28 @@ def build_default_space(
     return space
 
 
-def _sample(X: Any, y: Any) -> tuple[Any, Any]:
-    size = _num_samples(X)
-    if size <= _SAMPLE_ROWS:
-        return X, y
-    rows = np.sort(np.random.default_rng(0).choice(size, _SAMPLE_ROWS, replace=False))
-    return _safe_indexing(X, rows), None if y is None else _safe_indexing(y, rows)
-
-
-def _known_parts(
-    estimator: Any, prefix: str, X: Any, y: Any, rows: int
-) -> Iterator[tuple[str, Any, Entries]]:
+def _known_parts(estimator: Any, prefix: str, feed: Feed) -> Iterator[tuple[str, Any, Entries]]:
     """Yield each known estimator within this one, after its prefix and before its entries."""
-    if not hasattr(estimator, "get_params") or isinstance(estimator, BaseSearchCV):
-        return
-    if recipe := _recipe(estimator):
-        entries = recipe(Scales.measure(X, y, rows), estimator.get_params(deep=False))
-        yield prefix, estimator, entries
-    nested = {name.split("__")[0] for name in estimator.get_params() if "__" in name}
-    for name, inner, *data in _inner_estimators(estimator, X, y, rows):
-        if name in nested:
-            yield from _known_parts(inner, f"{prefix}{name}__", *data)
+    if recipe := next((RECIPES[name] for name in lineage(estimator) if name in RECIPES), None):
+        yield prefix, estimator, _sized(recipe, estimator, feed)
+    for name, inner, inner_feed in inner_feeds(estimator, feed):
+        yield from _known_parts(inner, f"{prefix}{name}__", inner_feed)
 
 
-def _recipe(estimator: Any) -> Recipe | None:
-    names = (f"{cls.__module__.split('.')[0]}.{cls.__name__}" for cls in type(estimator).__mro__)
-    return next((RECIPES[name] for name in names if name in RECIPES), None)
-
-
-def _inner_estimators(
-    estimator: Any, X: Any, y: Any, rows: int
-) -> Iterator[tuple[str, Any, Any, Any, int]]:
-    """Yield the name of each predictor directly inside, itself, and the data it will see."""
-    if isinstance(estimator, Pipeline):
-        name, final = estimator.steps[-1]
-        if len(estimator) > 1:
-            X = _transformed(estimator[:-1], X, y)
-        yield name, final, X, y, rows
-        return
-
+def _sized(recipe: Recipe, estimator: Any, feed: Feed) -> Entries:
+    """Apply a recipe, with a warning if its ranges rest on what could not be measured."""
     params = estimator.get_params(deep=False)
-    if isinstance(estimator, TransformedTargetRegressor):
-        y = _transformed_target(estimator, y)
-    else:
-        rows //= 2  # many meta-estimators split or sample the rows again
-    wrapped = [(name, params.get(name)) for name in _WRAPPED]
-    for name, inner in [*wrapped, *params.get("estimators", [])]:
-        yield name, inner, X, y, rows
-    yield "final_estimator", params.get("final_estimator"), None, y, rows
-
-
-def _transformed(transformer: Any, X: Any, y: Any) -> Any:
-    """The output of a throwaway fit, or None if it fails, as it may without fit parameters."""
-    with warnings.catch_warnings(action="ignore"):
-        try:
-            return clone(transformer).fit_transform(X, y)
-        except Exception:  # noqa: BLE001 (a real fault is raised again by the search)
-            return None
-
-
-def _transformed_target(regressor: TransformedTargetRegressor, y: Any) -> Any:
-    transformer = regressor.transformer or FunctionTransformer(regressor.func)
-    return _transformed(transformer, np.reshape(y, (*np.shape(y)[:1], -1)), None)
+    scales = Scales.measure(feed, params)
+    entries = recipe(scales, params)
+    if feed.obstacle:
+        others = recipe(scales.with_other_guesses(feed), params)
+        if guessed := [n for n, _, _ in _tunable(estimator, entries) if entries[n] != others[n]]:
+            warn(
+                f"The ranges of {guessed} assume that {type(estimator).__name__} gets standardized "
+                f"data. What it gets could not be measured, since {feed.obstacle} in a trial fit. "
+                "Check them, or pass your own param_distributions."
+            )
+    return entries
 
 
 def _tunable(estimator: Any, entries: Entries) -> Iterator[tuple[str, Variable, Any]]:

@@ -1,11 +1,20 @@
 """The few facts about a data set by which default spaces are sized."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.utils import check_array
+from sklearn.utils.class_weight import compute_sample_weight
+
+from rbfsearch.adapters.sklearn.default_spaces.feeds import Feed
+from rbfsearch.space import Params
+
+# Weights beyond this, or its inverse, would put the ends of a range out of a float's reach.
+_LARGEST_WEIGHT = 1e100
+_FEATURE_SCALES = ("variance", "mean_square", "median_variance", "mean_variance", "max_variance")
 
 
 @dataclass(frozen=True)
@@ -18,6 +27,10 @@ class Scales:
     ----------
     rows : int
         Rows that every training fold can be trusted to have.
+    rows_given : int
+        The same, if nothing resampled them. It alone decides which parameters a space has.
+    weight : float
+        The mean weight of a row, by its sample weight and that of its class.
     features : int or None
         Columns, if known.
     variance, mean_square : float
@@ -29,6 +42,8 @@ class Scales:
     """
 
     rows: int
+    rows_given: int
+    weight: float = 1.0
     features: int | None = None
     variance: float = 1.0
     mean_square: float = 1.0
@@ -37,11 +52,46 @@ class Scales:
     max_variance: float = 1.0
     target_std: float = 1.0
 
+    @property
+    def total_weight(self) -> float:
+        """The sum of the weights of `rows` rows, by which a loss that is a sum grows."""
+        return self.rows * self.weight
+
     @classmethod
-    def measure(cls, X: Any, y: Any, rows: int) -> "Scales":
-        """Measure what can be measured; reporting bad data is left to the estimator."""
+    def measure(cls, feed: Feed, params: Params) -> "Scales":
+        """Measure what an estimator with `params` is fed. Reporting bad data is left to it."""
         with np.errstate(all="ignore"):
-            return cls(max(rows, 1), **_feature_scales(X), **_target_scale(y))
+            return cls(
+                max(feed.rows, 1),
+                feed.rows_given,
+                _mean_weight(feed, params),
+                **_feature_scales(feed.thinned().X),
+                **_target_scale(feed.y),
+            )
+
+    def with_other_guesses(self, feed: Feed) -> "Scales":
+        """Return the scales with other values for those that could not be measured."""
+        unknown = (_FEATURE_SCALES if feed.X is None else ()) + ("target_std",) * (feed.y is None)
+        guesses: dict[str, Any] = dict.fromkeys(unknown, 100.0)
+        return replace(self, **guesses)
+
+
+def _mean_weight(feed: Feed, params: Params) -> float:
+    weights: Any = 1.0
+    with suppress(TypeError, ValueError):
+        if (given := feed.fit_params.get("sample_weight")) is not None:
+            weights = np.asarray(given, dtype=float).ravel()
+    with suppress(TypeError, ValueError):
+        if (by_class := params.get("class_weight")) is not None:
+            weights = weights * compute_sample_weight(by_class, feed.y)
+    with suppress(TypeError, ValueError):
+        if (positive := params.get("scale_pos_weight")) is not None:  # XGBoost's and LightGBM's
+            classes, labels = np.unique(feed.y, return_inverse=True)
+            if len(classes) == 2:
+                weights = weights * np.where(labels.ravel(), float(positive), 1.0)
+    mean = float(np.sum(weights) / np.size(weights))
+    # Rounded, so that weights which average 1 give the very same space as none.
+    return float(f"{mean:.12g}") if 1 / _LARGEST_WEIGHT < mean < _LARGEST_WEIGHT else 1.0
 
 
 def _feature_scales(X: Any) -> dict[str, Any]:

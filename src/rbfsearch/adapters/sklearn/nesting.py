@@ -1,0 +1,73 @@
+"""The estimators inside pipelines and meta-estimators, and the fit parameters that reach them."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from sklearn import get_config
+from sklearn.model_selection._search import BaseSearchCV
+from sklearn.pipeline import Pipeline
+from sklearn.utils.metadata_routing import process_routing
+
+from rbfsearch.space import Params
+
+# Where meta-estimators keep the one estimator that they wrap, and a stack its last one.
+_WRAPPED = ("estimator", "base_estimator", "regressor", "final_estimator")
+
+
+class Inner(NamedTuple):
+    """An estimator directly inside another, its name there, and what its `fit` is passed."""
+
+    name: str
+    estimator: Any
+    fit_params: Params
+
+
+def lineage(estimator: Any) -> list[str]:
+    """Name an object's class and its bases, as in "xgboost.XGBModel", without importing them."""
+    return [f"{cls.__module__.split('.')[0]}.{cls.__name__}" for cls in type(estimator).__mro__]
+
+
+def is_sampler(step: Any) -> bool:
+    """Whether a pipeline's step changes the rows of the training data, and not its columns."""
+    return hasattr(step, "fit_resample")
+
+
+def earlier_steps(pipeline: Pipeline, fit_params: Params) -> list[Inner]:
+    """Return the transformers and samplers before a pipeline's last step."""
+    steps = [(name, step) for name, step in pipeline.steps[:-1] if hasattr(step, "get_params")]
+    return [Inner(name, step, _passed_on(pipeline, name, fit_params)) for name, step in steps]
+
+
+def inner_predictors(estimator: Any, fit_params: Params) -> Iterator[Inner]:
+    """Yield a pipeline's last step, or the estimators that a meta-estimator fits."""
+    if isinstance(estimator, BaseSearchCV) or not hasattr(estimator, "get_params"):
+        return
+    if isinstance(estimator, Pipeline):
+        members = estimator.steps[-1:]
+    else:
+        own = estimator.get_params(deep=False)
+        listed = own.get("estimators")
+        members = [item for item in listed if _is_named(item)] if isinstance(listed, list) else []
+        members += [(name, own.get(name)) for name in _WRAPPED]
+    # One that is frozen has parameters that cannot be set, and is not fitted again.
+    settable = {name.split("__")[0] for name in estimator.get_params() if "__" in name}
+    for name, member in members:
+        if name in settable:
+            yield Inner(name, member, _passed_on(estimator, name, fit_params))
+
+
+def _is_named(item: Any) -> bool:
+    return isinstance(item, tuple | list) and len(item) == 2
+
+
+def _passed_on(outer: Any, name: str, fit_params: Params) -> Params:
+    if fit_params and get_config()["enable_metadata_routing"]:
+        # A meta-estimator that does not route is taken to pass everything on.
+        with suppress(AttributeError, KeyError, NotImplementedError, TypeError, ValueError):
+            by_method = process_routing(outer, "fit", **fit_params)[name]
+            return {key: value for routed in by_method.values() for key, value in routed.items()}
+    if isinstance(outer, Pipeline):
+        own = [key for key in fit_params if key.startswith(f"{name}__")]
+        return {key.removeprefix(f"{name}__"): fit_params[key] for key in own}
+    return fit_params

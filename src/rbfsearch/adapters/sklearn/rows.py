@@ -1,0 +1,59 @@
+"""Select rows of the data, and of the metadata that goes with it, in any container."""
+
+from collections.abc import Mapping, Sized
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.utils import _safe_indexing, get_tags, indexable  # all three are documented
+
+
+class Fold(NamedTuple):
+    """The rows to fit to and the rows to score on, as indices or as masks."""
+
+    train: Any
+    test: Any
+
+    @property
+    def n_train(self) -> int:
+        """The number of rows to fit to."""
+        return int(self.train.sum() if self.train.dtype == bool else self.train.size)
+
+
+def count_rows(data: Any) -> int | None:
+    """Return the number of rows, or None for what has none, such as a number or a name."""
+    if isinstance(data, str | bytes | Mapping | type):
+        return None
+    shape = getattr(data, "shape", None)
+    if isinstance(shape, tuple) and (not shape or isinstance(shape[0], Integral)):
+        return int(shape[0]) if shape else None
+    if isinstance(data, Sized):
+        return len(data)
+    return count_rows(np.asarray(data)) if hasattr(data, "__array__") else None
+
+
+def take_rows(data: Any, rows: Any) -> Any:
+    """Return some rows in the same kind of container. No data, such as no target, stays None."""
+    return None if data is None else _safe_indexing(indexable(data)[0], rows)
+
+
+def take_metadata(metadata: Mapping[str, Any], rows: Any, *, out_of: int | None) -> dict[str, Any]:
+    """Return some rows of each value that has as many as the data, and other values whole."""
+    return {
+        name: take_rows(value, rows) if out_of and count_rows(value) == out_of else value
+        for name, value in metadata.items()
+    }
+
+
+def take_inputs(model: Any, X: Any, rows: Any, *, train: Any) -> Any:
+    """Return some rows of `X`; of a precomputed kernel, with the columns of the training rows."""
+    if not get_tags(model).input_tags.pairwise:
+        return take_rows(X, rows)
+    if not hasattr(X, "shape"):
+        raise ValueError(
+            "Precomputed kernels or affinity matrices have to be passed as arrays or sparse "
+            f"matrices, but X is a {type(X).__name__}."
+        )
+    if X.shape[0] != X.shape[1]:
+        raise ValueError(f"X should be a square kernel matrix, but its shape is {X.shape}.")
+    return X[np.ix_(rows, train)]
