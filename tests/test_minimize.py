@@ -97,9 +97,12 @@ def test_an_infeasible_value_does_not_reach_the_target():
     assert (result.nfev, result.success, result.x) == (3, False, None)
 
 
-def test_timeout_starts_nothing_more():
-    result = minimize(lambda params: time.sleep(0.06) or 1, SPACE, budget=99, timeout=0.1)
-    assert result.nfev <= 2
+def test_timeout_lets_the_evaluation_under_way_finish_and_starts_no_other(monkeypatch):
+    minutes = []
+    clock = time.monotonic
+    monkeypatch.setattr(time, "monotonic", lambda: clock() + 60 * len(minutes))
+    result = minimize(lambda params: minutes.append(1) or 1, SPACE, budget=99, timeout=150)
+    assert (result.nfev, len(minutes), result.optimizer.pending) == (3, 3, [])
     assert "timeout" in result.message
 
 
