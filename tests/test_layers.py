@@ -10,11 +10,11 @@ import pytest
 import rbfsearch
 
 PACKAGE = Path(rbfsearch.__file__).parent
-INTERFACES = {"adapters", "minimize", "plots"}
+INTERFACES = {"adapters", "driver", "plots"}
 # From the top. A module may import its own layer and those below; see docs/contributing.md.
 LAYERS = [
     INTERFACES,
-    {"objective", "workers"},
+    {"checkpoint", "standings"},
     {"optimizer"},
     {"frames", "legacy", "reports", "storage"},
     {"strategy"},

@@ -6,6 +6,8 @@ import signal
 import threading
 import time
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from concurrent.futures.process import BrokenProcessPool, _RemoteTraceback
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -117,6 +119,29 @@ def test_callback_sees_each_result_and_can_stop(stop):
     result = minimize(bowl, SPACE, budget=9, callback=callback)
     assert seen == list(enumerate(result.optimizer.history()["value"].cummin(), start=1))
     assert result.nfev == 4
+
+
+@pytest.mark.parametrize("direction", ["maximize", ["minimize", "maximize"]])
+def test_the_result_so_far_is_always_the_optimizers_own(direction, tmp_path):
+    draws = np.random.default_rng(0)
+
+    def fun(params):
+        value = draws.choice([0, 1, 2, math.inf], size=np.shape(direction)).tolist()
+        return value, [draws.choice([-1, -1, 1])]
+
+    def compare(result):
+        optimizer, front = result.optimizer, result.optimizer.pareto_front()
+        if front.empty:
+            assert result.x is None
+        elif direction == "maximize":
+            assert (result.x, result.fun) == (optimizer.best_params, optimizer.best_value)
+        else:
+            assert result.x == [optimizer.told[row] for row in front.index]
+            assert result.fun.tolist() == front[["value_0", "value_1"]].values.tolist()
+
+    options = {"direction": direction, "n_initial": 30, "checkpoint": tmp_path / "run"}
+    for budget in (15, 30):
+        assert minimize(fun, SPACE, budget=budget, callback=compare, **options).success
 
 
 def test_a_small_space_runs_out():
@@ -252,6 +277,36 @@ def test_an_error_waits_for_the_evaluations_that_cannot_be_stopped():
     with ThreadPoolExecutor(3) as threads, pytest.raises(OSError) as caught:  # noqa: PT011
         minimize(fun, SPACE, budget=3, executor=threads)
     assert caught.value.optimizer.n_told == 2
+
+
+def broken_pool(cause):
+    error = BrokenProcessPool()
+    error.__cause__ = cause and _RemoteTraceback(cause)
+    return error
+
+
+@pytest.mark.parametrize(
+    ("cause", "is_death"),
+    [
+        (None, True),
+        ("Process 7 terminated abruptly with exit code 9", True),  # from Python 3.15
+        ("Traceback (most recent call last):\n...\nUnpicklingError", False),
+    ],
+)
+def test_only_a_death_in_a_pool_is_a_failed_evaluation(cause, is_death):
+    class Breaking:
+        def submit(self, task):
+            future = Future()
+            future.set_exception(broken_pool(cause))
+            return future
+
+    with nullcontext() if is_death else pytest.raises(BrokenProcessPool):
+        assert "worker died" in minimize(bowl, SPACE, budget=2, executor=Breaking()).message
+
+
+def test_a_broken_pool_of_the_functions_own_is_its_error():
+    with ThreadPoolExecutor(1) as threads, pytest.raises(BrokenProcessPool):
+        minimize(raising_at(1, broken_pool(None)), SPACE, budget=2, executor=threads)
 
 
 def test_a_task_that_the_executor_drops_ends_the_run():

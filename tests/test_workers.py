@@ -86,6 +86,49 @@ def test_the_run_outlives_the_users_broken_pool(tmp_path):
     assert result.optimizer.history()["state"].tolist() == ["failed", "complete", "complete"]
 
 
+STARTS_PROCESSES = """
+import multiprocessing, warnings
+from concurrent.futures import ProcessPoolExecutor
+
+
+class Square:
+    def of(self, n):
+        return n * n
+
+
+def fun(params):
+    if params["method"] == "spawn":
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            return pool.submit(Square().of, 2).result()
+    with multiprocessing.Pool(1) as pool:
+        return pool.apply_async(Square().of, [3]).get(60)
+
+
+def in_a_daemon():
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        nfev = minimize(sum, [(0, 1)], budget=2, n_jobs=2).nfev
+    return nfev, sum("daemonic" in str(warning.message) for warning in caught)
+
+
+if __name__ == "__main__":
+    from rbfsearch import minimize
+
+    with multiprocessing.get_context("fork").Pool(1) as daemon:
+        print(daemon.apply(in_a_daemon))
+    result = minimize(fun, {"method": ["spawn", "default"]}, budget=2, n_jobs=2)
+    print(sorted(result.optimizer.history()["value"]))
+"""
+
+
+@posix_only
+def test_a_script_may_start_processes_in_its_function_and_run_in_a_daemon(tmp_path):
+    (tmp_path / "script.py").write_text(STARTS_PROCESSES)
+    command = [sys.executable, "script.py"]
+    printed = subprocess.check_output(command, cwd=tmp_path, text=True, timeout=PATIENCE)
+    assert printed.splitlines() == ["(2, 1)", "[4.0, 9.0]"]
+
+
 HANGS_AFTER_THREE = """
 import os, pathlib, signal, time
 from rbfsearch import Real, minimize

@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from rbfsearch import legacy
-from rbfsearch.minimize import minimize
+from rbfsearch.driver import minimize
 from rbfsearch.optimizer import RBFOptimizer, SpaceExhausted
 from rbfsearch.space import Categorical, Distribution, Integer, Real
 from rbfsearch.strategy import MSRSM, Gutmann

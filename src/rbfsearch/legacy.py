@@ -14,6 +14,7 @@ from collections.abc import Sequence
 from functools import partial
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
+from importlib.util import module_from_spec
 from types import ModuleType
 from typing import Any
 
@@ -53,7 +54,9 @@ OLD_NAMES = {
 _SUCCESSORS = {
     "Auto": f"{PRESETS['auto'].__module__}:{PRESETS['auto'].__name__}",
     "OutsideSpace": "builtins:ValueError",
+    "_Result": "rbfsearch.driver.result:_Result",
     "_holds_for_vector": "rbfsearch.bounds:holds_for_vector",
+    "minimize": "rbfsearch.driver:minimize",
 }
 # Those with slots, which were pickled as a list of their values.
 _SLOTS = {
@@ -118,6 +121,8 @@ def _upgrade_evaluation(told: Any) -> dict[str, Any]:
 def install() -> None:
     """Make the old names importable, without importing anything."""
     sys.meta_path.insert(0, _OldModuleFinder())
+    # Importing this one would put it in the place of the package's function of the same name.
+    sys.modules["rbfsearch.minimize"] = module_from_spec(ModuleSpec("rbfsearch.minimize", None))
     for name in (_MODULES.keys() | _PACKAGES) & sys.modules.keys():
         _add_old_names(sys.modules[name])
 

@@ -347,6 +347,11 @@ class RBFOptimizer:
         ----------
         path : path
             Replaced in one step, so a crash leaves either the old file or the new one.
+
+        Raises
+        ------
+        BlockingIOError
+            If the file is the checkpoint of another run that is under way.
         """
         with self._lock:
             storage.save(Path(path).expanduser(), self._parts())
@@ -360,7 +365,7 @@ class RBFOptimizer:
         feasible: Rule | None = None,
         **changes: Any,
     ) -> Self:
-        """Resume a run from a file that `save` wrote.
+        """Resume a run from a file that `save` wrote, or from a checkpoint, even a live one.
 
         Parameters
         ----------
@@ -368,7 +373,7 @@ class RBFOptimizer:
         space : dict, optional
             Needed only for choices that JSON cannot hold. It must be the space that was saved.
         feasible : callable, optional
-            The run's known rule, if it had one.
+            The run's known rule, if it had one. Told results keep their state.
         **changes
             Another ``budget``, ``strategy``, ``n_initial`` or ``noisy`` from here on. A
             ``direction`` must be the saved one, and the saved generator overrides a ``seed``.
@@ -380,7 +385,7 @@ class RBFOptimizer:
         Raises
         ------
         ValueError
-            If the file is truncated, damaged, foreign, oversized, newer or of another space.
+            If the file is truncated, damaged, foreign, newer or of another space.
         """
         saved = storage.SavedRun(Path(path).expanduser(), space)
         optimizer = cls(saved.variables, **saved.arguments(feasible=feasible, **changes))

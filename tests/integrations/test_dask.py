@@ -56,6 +56,25 @@ def test_an_error_reaches_the_caller_and_leaves_the_client_usable(client):
     assert client.submit(abs, -1).result() == 1
 
 
+def test_an_error_waits_for_the_evaluations_under_way_and_cancels_the_queue(client, tmp_path):
+    def fun(params):
+        (tmp_path / f"{params['n']}.started").touch()
+        try:
+            (tmp_path / "first").mkdir()
+        except FileExistsError:
+            time.sleep(2)
+            return 1
+        deadline = time.monotonic() + 60
+        while len(list(tmp_path.glob("*.started"))) < 2 and time.monotonic() < deadline:
+            time.sleep(0.01)
+        raise ZeroDivisionError
+
+    with pytest.raises(ZeroDivisionError) as caught:
+        minimize(fun, {"n": Integer(0, 99)}, budget=12, n_initial=12, n_jobs=12, executor=client)
+    started = len(list(tmp_path.glob("*.started")))
+    assert 2 <= started == caught.value.optimizer.n_told + 1 < 12
+
+
 def test_the_recipe_runs_and_resumes(client, tmp_path, monkeypatch, capsys):
     path = tmp_path / "run.json"
     histories = []

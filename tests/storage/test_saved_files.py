@@ -2,6 +2,7 @@
 
 import errno
 import json
+import logging
 import math
 import os
 import pickle
@@ -9,8 +10,9 @@ from pathlib import Path
 
 import pytest
 
-from rbfsearch import RBFOptimizer
-from rbfsearch.storage.files import MAX_BYTES
+from rbfsearch import RBFOptimizer, Real
+from rbfsearch.storage import parsing
+from rbfsearch.storage.parsing import MAX_BYTES
 
 SAMPLE = Path(__file__).with_name("version_1.json")  # never regenerate: it stands for old files
 TEXT = SAMPLE.read_text("utf-8")
@@ -114,11 +116,44 @@ def test_a_file_that_is_not_ours_to_read_says_why(content, cause, path):
         RBFOptimizer.load(path)
 
 
-def test_an_oversized_file_is_not_read(path):
+def test_an_oversized_foreign_file_is_not_read(path):
     with path.open("wb") as file:
         file.truncate(MAX_BYTES + 1)
     with pytest.raises(ValueError, match="too large"):
         RBFOptimizer.load(path)
+
+
+def test_a_file_of_ours_is_never_too_large(path, monkeypatch):
+    monkeypatch.setattr(parsing, "MAX_BYTES", 1500)
+    monkeypatch.setattr(parsing, "CHUNK_BYTES", 100)
+    RBFOptimizer.load(SAMPLE).save(path)
+    assert path.stat().st_size > 1500
+    assert_whole(RBFOptimizer.load(path))
+
+
+def test_a_sparse_file_that_begins_as_ours_is_not_read_to_its_end(path):
+    with path.open("wb") as file:
+        file.write(TEXT.encode())
+        file.truncate(4 * MAX_BYTES)
+    with pytest.raises(ValueError, match="zero bytes"):
+        RBFOptimizer.load(path)
+
+
+def test_a_dropped_working_state_is_logged(path, caplog):
+    caplog.set_level(logging.INFO, "rbfsearch")
+    RBFOptimizer.load(SAMPLE).save(path)
+    assert "starts afresh from all 6 results" in caplog.text
+    RBFOptimizer.load(path, budget=99)
+    assert len(caplog.records) == 1
+
+
+@pytest.mark.parametrize("rule", [lambda params: 1 / 0, lambda params: params["x"] > 0.5])
+def test_results_keep_their_state_under_a_rule_that_has_changed(rule, path):
+    optimizer = RBFOptimizer({"x": Real(0, 1)}, feasible=lambda params: params["x"] < 0.5)
+    for x in (0, 1):
+        optimizer.tell({"x": x}, -x)
+    optimizer.save(path)
+    assert RBFOptimizer.load(path, feasible=rule).history().equals(optimizer.history())
 
 
 @pytest.mark.parametrize("section", ["space", "options", "evaluations", "pending", "generator"])

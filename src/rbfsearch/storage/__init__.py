@@ -1,14 +1,33 @@
 """Saved runs: one versioned document of plain data, described in docs/saving.md.
 
-``document`` has its sections, for which ``description`` writes variables, ``codec`` params,
-``literals`` plain values and ``state`` the strategy's notes. It is kept in ``files`` and in
-``pickles``, and ``loading`` checks one that may have been damaged.
+=====================================  ==========================================================
+``document``                           The sections, and how an optimizer is filled from them
+``description``, ``codec``,            What the sections hold: variables, params, plain values,
+``literals``, ``state``                and the strategy's working state
+``writing``, ``parsing``, ``loading``  To a file or a journal, back, and checked against the user's
+``pickles``                            The same document, with the user's objects left in it
+``edits``                              Choices that the objective has edited
+``files``, ``locks``, ``patches``      Safe writes, one writer, and JSON Patch
+=====================================  ==========================================================
 """
 
 from rbfsearch.storage.codec import ParamsCodec
 from rbfsearch.storage.document import FORMAT, RunParts
-from rbfsearch.storage.files import save
 from rbfsearch.storage.loading import SavedRun
+from rbfsearch.storage.locks import WriteLock
+from rbfsearch.storage.parsing import has_records
 from rbfsearch.storage.pickles import PackedRun, pack
+from rbfsearch.storage.writing import Journal, save
 
-__all__ = ["FORMAT", "PackedRun", "ParamsCodec", "RunParts", "SavedRun", "pack", "save"]
+__all__ = [
+    "FORMAT",
+    "Journal",
+    "PackedRun",
+    "ParamsCodec",
+    "RunParts",
+    "SavedRun",
+    "WriteLock",
+    "has_records",
+    "pack",
+    "save",
+]

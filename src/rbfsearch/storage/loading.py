@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from rbfsearch.space import Space, Variable
+from rbfsearch.space import Space
 from rbfsearch.storage import document
 from rbfsearch.storage.codec import Forms, ParamsCodec
 from rbfsearch.storage.description import (
@@ -19,8 +19,9 @@ from rbfsearch.storage.description import (
     recall_first_forms,
 )
 from rbfsearch.storage.document import VERSION, WRONG_SHAPE, RunParts
-from rbfsearch.storage.files import read_document
+from rbfsearch.storage.edits import EditedSpace, undo_edits
 from rbfsearch.storage.literals import Json, NotPlain
+from rbfsearch.storage.parsing import read_document
 from rbfsearch.validation import read_count, read_flag, read_signs
 
 
@@ -40,10 +41,10 @@ class SavedRun:
         except ValueError as cause:
             raise self._refusal(str(cause)) from None
         self._version = self._document["version"]
-        self._first_forms: Forms = {}
         with self._reading("space") as description:
             saved = {entry["name"]: entry for entry in description}
-        self.variables = self._rebuild(saved) if space is None else self._match(saved, Space(space))
+        self._space = self._rebuild(saved) if space is None else self._match(saved, Space(space))
+        self.variables = self._space.unedited
 
     def _refusal(self, cause: str) -> ValueError:
         return ValueError(f"cannot load {str(self._path)!r}: {cause}")
@@ -61,22 +62,25 @@ class SavedRun:
         except WRONG_SHAPE as error:
             raise self._refusal(f"it is damaged in the section {section!r}: {error!r}") from error
 
-    def _rebuild(self, saved: Mapping[str, Json]) -> dict[str, Variable]:
+    def _rebuild(self, saved: Mapping[str, Json]) -> EditedSpace:
         with self._reading("space"):
-            return Space({name: rebuild_variable(entry) for name, entry in saved.items()}).variables
+            space = Space({name: rebuild_variable(entry) for name, entry in saved.items()})
+        return EditedSpace(space.variables, {})
 
-    def _match(self, saved: Mapping[str, Json], space: Space) -> dict[str, Variable]:
+    def _match(self, saved: Mapping[str, Json], space: Space) -> EditedSpace:
         codec = ParamsCodec(space, self._version)
+        first_forms: Forms = {}
         if difference := self._difference(saved, codec):
             with self._reading("space"):
-                self._first_forms = recall_first_forms(saved, codec.forms)
-            codec.use_forms(self._first_forms)
+                first_forms = recall_first_forms(saved, codec.forms)
+            codec.use_forms(first_forms)
             if self._difference(saved, codec):
                 raise self._refusal(
                     f"it is from a different space: {difference}; use another file, and carry "
                     "old results over with tell_history"
                 )
-        return {name: space.variables[name] for name in saved}
+        with self._reading("space"):
+            return EditedSpace({name: space.variables[name] for name in saved}, first_forms)
 
     def _difference(self, saved: Mapping[str, Json], codec: ParamsCodec) -> str | None:
         given = {entry["name"]: entry for entry in describe_space(codec)}
@@ -103,7 +107,16 @@ class SavedRun:
     def restore(self, run: RunParts) -> None:
         """Fill a fresh optimizer."""
         codec = run.codec
-        codec.use_forms(codec.forms | self._first_forms)
+        self._space.put_back(codec)
         if self._version < VERSION:
             codec = ParamsCodec(codec.space, self._version)
+            self._undo_edits(codec.forms)
         document.restore(run, self._document, codec.decode, self._reading)
+
+    def _undo_edits(self, forms: Forms) -> None:
+        for section in ("evaluations", "pending"):
+            with self._reading(section) as entries:
+                for entry in entries:
+                    if entry.get("state") != "outside":
+                        undo_edits(entry["params"], forms)
+                        undo_edits(entry.get("asked", {}), forms)

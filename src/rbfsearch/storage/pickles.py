@@ -9,6 +9,7 @@ from typing import Any
 from rbfsearch.bounds import holds_for_vector
 from rbfsearch.storage import document
 from rbfsearch.storage.document import VERSION, Digest, RunParts
+from rbfsearch.storage.edits import EditedSpace
 from rbfsearch.storage.literals import Json
 from rbfsearch.strategy import PRESETS
 
@@ -47,7 +48,8 @@ class PackedRun:
                 "upgrade rbfsearch"
             )
         self._packed = packed
-        self.variables = packed["space"]
+        self._space = EditedSpace(packed["space"], packed["first_forms"])
+        self.variables = self._space.unedited
 
     def arguments(self) -> dict[str, Any]:
         """Return the optimizer's keyword arguments."""
@@ -60,5 +62,5 @@ class PackedRun:
     def restore(self, run: RunParts) -> None:
         """Fill a fresh optimizer."""
         packed = self._packed
-        run.codec.use_forms(run.codec.forms | packed["first_forms"])
+        self._space.put_back(run.codec)
         document.restore(run, packed, dict, lambda section: nullcontext(packed[section]))

@@ -4,26 +4,28 @@
 
 from __future__ import annotations
 
+import multiprocessing
 import os
-import signal
 import sys
-import threading
-import time
+import uuid
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import suppress
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from joblib import cpu_count
 from joblib.externals import loky
 
+from rbfsearch.driver.subprocesses import Parcel, Parent, prepare_worker
 from rbfsearch.validation import read_count, refusal
 
 Task = Callable[[], Any]
 
-# Bounds every blocking wait, so that a cluster's growth, a dead parent and (on Windows) Ctrl-C
-# are noticed.
+# Bounds every blocking wait, so that a cluster's growth and (on Windows) Ctrl-C are noticed.
 POLL_SECONDS = 0.25
 
 _THREAD_LIMIT_VARIABLES = (
@@ -37,6 +39,9 @@ _THREAD_LIMIT_VARIABLES = (
 class Workers(ABC):
     """What the loop of `minimize` needs from whatever evaluates its points."""
 
+    # Whether evaluations may run on other threads of this process.
+    may_use_threads = False
+
     @abstractmethod
     def capacity(self) -> int:
         """Return how many tasks to keep running."""
@@ -49,8 +54,11 @@ class Workers(ABC):
         """Tell whether a task's error means that its worker was lost."""
         return False
 
-    def abandon(self, futures: Collection[Future[Any]]) -> list[Future[Any]]:
-        """Stop these tasks, and return the ones that cannot be stopped."""
+    def abandon(self, futures: Collection[Future[Any]], *, patient: bool) -> list[Future[Any]]:
+        """Stop these tasks, and return the ones that cannot be stopped.
+
+        If `patient`, those will be waited for.
+        """
         return [future for future in futures if not future.cancel()]
 
     def close(self) -> None:
@@ -73,7 +81,7 @@ class InPlace(Workers):
 class Processes(Workers):
     """Loky processes, each in a pool of its own.
 
-    A pool fails all its tasks when one of its processes dies. With one process a pool, a death
+    A pool fails all its tasks when one of its processes dies. With one process per pool, a death
     costs one evaluation, and it is known which point caused it.
     """
 
@@ -88,7 +96,7 @@ class Processes(Workers):
         idle = (pool for pool, future in self._latest_task.items() if future.done())
         pool = next(idle, None) or self._new_pool()
         try:
-            future: Future[Any] = pool.submit(task)
+            future: Future[Any] = pool.submit(Parcel(task))
         except BrokenProcessPool:
             del self._latest_task[pool]
             pool.shutdown()
@@ -97,10 +105,9 @@ class Processes(Workers):
         return future
 
     def died(self, error: BaseException) -> bool:
-        # Its parent class also reports what cannot be unpickled, which would happen every time.
-        return isinstance(error, loky.process_executor.TerminatedWorkerError)
+        return _is_death(error)
 
-    def abandon(self, futures: Collection[Future[Any]]) -> list[Future[Any]]:
+    def abandon(self, futures: Collection[Future[Any]], *, patient: bool) -> list[Future[Any]]:
         self.close()
         return []
 
@@ -113,7 +120,7 @@ class Processes(Workers):
         share = str(max(1, cpu_count() // self._n_jobs))
         limits = {name: os.environ.get(name, share) for name in _THREAD_LIMIT_VARIABLES}
         return loky.ProcessPoolExecutor(
-            1, initializer=_obey_parent, initargs=(os.getpid(),), env=limits
+            1, initializer=prepare_worker, initargs=(Parent.here(),), env=limits
         )
 
 
@@ -124,22 +131,19 @@ def _shut_down(pool: Any, latest_task: Future[Any]) -> None:
     pool.shutdown(kill_workers=not latest_task.done())
 
 
-def _obey_parent(parent_id: int) -> None:
-    """Make a worker leave Ctrl-C to its parent, and exit if the parent is killed."""
+def _is_death(error: BaseException) -> bool:
+    """Tell a pool that lost a process from one that is passing on a Python error.
 
-    def exit_when_orphaned() -> None:
-        while os.getppid() == parent_id:
-            time.sleep(POLL_SECONDS)
-        os._exit(1)
-
-    # Unlike SIG_IGN, a handler is not inherited by the programs that the objective starts.
-    signal.signal(signal.SIGINT, lambda *_: None)
-    if sys.platform != "win32":  # where a process keeps its parent's id for life
-        threading.Thread(target=exit_when_orphaned, daemon=True).start()
+    That error, whether of unpickling or of a pool inside the objective, comes with its traceback
+    as the cause. A death has no cause, or from Python 3.15 one that gives the exit code.
+    """
+    return isinstance(error, BrokenProcessPool) and "Traceback" not in str(error.__cause__)
 
 
 class Borrowed(Workers):
     """The user's `concurrent.futures` executor, which is left running."""
+
+    may_use_threads = True
 
     def __init__(self, executor: Any, n_jobs: int | None) -> None:
         self._executor = executor
@@ -163,12 +167,11 @@ class Borrowed(Workers):
         return future
 
     def died(self, error: BaseException) -> bool:
-        # A pool that broke on something it could not unpickle gives that error as the cause.
-        return isinstance(error, BrokenProcessPool) and error.__cause__ is None
+        return not isinstance(self._executor, ThreadPoolExecutor) and _is_death(error)
 
-    def abandon(self, futures: Collection[Future[Any]]) -> list[Future[Any]]:
+    def abandon(self, futures: Collection[Future[Any]], *, patient: bool) -> list[Future[Any]]:
         self.close()
-        return super().abandon(futures)
+        return super().abandon(futures, patient=patient)
 
     def close(self) -> None:
         self._stand_in.close()
@@ -177,22 +180,43 @@ class Borrowed(Workers):
 class Cluster(Workers):
     """The threads of a Dask cluster, however many it has at the moment."""
 
+    may_use_threads = True
+
     def __init__(self, client: Any, executor: Any, n_jobs: int | None) -> None:
         self._client = client
         self._executor = executor
         self._n_jobs = n_jobs
+        self._keys: WeakKeyDictionary[Future[Any], str] = WeakKeyDictionary()
 
     def capacity(self) -> int:
         # A cluster that scales on demand starts no worker until a task is waiting.
         return self._n_jobs or max(1, sum(self._client.nthreads().values()))
 
     def submit(self, task: Task) -> Future[Any]:
-        # Dask would give one result to both replicates of a point if it took them for pure.
-        future: Future[Any] = self._executor.submit(task, pure=False)
+        # With a key made from the task, Dask would give one result to both replicates of a point.
+        key = f"evaluate-{uuid.uuid4().hex}"
+        future: Future[Any] = self._executor.submit(task, key=key)
+        self._keys[future] = key
         return future
 
     def died(self, error: BaseException) -> bool:
         return isinstance(error, sys.modules["distributed"].KilledWorker)
+
+    def abandon(self, futures: Collection[Future[Any]], *, patient: bool) -> list[Future[Any]]:
+        # Dask accepts `cancel` for a task under way, which then runs on and loses its result.
+        waiting = list(futures)
+        if patient and (waiting := self._unstarted(waiting)):
+            wait(waiting, POLL_SECONDS)  # for one that is just starting, or just ending
+            waiting = self._unstarted(waiting)
+        super().abandon(waiting, patient=patient)
+        return [future for future in futures if not future.cancelled()]
+
+    def _unstarted(self, futures: list[Future[Any]]) -> list[Future[Any]]:
+        started: set[str] = set()
+        with suppress(Exception):  # A cluster that is gone will finish nothing.
+            started.update(*self._client.call_stack().values())
+            started.update(*self._client.has_what().values())
+        return [future for future in futures if self._keys[future] not in started]
 
 
 def as_workers(executor: Any, n_jobs: Any) -> Workers:
@@ -203,6 +227,13 @@ def as_workers(executor: Any, n_jobs: Any) -> Workers:
         raise refusal("n_jobs", n_jobs, remedy)
     if executor is None:
         count = count if count > 0 else cpu_count() + 1 + count
+        if count > 1 and multiprocessing.current_process().daemon:
+            warnings.warn(
+                f"n_jobs is {n_jobs!r}, but a daemonic process cannot start others, so the "
+                "evaluations run one at a time; give n_jobs=1, or an executor",
+                stacklevel=3,
+            )
+            return InPlace()
         return Processes(count) if count > 1 else InPlace()
 
     limit = count if count > 1 else None

@@ -1,0 +1,150 @@
+"""The function `minimize`: its arguments, checked and turned into a loop."""
+
+from __future__ import annotations
+
+import math
+import os
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds, OptimizeResult
+
+from rbfsearch.bounds import as_vector, box_space, holds_for_vector
+from rbfsearch.checkpoint import open_checkpoint
+from rbfsearch.driver.loop import Loop
+from rbfsearch.driver.objective import check_signature, evaluate
+from rbfsearch.driver.workers import as_workers
+from rbfsearch.optimizer import RBFOptimizer
+from rbfsearch.space import Params
+from rbfsearch.validation import read_count, read_function, read_real
+
+
+def minimize(
+    fun: Callable[[Any], Any],
+    space: Mapping[str, Any] | Sequence[Sequence[float]] | np.ndarray | Bounds,
+    *,
+    budget: int,
+    n_jobs: int | None = 1,
+    executor: Any = None,
+    timeout: float | None = None,
+    target: float | None = None,
+    callback: Callable[[OptimizeResult], Any] | None = None,
+    catch: type[BaseException] | Iterable[type[BaseException]] = (),
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool = False,
+    **optimizer_options: Any,
+) -> OptimizeResult:
+    """Minimize an expensive function, giving each worker a new point the moment it is free.
+
+    When `budget`, `timeout`, `target` or `callback` stops the run, no further evaluation starts,
+    and those under way are waited for and recorded.
+
+    Parameters
+    ----------
+    fun : callable
+        ``fun(params)`` returns a value, or ``(value, constraints)`` with a sequence or mapping of
+        constraints that hold at or below zero. With several objectives, ``value`` is a sequence.
+        None and NaN are failed evaluations.
+    space : dict, list of (low, high), or scipy.optimize.Bounds
+        The variables by name, as for `RBFOptimizer`. Given bounds instead, `fun` and
+        ``feasible`` receive an array, and the result's ``x`` is one.
+    budget : int
+        The number of evaluations, including failed ones and those already in `checkpoint`.
+    n_jobs : int, default 1
+        The number of worker processes, -1 for one per core. With 1, `fun` runs in the calling
+        thread. With an `executor`, a number above 1 replaces its size as the number of
+        evaluations to keep running.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Runs the evaluations. It is not shut down.
+    timeout : float, optional
+        Seconds from this call after which no evaluation starts.
+    target : float, optional
+        Stop once the best feasible value is at least this good.
+    callback : callable, optional
+        ``callback(result)`` gets the result so far after each evaluation. It stops the run by
+        returning True or raising `StopIteration`.
+    catch : exception class or tuple of them, default ()
+        Exceptions of `fun` that count as failed evaluations.
+    checkpoint : path, optional
+        A file that records each result, and is resumed from if it exists.
+    progress : bool, default False
+        Show a progress bar with the best value.
+    **optimizer_options
+        Passed to `RBFOptimizer`: ``direction``, ``strategy``, ``n_initial``, ``noisy``,
+        ``feasible`` and ``seed``.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        ``x`` and ``fun`` are the best feasible point and its value, or with several objectives
+        the Pareto front's points and an array of their values. If there is none, they are None
+        and NaN, and ``success`` is False. ``nfev`` counts the evaluations, ``message`` says why
+        the run stopped, and ``optimizer`` is the `RBFOptimizer` with the whole history.
+
+    Raises
+    ------
+    BaseException
+        Ctrl-C and any exception not named in `catch` end the run and are raised again, with an
+        ``optimizer`` attribute that holds every finished result.
+    BlockingIOError
+        If another run is writing `checkpoint`.
+
+    Examples
+    --------
+    >>> result = minimize(lambda x: (x[0] - 1) ** 2, [(-5, 5)], budget=20, seed=0)
+    >>> result.nfev, round(result.x[0])
+    (20, 1)
+    """
+    started = time.monotonic()
+    _check_arguments(fun, budget, timeout, target, callback)
+    caught = _exception_classes(catch)
+    workers = as_workers(executor, n_jobs)
+    if target is not None and not isinstance(optimizer_options.get("direction", ""), str):
+        raise ValueError("target needs a single objective; with several, stop from a callback")
+
+    as_argument: Callable[[Params], Any] = dict  # a copy, which `fun` is free to change
+    if not isinstance(space, Mapping):
+        space, as_argument = box_space(space), as_vector
+        if callable(rule := optimizer_options.get("feasible")):
+            optimizer_options["feasible"] = partial(holds_for_vector, rule)
+
+    options = optimizer_options | {"budget": budget}
+    with ExitStack() as stack:
+        file = None
+        if checkpoint is not None:
+            # Absolute, since `fun` may change the working directory.
+            path = Path(checkpoint).expanduser().absolute()
+            file = stack.enter_context(open_checkpoint(path, space, **options))
+        loop = Loop(
+            optimizer=file.optimizer if file else RBFOptimizer(space, **options),
+            workers=workers,
+            evaluate=partial(evaluate, fun, catch=caught),
+            as_argument=as_argument,
+            budget=budget,
+            deadline=started + (math.inf if timeout is None else timeout),
+            target=target,
+            callback=callback,
+            checkpoint=file,
+        )
+        return loop.run(progress)
+
+
+def _check_arguments(fun: Any, budget: Any, timeout: Any, target: Any, callback: Any) -> None:
+    check_signature(fun)
+    read_function("callback", callback, "a function of the result so far")
+    read_count("budget", budget, 1, remedy="a whole number of evaluations, at least 1")
+    remedy = "a number of seconds, at least 0, or None"
+    read_real("timeout", timeout, 0, optional=True, remedy=remedy)
+    read_real("target", target, optional=True)
+
+
+def _exception_classes(catch: Any) -> tuple[type[BaseException], ...]:
+    classes = tuple(catch) if isinstance(catch, Iterable) else (catch,)
+    if not all(isinstance(kind, type) and issubclass(kind, BaseException) for kind in classes):
+        raise TypeError(f"catch is {catch!r}; give exception classes, such as (ValueError,)")
+    return classes

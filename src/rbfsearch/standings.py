@@ -1,0 +1,56 @@
+"""The best results so far, kept up to date without reading the whole history again."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from rbfsearch.arrays import Floats
+from rbfsearch.optimizer import RBFOptimizer
+from rbfsearch.space import Params
+
+
+class Standings:
+    """Follows an optimizer's Pareto front, which for one objective is its best result."""
+
+    def __init__(self, optimizer: RBFOptimizer) -> None:
+        self._optimizer, self._history = optimizer, optimizer._history
+        self._keeps_ties = not isinstance(optimizer.direction, str)
+        if self._keeps_ties:
+            self._rows = self._history.pareto_rows()
+        else:
+            best = self._history.best_row()
+            self._rows = np.array([] if best is None else [best], dtype=np.intp)
+        self._seen = len(self._history)
+
+    def best(self) -> tuple[Params | None, float]:
+        """Return what `best_params` and `best_value` would, or None and NaN."""
+        optimizer = self._optimizer
+        with optimizer._lock:
+            self._catch_up()
+            if not len(self._rows):
+                return None, math.nan
+            if optimizer._plan.noisy:  # The model decides, and any result can change its mind.
+                best, value = optimizer._best()
+                return best.params, value
+            best = self._history.inside[self._rows[0]]
+            return best.params, best.values[0]
+
+    def front(self) -> tuple[list[Params], Floats]:
+        """Return the params and the values of the rows of `pareto_front`."""
+        history = self._history
+        with self._optimizer._lock:
+            self._catch_up()
+            params = [history.inside[row].params for row in self._rows]
+            return params, history.losses[self._rows] * history.signs
+
+    def _catch_up(self) -> None:
+        history = self._history
+        for row in range(self._seen, len(history)):
+            if history.inside[row].state == "complete":
+                leaders, loss = history.losses[self._rows], history.losses[row]
+                no_worse, no_better = (leaders <= loss).all(axis=1), (leaders >= loss).all(axis=1)
+                if not (no_worse & ~no_better if self._keeps_ties else no_worse).any():
+                    self._rows = np.append(self._rows[no_worse | ~no_better], row)
+        self._seen = len(history)

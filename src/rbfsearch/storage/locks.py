@@ -1,0 +1,127 @@
+"""One writer per checkpoint.
+
+The lock is the operating system's, on a hidden file beside the checkpoint, so it ends with the
+process however that ends. The file itself means nothing, and is removed on release.
+"""
+
+from __future__ import annotations
+
+import errno
+import logging
+import os
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from rbfsearch.storage.files import beside
+
+# Long enough for a process that was just killed, or that is only looking, to let go.
+PATIENCE_SECONDS = 0.5
+RETRY_SECONDS = 0.02
+
+logger = logging.getLogger("rbfsearch")
+
+# The locks that this process has open.
+_open_locks: set[WriteLock] = set()
+
+
+class WriteLock:
+    """The sole right to write a file, among all threads and processes.
+
+    Attributes
+    ----------
+    owner : object
+        The run that it is held for, which is no second writer.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.owner: object = None
+        self._path, self._lock_path = path, beside(path, "lock")
+        self._descriptor: int | None = None
+
+    def acquire(self) -> None:
+        """Take the lock, or raise `BlockingIOError` if another run has it."""
+        deadline = time.monotonic() + PATIENCE_SECONDS
+        while not self._attempt():
+            if time.monotonic() > deadline:
+                raise BlockingIOError(
+                    errno.EAGAIN,
+                    "Cannot save: another run is writing this checkpoint and has it locked; wait "
+                    "for that run to end, or use another file",
+                    str(self._path),
+                )
+            time.sleep(RETRY_SECONDS)
+
+    def _attempt(self) -> bool:
+        try:
+            self._descriptor = os.open(self._lock_path, os.O_RDWR | os.O_CREAT, 0o666)
+            _open_locks.add(self)
+            if _try_lock(self._descriptor) and _is_at(self._descriptor, self._lock_path):
+                return True
+        except OSError as error:
+            # A file system without locks, or a folder in which any write will fail and say why.
+            logger.info("%s cannot be locked against a second writer: %s", self._path, error)
+            self.release()
+            return True
+        self._close()
+        return False
+
+    def release(self) -> None:
+        """Give the lock up, if it is held, and remove its file."""
+        if self._descriptor is None:
+            return
+        if sys.platform == "win32":  # where an open file cannot be removed
+            self._close()
+        with suppress(OSError):
+            self._lock_path.unlink()
+        self._close()
+
+    def _close(self) -> None:
+        _open_locks.discard(self)
+        descriptor, self._descriptor = self._descriptor, None
+        if descriptor is not None:
+            os.close(descriptor)
+
+
+def refuse_if_locked(path: Path, owner: object) -> None:
+    """Raise `BlockingIOError` if a file is the live checkpoint of any run but `owner`."""
+    probe = WriteLock(path)
+    own = (lock for lock in list(_open_locks) if lock.owner is owner)
+    if os.path.lexists(probe._lock_path) and all(o._lock_path != probe._lock_path for o in own):
+        probe.acquire()
+        probe.release()
+
+
+def _is_at(descriptor: int, path: Path) -> bool:
+    """Whether an open file still has its name, which its last holder may have just removed."""
+    with suppress(FileNotFoundError):
+        return os.path.samestat(os.fstat(descriptor), path.stat())
+    return False
+
+
+def _close_inherited() -> None:
+    """Keep a fork from holding its parent's locks, which it might outlive."""
+    for lock in list(_open_locks):
+        lock._close()
+
+
+if sys.platform == "win32":
+    import msvcrt
+
+    def _try_lock(descriptor: int) -> bool:
+        with suppress(PermissionError):
+            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+            return True
+        return False
+
+else:
+    import fcntl
+
+    def _try_lock(descriptor: int) -> bool:
+        with suppress(BlockingIOError):
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return True
+        return False
+
+    os.register_at_fork(after_in_child=_close_inherited)

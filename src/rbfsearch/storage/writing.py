@@ -1,0 +1,98 @@
+"""Write a run as one document, or as a journal: a document followed by a line per result."""
+
+from __future__ import annotations
+
+import json
+import secrets
+from pathlib import Path
+
+from rbfsearch.storage import files
+from rbfsearch.storage.description import describe_space
+from rbfsearch.storage.document import (
+    Digest,
+    RunParts,
+    assemble,
+    encode_evaluations,
+    encode_status,
+)
+from rbfsearch.storage.literals import Json
+from rbfsearch.storage.locks import refuse_if_locked
+from rbfsearch.storage.patches import differences
+
+# A journal is folded into its document once it has grown by this factor and this many bytes,
+# which only a large working state brings about. The cost per result stays constant on average.
+MAX_GROWTH = 16
+MIN_FOLDED_BYTES = 32 * 2**20
+
+_dump = json.JSONEncoder(allow_nan=False).encode
+
+
+def save(path: Path, run: RunParts) -> None:
+    """Write a run as one document, unless the file is another run's live checkpoint."""
+    refuse_if_locked(path, owner=run.strategy)
+    content = _document_bytes(run, encode_status(run, run.codec.encode, Digest(run)))
+    files.replace(path, content, f"{secrets.token_hex(4)}.tmp")
+
+
+class Journal:
+    """Keeps a file in step with a run, at a cost per result that does not grow with the history.
+
+    Each record is a JSON Patch of the document on a line of its own. A line that a kill cuts
+    short is not valid JSON, so a result and the state that goes with it count together or not at
+    all. The caller holds the file's lock.
+    """
+
+    def __init__(self, path: Path, run: RunParts) -> None:
+        self._path, self._run = path, run
+        self._evaluations = run.strategy.history.evaluations
+        self._digest = Digest(run)
+        self._count, self._status = len(self._evaluations), self._present_status()
+        self._stamp: files.Stamp | None = None  # None while the file is not known to be in step
+        self._size_limit = 0
+        self._has_written = False
+
+    def record(self) -> None:
+        """Put on the disk what has changed since the last record."""
+        status = self._present_status()
+        told = encode_evaluations(self._evaluations[self._count :], self._run.codec.encode)
+        patch = [{"op": "add", "path": "/evaluations/-", "value": entry} for entry in told]
+        patch += differences(self._status, status)
+        stamp, self._stamp, self._has_written = self._stamp, None, True
+        self._count, self._status = len(self._evaluations), status
+        if stamp is not None and stamp[1] < self._size_limit:
+            self._stamp = files.append(self._path, f"{_dump(patch)}\n".encode("ascii"), stamp)
+        if self._stamp is None:
+            self.fold()
+
+    def fold(self) -> None:
+        """Replace the file with one document, of the run as it was at its latest result.
+
+        Later changes are left out, since an exception may have ended an `ask` halfway.
+        """
+        if self._count != len(self._evaluations):
+            self._count, self._status = len(self._evaluations), self._present_status()
+        content = _document_bytes(self._run, self._status)
+        self._stamp = files.replace(self._path, content, "tmp")
+        self._size_limit = MAX_GROWTH * len(content) + MIN_FOLDED_BYTES
+        self._has_written = True
+
+    def close(self) -> None:
+        """Leave the file as one document, unless it was only read."""
+        if self._has_written or self._count != len(self._evaluations):
+            self.fold()
+
+    def _present_status(self) -> Json:
+        return encode_status(self._run, self._run.codec.encode, self._digest)
+
+
+def _document_bytes(run: RunParts, status: Json) -> bytes:
+    """Return JSON with a line per section and per item of a list, for people and `diff`."""
+    evaluations = encode_evaluations(run.strategy.history.evaluations, run.codec.encode)
+    lines = []
+    for key, section in assemble(run, describe_space(run.codec), evaluations, status).items():
+        if isinstance(section, list) and section:
+            items = ",\n".join(f"    {_dump(item)}" for item in section)
+            lines.append(f'  "{key}": [\n{items}\n  ]')
+        else:
+            lines.append(f'  "{key}": {_dump(section)}')
+    return ("{\n" + ",\n".join(lines) + "\n}\n").encode("ascii")
