@@ -36,7 +36,7 @@ def read_document(path: Path) -> Json:
     for number, line in enumerate(records, first_line):
         if line.strip():
             _replay(document, line, number, is_last=number == first_line + len(records) - 1)
-    return document | {"version": version}
+    return {**document, "version": version}
 
 
 def _read_text(path: Path) -> str:
