@@ -5,13 +5,12 @@ import math
 import optuna
 import pytest
 from optuna.distributions import FloatDistribution, IntDistribution
-from optuna.study import StudyDirection
 from optuna.trial import TrialState
 
-from rbfsearch import Real
-from rbfsearch.adapters.optuna import ranges
-from rbfsearch.adapters.optuna.outcomes import Outcomes
-from rbfsearch.adapters.optuna.space import ERA, MOVED, InferredSpace, fraction_key
+from rbfsearch import RBFOptimizer, Real
+from rbfsearch.adapters.optuna.inference import ERA, MOVED, InferredSpace
+from rbfsearch.adapters.optuna.parameters import Parameter
+from rbfsearch.adapters.optuna.trial_results import TrialResults
 
 
 def infer(objective, n_trials=60):
@@ -20,8 +19,18 @@ def infer(objective, n_trials=60):
     space = InferredSpace()
     for trial in study.trials:
         space.observe(trial)
-        space.update()
-    return space.variables
+        space.revise([trial])
+    return space.space.variables
+
+
+def as_told(trial, trials, direction="minimize", constraints_required=False):
+    """The row that a trial makes in an optimizer's history, in the light of other trials."""
+    results = TrialResults([direction], constraints_required)
+    for each in trials:
+        results.observe(each)
+    optimizer = RBFOptimizer({"x": Real(0, 1)}, direction=direction)
+    results.tell(optimizer, {"x": 0.5}, trial)
+    return optimizer.history().iloc[0]
 
 
 def conditions(variables):
@@ -73,8 +82,8 @@ def test_edited_range_is_the_latest_and_computed_range_is_a_fraction():
         trial.suggest_float("computed", 0, edited)
 
     variables = infer(objective)
-    assert variables.keys() == {"edited", fraction_key("computed"), MOVED}
-    assert variables["edited"] == Real(0, 1)
+    assert variables.keys() == {"edited", "computed (fraction)", MOVED}
+    assert (variables["edited"].low, variables["edited"].high) == pytest.approx((0, 1), abs=1e-10)
 
 
 @pytest.mark.parametrize(
@@ -86,12 +95,16 @@ def test_edited_range_is_the_latest_and_computed_range_is_a_fraction():
     ],
 )
 def test_fractions_reach_a_whole_grid_and_map_back(distribution, values):
-    assert sorted({ranges.from_fraction(distribution, i / 50) for i in range(51)}) == values
-    for value in values:
-        assert ranges.from_fraction(distribution, ranges.to_fraction(distribution, value)) == value
+    parameter = Parameter("x", distribution)
+
+    def at(fraction):
+        return parameter.planned({"x (fraction)": fraction}, distribution)
+
+    assert sorted({at(i / 50) for i in range(51)}) == values
+    assert [at(parameter.fraction(value, {}, distribution)) for value in values] == values
 
 
-@pytest.mark.parametrize("direction", [StudyDirection.MINIMIZE, StudyDirection.MAXIMIZE])
+@pytest.mark.parametrize("direction", ["minimize", "maximize"])
 @pytest.mark.parametrize(
     ("reports", "estimate"),
     [
@@ -105,15 +118,15 @@ def test_fractions_reach_a_whole_grid_and_map_back(distribution, values):
     ],
 )
 def test_estimate_for_a_pruned_trial(direction, reports, estimate):
-    sign = 1 if direction == StudyDirection.MINIMIZE else -1
-    outcomes = Outcomes([direction], constraints_required=False)
-    for loss in [1.0, 2.0, 3.0]:
-        outcomes.observe(
-            optuna.create_trial(value=sign * loss, intermediate_values={0: sign * 10 * loss})
-        )
+    sign = 1 if direction == "minimize" else -1
+    complete = [
+        optuna.create_trial(value=sign * loss, intermediate_values={0: sign * 10 * loss})
+        for loss in [1.0, 2.0, 3.0]
+    ]
     signed = {step: sign * report for step, report in reports.items()}
     pruned = optuna.create_trial(state=TrialState.PRUNED, intermediate_values=signed)
-    assert outcomes.loss(pruned) == pytest.approx(estimate, nan_ok=True)
+    told = as_told(pruned, complete, direction)
+    assert told["value"] == pytest.approx(sign * estimate, nan_ok=True)
 
 
 @pytest.mark.parametrize(
@@ -129,8 +142,6 @@ def test_meaning_of_a_missing_constraint(measured, required, missing):
     for present in measured:
         attributes = {"constraints": [1.0]} if present else {}
         study.add_trial(optuna.create_trial(value=0.0, system_attrs=attributes))
-    outcomes = Outcomes(study.directions, constraints_required=required)
-    for trial in study.trials:
-        outcomes.observe(trial)
-    assert outcomes.constraints(study.trials[0]) == pytest.approx({"0": missing}, nan_ok=True)
-    assert outcomes.constraints(study.trials[1]) == {"0": 1.0}
+    first, second = (as_told(t, study.trials, "minimize", required) for t in study.trials[:2])
+    assert first["constraint_0"] == pytest.approx(missing, nan_ok=True)
+    assert second["constraint_0"] == 1.0

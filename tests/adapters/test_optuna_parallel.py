@@ -13,7 +13,7 @@ from scipy.spatial.distance import pdist
 from sqlalchemy.pool import NullPool
 
 from rbfsearch import RBFSampler
-from rbfsearch.adapters.optuna import storage as sampler_storage
+from rbfsearch.adapters.optuna import private_api
 
 N_WORKERS = 4
 
@@ -43,6 +43,15 @@ def test_batch_filled_in_one_parameter_at_a_time(n_before):
         study.tell(trial, bowl(trial))
 
 
+def test_first_batch_with_many_parameters_has_no_repeat():
+    study = optuna.create_study(sampler=RBFSampler(seed=0))
+    batch = [study.ask() for _ in range(4)]
+    for index in range(24):
+        for trial in batch:
+            trial.suggest_int(f"bit{index}", 0, 1)
+    assert len(set(points(batch))) == 4
+
+
 def test_threads_with_half_filled_trials():
     def objective(trial):
         n = trial.suggest_int("n", 1, 50)
@@ -70,7 +79,7 @@ def test_worker_gives_way_to_one_that_chose_alike_meanwhile(monkeypatch, n_befor
     storage = optuna.storages.InMemoryStorage()
     study = optuna.create_study(storage=storage, sampler=RBFSampler(seed=0))
     study.optimize(bowl, n_trials=n_before)
-    write_plan, first_choice = sampler_storage.write_plan, {}
+    write_plan, first_choice = private_api.write_plan, {}
 
     def write_after_a_rival(study, trial, plan):
         monkeypatch.undo()
@@ -80,7 +89,7 @@ def test_worker_gives_way_to_one_that_chose_alike_meanwhile(monkeypatch, n_befor
         rival.ask(dict.fromkeys(plan, optuna.distributions.FloatDistribution(0, 1)))
         write_plan(study, trial, plan)
 
-    monkeypatch.setattr(sampler_storage, "write_plan", write_after_a_rival)
+    monkeypatch.setattr(private_api, "write_plan", write_after_a_rival)
     study.optimize(bowl, n_trials=1)
     assert not first_choice.items() <= study.trials[n_before].params.items()
 
@@ -96,6 +105,25 @@ def open_storage(path):
 
     options = {"creator": connect, "poolclass": NullPool}
     return optuna.storages.RDBStorage(f"sqlite:///{path}", engine_kwargs=options)
+
+
+def test_trials_added_beside_another_worker(tmp_path):
+    """On Optuna 4.5, each worker's cache then lacks some of the other's trials."""
+    optuna.create_study(storage=open_storage(path := tmp_path / "study.db"))
+    first, second = (
+        optuna.load_study(study_name=None, storage=open_storage(path), sampler=RBFSampler(seed=0))
+        for _ in range(2)
+    )
+    for _ in range(2):
+        first.optimize(bowl, n_trials=1)
+        second.optimize(bowl, n_trials=1)
+        handed_over = second.ask()
+        first.add_trial(first.trials[0])
+        second.tell(handed_over, bowl(optuna.Trial(first, handed_over._trial_id)))
+    first.optimize(bowl, n_trials=2)
+    trials = optuna.load_study(study_name=None, storage=open_storage(path)).trials
+    assert [trial.state.name for trial in trials] == ["COMPLETE"] * 10
+    assert len(set(points(trials))) == 8
 
 
 def work_in_step(storage, objective, n_trials, barrier):

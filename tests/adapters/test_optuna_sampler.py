@@ -1,7 +1,10 @@
 """RBFSampler in serial studies."""
 
+import copy
+import io
 import math
 import pickle
+import sys
 import warnings
 
 import numpy as np
@@ -11,7 +14,8 @@ from optuna.distributions import FloatDistribution
 from optuna.trial import TrialState
 from threadpoolctl import threadpool_info
 
-from rbfsearch import RBFOptimizer, RBFSampler
+import rbfsearch
+from rbfsearch import MSRSM, RBFOptimizer, RBFSampler
 
 pytestmark = pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
 needs_set_constraint = pytest.mark.skipif(
@@ -164,6 +168,62 @@ class TestDistributions:
         assert study.best_params == {"n": 0}
 
 
+class TestOpenRanges:
+    """Objectives that are undefined at values which a random sampler never draws."""
+
+    def test_proportions_from_logarithms(self):
+        def objective(trial):
+            weights = np.array([-math.log(trial.suggest_float(f"u{i}", 0, 1)) for i in range(6)])
+            return float(np.sum((weights / weights.sum() - [0.5, 0.3, 0.2, 0, 0, 0]) ** 2))
+
+        study = run(objective, 40)
+        assert study.best_value < study.trials[0].value / 2
+
+    @pytest.mark.parametrize("sign", [1, -1])
+    @pytest.mark.parametrize(
+        ("low", "high", "log"),
+        [(0, 1, False), (1e6, 1e6 + 1, False), (1e-9, 1, True), (0.1, 10, True)],
+    )
+    def test_an_end_is_approached_to_many_digits_and_never_reached(self, low, high, log, sign):
+        def objective(trial):
+            x = trial.suggest_float("x", low, high, log=log)
+            assert low == 0 or math.log(low) < math.log(x) < math.log(high)
+            share = math.log(x / low, high / low) if log else (x - low) / (high - low)
+            assert 0 < share < 1
+            return share if sign > 0 else 1 - share
+
+        study = run(objective, 20)
+        assert study.best_value < 1e-8
+        assert n_repeats(study) == 0
+
+    def test_a_whole_shared_out_in_turn_always_leaves_a_remainder(self):
+        def objective(trial):
+            shares = []
+            for index in range(4):
+                shares.append(trial.suggest_float(f"share{index}", 0, 1 - sum(shares)))
+            assert min(*shares, 1 - sum(shares)) > 0
+            return 4 * (1 - shares[0]) + sum(1 - sum(shares[:k]) for k in (2, 3, 4))
+
+        study = run(objective, 40)
+        assert study.best_value < 1e-8
+        assert n_repeats(study) == 0
+
+    def test_no_parameter_is_exactly_central_or_equal_to_another(self):
+        def objective(trial):
+            x, y = (trial.suggest_float(name, -1, 1) for name in "xy")
+            assert 0 != x != y != 0
+            return x + y
+
+        assert run(objective, 20).best_value < -2 + 1e-8
+
+    def test_an_enqueued_end_counts_as_tried(self):
+        study = optuna.create_study(sampler=RBFSampler(seed=0))
+        study.enqueue_trial({"x": 0.0})
+        study.optimize(lambda trial: trial.suggest_float("x", 0, 1), n_trials=15)
+        assert study.best_value == 0
+        assert best_since(study, 1) > 1e-9
+
+
 class TestDefineByRun:
     @staticmethod
     def branches(trial):
@@ -172,7 +232,7 @@ class TestDefineByRun:
             return shared + bowl(trial)
         return shared + 0.1 + (trial.suggest_int("n", 0, 20) / 20 - 0.3) ** 2
 
-    def test_branches_are_modelled_and_beat_tpe(self):
+    def test_branches_are_modeled_and_beat_tpe(self):
         samplers = [WatchedSampler(seed=seed) for seed in range(3)]
         ours = [run(self.branches, 60, sampler).best_value for sampler in samplers]
         tpe = [run(self.branches, 60, optuna.samplers.TPESampler(seed=s)) for s in range(3)]
@@ -199,6 +259,31 @@ class TestDefineByRun:
         study = run(lambda trial: (trial.suggest_float("x", 0, 1) - 0.3) ** 2, 20)
         study.optimize(lambda trial: 1 + bowl(trial), n_trials=30)
         assert best_since(study, 20) < 1 + 1e-4
+
+    def test_added_parameter_whose_first_trials_all_fail(self):
+        study = run(lambda trial: (trial.suggest_float("x", 0, 1) - 0.3) ** 2, 15)
+        study.optimize(lambda trial: bowl(trial) * math.nan, n_trials=8)
+        study.optimize(bowl, n_trials=25)
+        assert best_since(study, 23) < 1e-3
+
+    @pytest.mark.parametrize("situation", ["first", "beside an open trial", "after others"])
+    def test_work_on_new_parameters_is_linear_in_their_number(self, situation):
+        def count_calls(n_parameters):
+            study = run(bowl, 3 * (situation == "after others"))
+            if situation == "beside an open trial":
+                bowl(study.ask())
+            trial, calls = study.ask(), []
+            sys.setprofile(lambda frame, event, _: event == "call" and calls.append(None))
+            try:
+                for index in range(n_parameters):
+                    trial.suggest_float(f"x{index}", 0, 1)
+            finally:
+                sys.setprofile(None)
+            return len(calls)
+
+        count_calls(2)  # Imports and caches.
+        few, more, most = map(count_calls, [20, 120, 220])
+        assert most - more < 1.1 * (more - few)
 
     def test_removed_parameter(self):
         study = run(bowl, 20)
@@ -328,6 +413,41 @@ class TestTrialStates:
         study.optimize(lambda t: t.suggest_int("b", 0, 3) + t.suggest_int("a", 0, 9), n_trials=5)
         assert sorted(params["b"] for params in params_of(study)[1:]) == [0, 1, 2, 3]
 
+    def test_running_out_under_enqueued_values_is_not_exhaustion(self):
+        study = optuna.create_study(sampler=RBFSampler(seed=0))
+        for _ in range(5):
+            study.enqueue_trial({"a": 7})
+        with warnings.catch_warnings(action="error"):
+            study.optimize(lambda t: t.suggest_int("b", 0, 1) + t.suggest_int("a", 0, 50), 12)
+        assert n_repeats(study) == 3
+
+    def test_interrupted_trial_is_a_failure_that_can_be_enqueued_again(self):
+        def interrupted(trial):
+            bowl(trial)
+            raise KeyboardInterrupt
+
+        study = run(bowl, 8)
+        with pytest.raises(KeyboardInterrupt):
+            study.optimize(interrupted, n_trials=1)
+        assert study.trials[8].state == TrialState.FAIL
+        study.enqueue_trial(study.trials[8].params)
+        study.optimize(bowl, n_trials=20)
+        assert params_of(study)[9] == params_of(study)[8]
+        assert n_repeats(study) == 1
+        assert study.best_value < 1e-4
+
+    @pytest.mark.parametrize("ending", ["complete", "pruned"])
+    def test_trial_that_ended_on_a_bound_before_its_last_parameter_is_not_repeated(self, ending):
+        def objective(trial):
+            x = trial.suggest_float("x", 0, 1)
+            if x > 0.1:
+                return x + 0.1 * trial.suggest_float("y", 0, 1)
+            if ending == "pruned":
+                raise optuna.TrialPruned
+            return x
+
+        assert n_repeats(run(objective, 30)) == 0
+
     @pytest.mark.parametrize("high", [1.0, 0.2], ids=["inside", "mostly outside"])
     def test_added_trials_are_used(self, high):
         def loss(x, *others):
@@ -360,6 +480,68 @@ class TestLifetime:
         study = pickle.loads(pickle.dumps(run(bowl, 10)))
         study.optimize(bowl, n_trials=10)
         assert params_of(study) == params_of(run(bowl, 20))
+
+    @pytest.mark.parametrize("stop", [1, 2, 5, 13])
+    def test_pickled_study_with_a_changing_space_continues_exactly(self, stop):
+        def objective(trial):
+            n = trial.suggest_int("n", 1, 6)
+            loss = abs(trial.suggest_int("k", 0, n) - 2) + n / 10
+            if trial.suggest_categorical("branch", ["a", "b", "c"]) != "a":
+                loss += trial.suggest_float("x", 0, 1 if trial.number < 12 else 0.5)
+            trial.report(loss, step=0)
+            if trial.number % 4 == 3:
+                raise optuna.TrialPruned
+            return loss + (trial.suggest_float("late", 0, 1) if trial.number > 3 else 0)
+
+        unbroken = run(objective, stop)
+        objective(unbroken.ask())
+        resumed = pickle.loads(pickle.dumps(unbroken))
+        for study in (unbroken, resumed):
+            study.optimize(objective, n_trials=8)
+        assert params_of(resumed) == params_of(unbroken)
+
+    def test_pickle_names_only_public_classes_and_keeps_a_subclass_whole(self):
+        class Watching(pickle.Unpickler):
+            def find_class(self, module, name):
+                found = super().find_class(module, name)
+                assert module.split(".")[0] != "optuna"
+                assert module.split(".")[0] != "rbfsearch" or getattr(rbfsearch, name) is found
+                return found
+
+        sampler = WatchedSampler(seed=0, strategy=MSRSM(kernel="cubic"))
+        run(TestDefineByRun.branches, 8, sampler)
+        restored = Watching(io.BytesIO(pickle.dumps(sampler))).load()
+        assert (repr(restored), restored.independent) == (repr(sampler), sampler.independent)
+
+    def test_copy_of_a_sampler_shares_nothing_with_it(self):
+        first = run(bowl, 8)
+        second = copy.deepcopy(first)
+        second.sampler = copy.copy(first.sampler)
+        for study in (first, second):
+            study.optimize(bowl, n_trials=4)
+        assert params_of(first) == params_of(second)
+
+    @pytest.mark.parametrize("pickled", [False, True])
+    @pytest.mark.parametrize("change", ["direction", "values", "objectives"])
+    def test_sampler_follows_a_second_study_of_the_same_name_and_trials(self, change, pickled):
+        def objective(trial):
+            x = trial.suggest_float("x", 0, 1)
+            return {"direction": x, "values": -x, "objectives": [x, 1 - x]}[change]
+
+        first = run(lambda trial: trial.suggest_float("x", 0, 1), 10, study_name="s")
+        reused = pickle.loads(pickle.dumps(first.sampler)) if pickled else first.sampler
+        directions = {"direction": ["maximize"], "values": ["minimize"]}
+        found = []
+        for sampler in (reused, RBFSampler(seed=0)):
+            study = optuna.create_study(
+                study_name="s", sampler=sampler, directions=directions.get(change, ["minimize"] * 2)
+            )
+            for trial in first.trials:
+                trial.values = np.ravel(objective(trial)).tolist()
+                study.add_trial(trial)
+            study.optimize(objective, n_trials=4)
+            found.append(params_of(study))
+        assert found[0] == found[1]
 
     def test_reused_sampler_behaves_like_a_new_one(self):
         sampler = RBFSampler(seed=0)
@@ -412,6 +594,23 @@ class TestConstraintsAndObjectives:
     def test_constraints_func_must_return_numbers(self):
         with pytest.raises(TypeError, match=r"constraints_func returned 0\.5 for trial 0"):
             run(self.line, 1, RBFSampler(constraints_func=lambda trial: 0.5))
+
+    def test_trial_with_a_nan_constraint_is_never_the_best(self):
+        def constraints(trial):
+            return [math.nan if trial.params["x"] < 3 else -1.0]
+
+        study = run(self.line, 30, RBFSampler(seed=0, constraints_func=constraints))
+        assert min(trial.value for trial in study.trials) < 3
+        assert 3 <= study.best_trial.value < 3.5
+
+    def test_trial_whose_constraints_func_raised_is_never_the_best(self):
+        sampler = RBFSampler(seed=0, constraints_func=lambda trial: [-1 / trial.params["x"], -1])
+        study = optuna.create_study(sampler=sampler)
+        study.enqueue_trial({"x": 0.0})
+        with pytest.raises(ZeroDivisionError):
+            study.optimize(self.line, n_trials=1)
+        study.optimize(self.line, n_trials=8)
+        assert (study.trials[0].value, study.best_trial.number > 0) == (0, True)
 
     @needs_set_constraint
     @pytest.mark.parametrize("only_if_violated", [False, True])

@@ -80,10 +80,10 @@ def test_walking_and_adjacent_levels_follow_the_values(variable, values):
     ],
 )
 def test_a_continuous_variable_has_exact_ends_and_the_right_middle(variable, middle):
-    low, centre, high = values_at(variable, [0, 0.5, 1])
+    low, center, high = values_at(variable, [0, 0.5, 1])
     assert (low, high) == (variable.low, variable.high)
-    assert centre == pytest.approx(middle, rel=1e-12, abs=0)
-    assert Space({"x": variable}).encode({"x": centre}) == pytest.approx([0.5])
+    assert center == pytest.approx(middle, rel=1e-12, abs=0)
+    assert Space({"x": variable}).encode({"x": center}) == pytest.approx([0.5])
     assert all(low <= value <= high for value in values_at(variable, [1e-17, 1 - 1e-16]))
 
 

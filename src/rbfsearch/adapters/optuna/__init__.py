@@ -1,8 +1,8 @@
 """The Optuna sampler.
 
 ``sampler`` answers Optuna's hooks. ``mirror`` keeps an optimizer in step with a study, whose
-trials ``space`` turns into points and ``outcomes`` into results. ``ranges`` and ``conditions``
-work out a parameter's bounds and when it is used. ``storage`` holds all use of private API.
+trials ``inference`` turns into points and ``trial_results`` into results. ``parameters`` and
+``conditions`` work out a parameter's range and when it is used.
 """
 
 from rbfsearch.adapters.optuna.sampler import RBFSampler

@@ -1,37 +1,21 @@
 """Work out when a parameter is used, from the trials that used it and those that did not.
 
-A *row* maps each parameter that a trial has asked for to its value, or to NaN until it has one.
+*Rows* are the trials by number, each with the values of the parameters that it has asked for.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
 
-from optuna.distributions import BaseDistribution, CategoricalDistribution
+from rbfsearch.adapters.optuna.parameters import Parameter
+from rbfsearch.space import Categorical, Integer
 
-Row = Mapping[str, float]
+Rows = Mapping[int, Mapping[str, float]]
 
-
-@dataclass(frozen=True)
-class Interval:
-    """The numbers from ``low`` to ``high``, inclusive."""
-
-    low: float = -math.inf
-    high: float = math.inf
-
-    def __contains__(self, value: float) -> bool:
-        return self.low <= value <= self.high
-
-    @classmethod
-    def separating(cls, inside: Collection[float], outside: Collection[float]) -> Interval:
-        """Enclose ``inside``, leaving open any side that has nothing of ``outside`` beyond it."""
-        low, high = min(inside), max(inside)
-        return cls(
-            low if any(value < low for value in outside) else -math.inf,
-            high if any(value > high for value in outside) else math.inf,
-        )
+# An integer with more values than this can explain the absence of anything by coincidence.
+_MOST_PARENT_LEVELS = 64
 
 
 @dataclass(frozen=True)
@@ -42,48 +26,51 @@ class Condition:
     ----------
     parents : dict
         The values that each of some other parameters must have.
-    trials : Interval
-        The trial numbers, for a parameter that was added to or removed from the objective.
+    first, last : int or inf
+        Trial numbers, for a parameter that was added to or removed from the objective.
     exact : bool
         False if some trials meet the condition and still do without the parameter, as happens
         when it depends on a real number.
     """
 
-    parents: dict[str, frozenset[float] | Interval] = field(default_factory=dict)
-    trials: Interval = Interval()
+    parents: dict[str, set[float]]
+    first: float = -math.inf
+    last: float = math.inf
     exact: bool = True
 
-    def holds(self, number: int, row: Row) -> bool:
-        """Return whether the parameter is expected in a trial."""
-        return number in self.trials and all(
-            row.get(parent, math.nan) in allowed for parent, allowed in self.parents.items()
-        )
+
+def infer_conditions(
+    parameters: Iterable[Parameter], rows: Rows, complete: set[int]
+) -> dict[str, Condition]:
+    """Return each parameter's condition, parents first. Only `complete` trials show non-use."""
+    groups: dict[frozenset[int], list[Parameter]] = {}
+    for parameter in parameters:
+        users = frozenset(number for number, row in rows.items() if parameter.name in row)
+        groups.setdefault(users, []).append(parameter)
+    conditions: dict[str, Condition] = {}
+    candidates: list[Parameter] = []
+    # A parent is used more often than its child, so it comes first in this order.
+    for users in sorted(groups, key=len, reverse=True):
+        used, unused = ({n: rows[n] for n in numbers} for numbers in (users, complete - users))
+        condition = _separate(used, unused, candidates) if unused else Condition({})
+        conditions |= {parameter.name: condition for parameter in groups[users]}
+        candidates += filter(_can_be_parent, groups[users])
+    return conditions
 
 
-def infer_condition(
-    used: Mapping[int, Row], unused: Mapping[int, Row], candidates: Mapping[str, BaseDistribution]
-) -> Condition:
-    """Find a short condition that holds in all of ``used`` and, if possible, none of ``unused``.
+def _separate(used: Rows, unused: Rows, candidates: list[Parameter]) -> Condition:
+    """Find a short condition that holds in all of `used` and, if possible, none of `unused`.
 
     This is greedy set cover: take the parent that rules out most of the remaining unused rows,
     and repeat. A wrong guess is harmless, since the first trial to contradict it replaces it.
-
-    Parameters
-    ----------
-    used, unused : mapping
-        Rows by trial number.
-    candidates : mapping
-        The parameters that may be parents, in order of preference.
     """
-    if not unused:
-        return Condition()
     options = {
-        name: _allowed_values(name, distribution, used, unused)
-        for name, distribution in candidates.items()
-        if not any(math.isnan(row.get(name, math.nan)) for row in used.values())
+        parent.name: _allowed_values(parent, used, unused)
+        for parent in candidates
+        if not any(math.isnan(row.get(parent.name, math.nan)) for row in used.values())
     }
     ruled_out = {
-        name: {number for number, row in unused.items() if row.get(name, math.nan) not in allowed}
+        name: {number for number, row in unused.items() if row.get(name) not in allowed}
         for name, allowed in options.items()
     }
     parents, unexplained = {}, set(unused)
@@ -92,18 +79,34 @@ def infer_condition(
         parents[parent] = options[parent]
         unexplained -= ruled_out[parent]
 
-    period = Interval.separating(used.keys(), unexplained)
-    if any(number in period for number in unexplained):
+    first, last = _enclose(used.keys(), unexplained)
+    if any(first <= number <= last for number in unexplained):
         return Condition(parents, exact=False)
-    if unexplained and not any(number in period for number in unused):
-        return Condition(trials=period)  # The parents were a coincidence.
-    return Condition(parents, period)
+    if unexplained and not any(first <= number <= last for number in unused):
+        return Condition({}, first, last)  # The parents were a coincidence.
+    return Condition(parents, first, last)
 
 
-def _allowed_values(
-    name: str, distribution: BaseDistribution, used: Mapping[int, Row], unused: Mapping[int, Row]
-) -> frozenset[float] | Interval:
-    seen = frozenset(row[name] for row in used.values())
-    if isinstance(distribution, CategoricalDistribution):
+def _can_be_parent(parameter: Parameter) -> bool:
+    few = isinstance(parameter.variable, Integer) and parameter.axis.size <= _MOST_PARENT_LEVELS
+    return few or isinstance(parameter.variable, Categorical)
+
+
+def _allowed_values(parent: Parameter, used: Rows, unused: Rows) -> set[float]:
+    """Return the categories that were seen with the child, or the interval of such integers."""
+    seen = {row[parent.name] for row in used.values()}
+    if isinstance(parent.variable, Categorical):
         return seen
-    return Interval.separating(seen, [row[name] for row in unused.values() if name in row])
+    others = {row[parent.name] for row in unused.values() if parent.name in row}
+    low, high = _enclose(seen, others)
+    values = others.union(map(parent.axis.decode, parent.axis.levels()))
+    return {value for value in values if low <= value <= high}
+
+
+def _enclose(inside: Collection[float], outside: Collection[float]) -> tuple[float, float]:
+    """Bound `inside`, leaving open any side that has nothing of `outside` beyond it."""
+    low, high = min(inside), max(inside)
+    return (
+        low if any(value < low for value in outside) else -math.inf,
+        high if any(value > high for value in outside) else math.inf,
+    )

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import time
 import warnings
-from collections.abc import Collection, Mapping
-from contextlib import suppress
+import zlib
+from collections import Counter
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -13,231 +15,274 @@ from optuna.distributions import BaseDistribution
 from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
-from rbfsearch.adapters.optuna import ranges, storage
-from rbfsearch.adapters.optuna.outcomes import Outcomes
-from rbfsearch.adapters.optuna.space import InferredSpace, Point, fraction_key, used_values
+from rbfsearch.adapters.optuna import private_api
+from rbfsearch.adapters.optuna.inference import MARKERS, InferredSpace, used_values
+from rbfsearch.adapters.optuna.parameters import searched_variable
+from rbfsearch.adapters.optuna.trial_results import TrialResults
 from rbfsearch.optimizer import RBFOptimizer, SpaceExhausted
+from rbfsearch.space import Params, build_axis
+from rbfsearch.validation import read_seed
 
 # Proposals made at the same moment clash if they are within this share of every range. It falls
 # with each attempt, so that many workers closing in on one optimum do not hold each other up.
 _CLASH_DISTANCE = 0.02
-_CLASH_DECAY = 0.25
+_CLASH_DECAY = 0.75
 _MOST_ATTEMPTS = 20
 _LONGEST_PAUSE = 3.0  # After a clash, in multiples of the time that the attempt took.
+# A trial is planned again for this many unforeseen parameters, enough to set it apart from its
+# rivals. Any more are drawn blindly, since each plan takes time in proportion to all of them.
+_MOST_REPLANS = 16
+_EXHAUSTED = (
+    "RBFSampler has no untried parameters left to suggest, so trials will repeat; "
+    "stop the study or widen its ranges"
+)
 
 
 class Mirror:
     """One study as the optimizer sees it.
 
     The storage is the truth: all of this can be rebuilt from it, and is when the inferred space
-    changes. Otherwise only new and unfinished trials are looked at.
+    changes. Otherwise only the trials that have changed are looked at.
 
     Parameters
     ----------
-    options : dict
-        Arguments of `RBFOptimizer`, other than the space and the seed.
-    outcomes : Outcomes
-    entropy : int
-        Mixed with trial numbers to make seeds, so that workers with one seed still differ.
+    arguments : dict
+        Those of `RBFSampler`.
+    directions : list of str
+        The study's.
     """
 
-    def __init__(self, options: Mapping[str, Any], outcomes: Outcomes, entropy: int) -> None:
-        self.space = InferredSpace()
-        self._options, self._outcomes, self._entropy = options, outcomes, entropy
+    def __init__(self, arguments: dict[str, Any], directions: list[str]) -> None:
+        self._arguments, self._directions = arguments, directions
+        self._forget()
+
+    def _forget(self) -> None:
+        self._entropy = int(read_seed(self._arguments["seed"]).integers(2**63))
+        self._inferred = InferredSpace()
+        constrained = self._arguments["constraints_func"] is not None
+        self._results = TrialResults(self._directions, constraints_required=constrained)
+        self._trials: dict[int, FrozenTrial] = {}
+        self._digests: dict[int, str] = {}
         self._optimizer: RBFOptimizer | None = None
-        self._trials: list[FrozenTrial] = []
-        self._unfinished: dict[int, object] = {}  # Their progress when last read.
-        self._untold: set[int] = set()  # Read, but not yet passed to the optimizer.
-        self._pending: dict[int, Point] = {}  # As the optimizer has them.
-        self._by_steady_part: dict[frozenset[tuple[str, float]], list[int]] = {}
+        self._untold: set[int] = set()  # Changed since the optimizer last heard of them.
+        self._running: dict[int, Params] = {}
+        self._shared: dict[int, Params] = {}  # See `_tell`.
+        self._offers: dict[tuple[int, Any], set[str]] = {}
+        self._replans: Counter[int] = Counter()
         self._warned = False
 
-    def reflects(self, trials: list[FrozenTrial]) -> bool:
-        """Return whether these trials continue the ones read so far.
+    def dump(self) -> dict[str, Any]:
+        """Return, as plain data, what reading the study again would not bring back."""
+        return {
+            "entropy": self._entropy,
+            "trials": (self._digests, self._untold, self._shared),
+            "space": self._inferred.guess,
+            "optimizer": self._optimizer,
+        }
 
-        Names and ids cannot tell: two studies in different storages can share both.
+    def restore(self, data: dict[str, Any]) -> None:
+        """Undo `dump`."""
+        self._entropy, self._optimizer = data["entropy"], data["optimizer"]
+        self._digests, self._untold, self._shared = data["trials"]
+        if data["space"]:
+            self._inferred.adopt(*data["space"])
+
+    def _read(self, study: Study, asking: FrozenTrial) -> None:
+        """Take in the trials that have changed, and start over if this is another study.
+
+        Names and ids cannot tell that: two studies in different storages can share both.
         """
-        if len(trials) < len(self._trials):
-            return False
-        last = next((t for t in reversed(self._trials) if t.datetime_start), None)
-        return last is None or trials[last.number].datetime_start == last.datetime_start
-
-    def read(self, trials: list[FrozenTrial]) -> None:
-        """Take in those of the study's trials that are new or have changed."""
-        changed = [
-            trials[number]
-            for number, progress in self._unfinished.items()
-            if _progress(trials[number]) != progress
-        ] + trials[len(self._trials) :]
-        self._trials = trials
-        for trial in changed:
-            self._unfinished[trial.number] = _progress(trial)
+        trials = private_api.read_trials(study, asking)
+        fresh = [(t, _digest(t)) for t in trials if t is not self._trials.get(t.number)]
+        n_known = len(trials) - sum(trial.number not in self._digests for trial, _ in fresh)
+        if n_known < len(self._digests) or not all(
+            digest.startswith(self._digests.get(trial.number, "")) for trial, digest in fresh
+        ):
+            self._forget()
+            fresh = [(trial, _digest(trial)) for trial in trials]
+        for trial, digest in fresh:
+            changed = digest != self._digests.get(trial.number) or not trial.state.is_finished()
+            if changed or trial.number not in self._trials:
+                self._inferred.observe(trial)
+                if self._results.observe(trial) and changed:
+                    self._optimizer = None
+            if changed:
+                self._untold.add(trial.number)
             if trial.state.is_finished():
-                del self._unfinished[trial.number]
-            self.space.observe(trial)
-            if self._outcomes.observe(trial):
-                self._optimizer = None
-            self._untold.add(trial.number)
+                self._offers.pop((trial.number, trial.datetime_start), None)
+            self._trials[trial.number], self._digests[trial.number] = trial, digest
 
-    def plan(self, study: Study, number: int, held: Collection[str]) -> Mapping[str, float]:
-        """Propose a whole point for a trial, leaving the parameters `held` as they last were."""
-        latest = self.space.latest
-        pins = {name: latest[name] for name in held if name in latest}
-        return self._propose(study, number, pins)
+    def offer(self, study: Study, trial: FrozenTrial) -> dict[str, BaseDistribution]:
+        """Begin a trial, and return the parameters whose range is known before it asks."""
+        self._read(study, trial)
+        parameters = self._inferred.parameters.values()
+        steady = {each.name: each.distribution for each in parameters if not each.dependent}
+        self._offers[trial.number, trial.datetime_start] = set(steady)
+        return steady
 
-    def value(self, study: Study, number: int, name: str, distribution: BaseDistribution) -> float:
+    def plan(self, study: Study, trial: FrozenTrial, wanted: Collection[str]) -> Params:
+        """Propose a whole point. What was offered and is not `wanted` stays as it last was."""
+        held = self._offers.get((trial.number, trial.datetime_start), set()).difference(wanted)
+        pins = {name: value for name, value in self._inferred.latest.items() if name in held}
+        return self._propose(study, trial, pins)
+
+    def value(
+        self, study: Study, trial: FrozenTrial, name: str, distribution: BaseDistribution
+    ) -> Any:
         """Return a trial's value for one parameter, adding it to the plan if it is not there."""
-        self.space.observe_request(number, name, distribution)
-        plan = storage.read_plan(self._trials[number])
-        if _planned_value(plan, name, distribution) is None:
+        if (trial.number, trial.datetime_start) not in self._offers:
+            self.offer(study, trial)
+        parameter = self._inferred.request(trial.number, name, distribution)
+        plan = private_api.fetch_plan(study, trial)
+        value = parameter.planned(plan, distribution)
+        if value is None and self._replans[trial.number] < _MOST_REPLANS:
+            self._replans[trial.number] += 1
             # Optuna has a copy of the rest of the plan, so that part can no longer change.
-            plan = self._propose(study, number, {k: v for k, v in plan.items() if k != name})
-        value = _planned_value(plan, name, distribution)
+            plan = self._propose(study, trial, {k: plan[k] for k in plan.keys() - {name}})
+            value = parameter.planned(plan, distribution)
         if value is None:
-            return ranges.from_fraction(distribution, self._rng(number, len(plan)).random())
+            fraction = self._rng(trial.number, len(trial.params)).random() if trial.number else 0.5
+            return build_axis(name, searched_variable(name, distribution)).from_fraction(fraction)
         return value
 
-    def _propose(self, study: Study, number: int, pins: Point) -> Point:
+    def _propose(self, study: Study, trial: FrozenTrial, pins: Params) -> Params:
         """Ask for a point and publish it, again if another worker has just chosen the same.
 
         No lock spans processes. But each publishes before it reads, so of any two that clash,
         at least one sees the other. If both do, they could go on dodging in step; so each pauses
         for a random time, as on a shared network, and gives way only if the other has not.
         """
+        self._read(study, trial)
+        if not self._inferred.parameters:
+            return {}
         for attempt in range(_MOST_ATTEMPTS):
             started = time.monotonic()
-            point = self._ask(number, pins)
-            storage.write_plan(study, self._trials[number], point)
+            point = self._ask(trial.number, pins)
+            private_api.write_plan(study, trial, point)
             too_close = _CLASH_DISTANCE * _CLASH_DECAY**attempt
-            if not self._clashes(study, number, too_close):
+            if not self._clashes(study, trial, too_close):
                 break
             pause = _LONGEST_PAUSE * (time.monotonic() - started)
-            time.sleep(pause * self._rng(number, attempt).random())
-            if not self._clashes(study, number, too_close):
+            time.sleep(pause * self._rng(trial.number, attempt).random())
+            if not self._clashes(study, trial, too_close):
                 break
         return point
 
-    def _clashes(self, study: Study, number: int, too_close: float) -> bool:
+    def _clashes(self, study: Study, trial: FrozenTrial, too_close: float) -> bool:
         """Return whether a trial's plan is near a point that the optimizer did not know of."""
-        self.read(storage.read_trials(study))
-        rivals = [self._trials[n] for n in self._untold - {number} if _has_begun(self._trials[n])]
+        self._read(study, trial)
+        rivals = list(filter(_has_begun, (self._trials[n] for n in self._untold - {trial.number})))
         if not rivals:
             return False
-        self._update_space()
-        ours = self.space.locate(self._trials[number])
+        self._revise_space()
+        space, locate = self._inferred.space, self._inferred.locate
+        ours = space.encode(locate(self._trials[trial.number]))
+        reach = np.where(space.sizes < math.inf, 0.0, too_close)
         return any(
-            (theirs := self.space.locate(rival)) != self._pending.get(rival.number)
-            and self.space.distance(ours, theirs) < too_close
+            (theirs := locate(rival)) != self._running.get(rival.number)
+            and np.allclose(ours, space.encode(theirs), rtol=0, atol=reach, equal_nan=True)
             for rival in rivals
         )
 
-    def _ask(self, number: int, pins: Point) -> Point:
-        self._update_space()
-        if len(self._trials) == 1 or not self.space.variables:
-            # Start in the middle as the optimizer would, without building one for each parameter.
-            return self.space.locate(self._trials[number])
-        self._untold.add(number)
-        optimizer = self._told_optimizer(number)
-        known = self.space.known(self._trials[number])
-        fixed = self.space.consistent(self.space.clip(pins | known))
-        try:
-            self._pending[number] = point = self._ask_untried(optimizer, fixed)
-        except SpaceExhausted:
-            self._warn_exhausted()
-            return self.space.draw(self._rng(number, len(fixed)), fixed)
-        return point
-
-    def _ask_untried(self, optimizer: RBFOptimizer, fixed: Point) -> Point:
-        """Ask for a point that does not amount to a finished trial.
-
-        Different fractions of a dependent range can round to one integer, which the optimizer
-        cannot know. Such a point is answered from the trial that it would repeat.
-        """
-        for _ in range(_MOST_ATTEMPTS):
-            point = optimizer.ask(fixed=fixed)
-            alike = (self._trials[n] for n in self._by_steady_part.get(_steady_part(point), ()))
-            twin = next((trial for trial in alike if _leads_to(point, trial)), None)
-            if twin is None:
-                return point
-            self._tell_result(optimizer, twin, point)
-        return optimizer.ask(fixed=fixed)
-
-    def _update_space(self) -> None:
-        if self.space.update():
+    def _revise_space(self) -> None:
+        if self._inferred.revise(self._trials[number] for number in self._untold):
             self._optimizer = None
+
+    def _ask(self, number: int, pins: Params) -> Params:
+        self._untold.add(number)
+        self._revise_space()
+        if len(self._trials) == 1:
+            # Start in the middle as the optimizer would, without building one for each parameter.
+            return self._inferred.locate(self._trials[number])
+        optimizer = self._told_optimizer(number)
+        known = self._inferred.known(self._trials[number])
+        fixed = self._inferred.fill(pins | known)
+        try:
+            for _ in range(_MOST_ATTEMPTS):
+                self._running[number] = point = optimizer.ask(fixed=fixed)
+                twin = self._twin(point, fixed)
+                if twin is None:
+                    break
+                if twin.state == TrialState.COMPLETE:  # Any other may have stopped by chance.
+                    self._results.tell(optimizer, point, twin)
+        except SpaceExhausted:
+            # Other trials have more room than one with values of its own. And until a trial has
+            # run to its end, there may be parameters that we have yet to see.
+            if known.keys() <= set(MARKERS) and self._results.n_complete and not self._warned:
+                self._warned = True
+                warnings.warn(_EXHAUSTED, stacklevel=1)
+            return self._inferred.fill(fixed, self._rng(number, len(fixed)).random)
+        return point
 
     def _told_optimizer(self, asking: int) -> RBFOptimizer:
         """Return an optimizer that knows of every trial but the one that is asking."""
         # Set aside, so that an error halfway leads to a rebuild and not to a lost trial.
         optimizer, self._optimizer = self._optimizer, None
         if optimizer is None:
-            optimizer = RBFOptimizer(self.space.variables, seed=self._rng(asking), **self._options)
-            self._untold = set(range(len(self._trials)))
-            self._pending, self._by_steady_part = {}, {}
+            optimizer = RBFOptimizer(
+                self._inferred.space.variables,
+                direction=self._directions if len(self._directions) > 1 else self._directions[0],
+                strategy=self._arguments["strategy"],
+                n_initial=self._arguments["n_startup_trials"],
+                noisy=self._arguments["noisy"],
+                seed=self._rng(asking),
+            )
+            self._untold, self._shared = set(self._trials), {}
         for number in sorted(self._untold):
-            trial = self._trials[number]
-            begun = number != asking and _has_begun(trial)
-            self._tell(optimizer, trial, self.space.locate(trial) if begun else None)
+            self._running.pop(number, None)
+            if number != asking and _has_begun(self._trials[number]):
+                self._tell(optimizer, self._trials[number])
+        running = {frozenset(point.items()): point for point in self._running.values()}
+        for point in optimizer.pending:
+            if running.pop(frozenset(point.items()), None) is None:
+                optimizer.cancel(point)
+        for point in running.values():
+            optimizer.mark_pending(point)
         self._optimizer, self._untold = optimizer, set()
         return optimizer
 
-    def _tell(self, optimizer: RBFOptimizer, trial: FrozenTrial, point: Point | None) -> None:
-        previous = self._pending.pop(trial.number, None)
-        # Two trials can be at one point, which is then pending for as long as either is.
-        if previous and previous != point and previous not in self._pending.values():
-            with suppress(ValueError):  # The other's result has settled it.
-                optimizer.cancel(previous)
-        if point is None:
-            return
-        if trial.state.is_finished():
-            self._tell_result(optimizer, trial, point)
-            if not self._options["noisy"] and len(steady_part := _steady_part(point)) < len(point):
-                self._by_steady_part.setdefault(steady_part, []).append(trial.number)
-            return
-        if previous != point:
-            optimizer.mark_pending(point)
-        self._pending[trial.number] = point
+    def _tell(self, optimizer: RBFOptimizer, trial: FrozenTrial) -> None:
+        """Tell a trial, and note the part of its point that others must share to repeat it.
 
-    def _tell_result(self, optimizer: RBFOptimizer, trial: FrozenTrial, point: Point) -> None:
-        constraints = self._outcomes.constraints(trial)
-        optimizer.tell(point, self._outcomes.loss(trial), constraints=constraints)
+        The optimizer cannot know that different fractions round to one value, or that a trial never
+        used a variable. One that stopped early after only discrete values would bar too much.
+        """
+        point, row = self._inferred.locate(trial), self._inferred.rows[trial.number]
+        if not trial.state.is_finished():
+            self._running[trial.number] = point
+            return
+        self._results.tell(optimizer, point, trial)
+        shared = {key: value for key, value in point.items() if key in row or key in MARKERS}
+        if len(shared) < len(point) and not self._arguments["noisy"]:
+            used = (self._inferred.parameters[name] for name in row)
+            narrow = any(each.dependent or each.axis.size == math.inf for each in used)
+            if narrow or trial.state == TrialState.COMPLETE:
+                self._shared[trial.number] = shared
 
-    def _warn_exhausted(self) -> None:
-        # Until a trial has run to its end, there may be parameters that we have yet to see.
-        if self._outcomes.n_complete and not self._warned:
-            self._warned = True
-            warnings.warn(
-                "RBFSampler has no untried parameters left to suggest, so trials will repeat; "
-                "stop the study or widen its ranges",
-                stacklevel=1,
-            )
+    def _twin(self, point: Params, fixed: Params) -> FrozenTrial | None:
+        """Return a finished trial that a point would repeat, unless `fixed` leaves no way out."""
+        parameters = self._inferred.parameters
+        for number in (n for n, part in self._shared.items() if part.items() <= point.items()):
+            trial, row = self._trials[number], self._inferred.rows[number]
+            if any(parameters[name].key not in fixed for name in row) and all(
+                name in point or parameters[name].planned(point, trial.distributions[name]) == value
+                for name, value in row.items()
+            ):
+                return trial
+        return None
 
     def _rng(self, *keys: int) -> np.random.Generator:
         return np.random.default_rng([self._entropy, *keys])
 
 
-def _progress(trial: FrozenTrial) -> tuple[TrialState, int, Mapping[str, float]]:
-    return trial.state, len(trial.params), storage.read_plan(trial)
-
-
 def _has_begun(trial: FrozenTrial) -> bool:
-    return bool(trial.params or storage.read_plan(trial) or storage.read_enqueued(trial))
+    return bool(trial.params or private_api.read_plan(trial) or private_api.read_enqueued(trial))
 
 
-def _steady_part(point: Point) -> frozenset[tuple[str, float]]:
-    return frozenset(item for item in point.items() if not item[0].endswith(fraction_key("")))
-
-
-def _leads_to(plan: Point, trial: FrozenTrial) -> bool:
-    return all(
-        _planned_value(plan, name, trial.distributions[name]) == value
-        for name, value in used_values(trial).items()
-    )
-
-
-def _planned_value(
-    plan: Mapping[str, float], name: str, distribution: BaseDistribution
-) -> float | None:
-    if fraction_key(name) in plan:
-        return ranges.from_fraction(distribution, plan[fraction_key(name)])
-    return plan[name] if name in plan and ranges.contains(distribution, plan[name]) else None
+def _digest(trial: FrozenTrial) -> str:
+    """Identify a trial by text that only grows as it starts and finishes."""
+    start = f"{trial.datetime_start or ''}"
+    if not trial.state.is_finished():
+        return start
+    facts = trial.values, trial.intermediate_values, private_api.read_constraints(trial)
+    return f"{start} {zlib.crc32(repr((used_values(trial), facts)).encode())}"

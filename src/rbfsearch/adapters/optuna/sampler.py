@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import copy
+import math
 import threading
+from collections import OrderedDict
 from collections.abc import Callable, Sequence
-from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from optuna.distributions import BaseDistribution
@@ -13,17 +15,17 @@ from optuna.samplers import BaseSampler
 from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
-from rbfsearch.adapters.optuna import storage
+from rbfsearch.adapters.optuna import private_api
 from rbfsearch.adapters.optuna.mirror import Mirror
-from rbfsearch.adapters.optuna.outcomes import Outcomes
 from rbfsearch.optimizer import RBFOptimizer
 from rbfsearch.space import Real
-
-if TYPE_CHECKING:
-    from rbfsearch.strategy import Settings
+from rbfsearch.strategy import Settings
+from rbfsearch.validation import read_count, read_function
 
 # A sampler shared by more studies than this rebuilds the least recently used from its storage.
 _MOST_STUDIES = 8
+# Of the pickled studies. Those of another version are rebuilt from their storage.
+_VERSION = 1
 
 
 class RBFSampler(BaseSampler):
@@ -68,30 +70,18 @@ class RBFSampler(BaseSampler):
         noisy: bool = False,
         constraints_func: Callable[[FrozenTrial], Sequence[float]] | None = None,
     ) -> None:
-        if n_startup_trials is not None and not (
-            isinstance(n_startup_trials, Integral) and n_startup_trials >= 0
-        ):
-            raise ValueError(
-                f"n_startup_trials is {n_startup_trials!r}; give an integer of at least 0, or None"
-            )
-        if constraints_func is not None and not callable(constraints_func):
-            raise TypeError(
-                f"constraints_func is {constraints_func!r}; give a function from a trial to a "
-                "sequence of numbers"
-            )
-        self._options: dict[str, Any] = {
+        remedy = "a function from a trial to a sequence of numbers"
+        self._arguments: dict[str, Any] = {
+            "seed": seed,
             "strategy": strategy,
-            "n_initial": n_startup_trials,
+            "n_startup_trials": read_count("n_startup_trials", n_startup_trials, 0, optional=True),
             "noisy": noisy,
+            "constraints_func": read_function("constraints_func", constraints_func, remedy),
         }
         # Refuse bad options now, and not in the first trial.
-        probe = RBFOptimizer({"x": Real(0, 1)}, seed=seed, **self._options)
+        probe = RBFOptimizer({"x": Real(0, 1)}, seed=seed, strategy=strategy, noisy=noisy)
         probe.tell({"x": 0.0}, 0.0, constraints=None if constraints_func is None else [0.0])
-        self._seed = seed
-        self._constraints_func = constraints_func
-        self._mirrors: dict[str, Mirror] = {}
-        # The names in each running trial's relative search space, as it left this sampler.
-        self._offered: dict[tuple[str, int], set[str]] = {}
+        self._mirrors: OrderedDict[tuple[str, ...], Mirror] = OrderedDict()
         self._lock = threading.Lock()
 
     def infer_relative_search_space(
@@ -99,9 +89,7 @@ class RBFSampler(BaseSampler):
     ) -> dict[str, BaseDistribution]:
         """Return every parameter seen so far, but for those whose range depends on another."""
         with self._lock:
-            search_space = self._mirror(study).space.steady
-            self._offered[study.study_name, trial.number] = set(search_space)
-        return search_space
+            return self._mirror(study).offer(study, trial)
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
@@ -111,8 +99,7 @@ class RBFSampler(BaseSampler):
             return {}
         with self._lock:
             # A wrapper such as PartialFixedSampler removes the parameters that it will set.
-            offered = self._offered.pop((study.study_name, trial.number), set())
-            plan = self._mirror(study).plan(study, trial.number, offered - search_space.keys())
+            plan = self._mirror(study).plan(study, trial, search_space)
         return {
             name: distribution.to_external_repr(plan[name])
             for name, distribution in search_space.items()
@@ -128,58 +115,66 @@ class RBFSampler(BaseSampler):
     ) -> Any:
         """Model a parameter that is new, unexpected or in a new range, given the others."""
         with self._lock:
-            value = self._mirror(study).value(study, trial.number, param_name, param_distribution)
+            value = self._mirror(study).value(study, trial, param_name, param_distribution)
         return param_distribution.to_external_repr(value)
 
     def after_trial(
         self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
     ) -> None:
         """Store the result of ``constraints_func`` with the trial."""
-        with self._lock:
-            self._offered.pop((study.study_name, trial.number), None)
-        if self._constraints_func is None or state == TrialState.FAIL:
+        if self._arguments["constraints_func"] is None or state == TrialState.FAIL:
             return
-        constraints = self._constraints_func(trial)
+        # Optuna may take a trial for feasible if its constraints are missing or NaN.
+        numbers = [math.inf]
         try:
-            numbers = [float(constraint) for constraint in constraints]
-        except (TypeError, ValueError):
-            raise TypeError(
-                f"constraints_func returned {constraints!r} for trial {trial.number}; return a "
-                "sequence of numbers, such as [0.3]"
-            ) from None
-        storage.write_constraints(study, trial, numbers)
+            numbers = _read_constraints(self._arguments["constraints_func"](trial), trial)
+        finally:
+            private_api.write_constraints(study, trial, numbers)
 
     def _mirror(self, study: Study) -> Mirror:
-        """Return the study's mirror, up to date with its storage."""
-        trials = storage.read_trials(study)
-        mirror = self._mirrors.pop(study.study_name, None)
-        if mirror is None or not mirror.reflects(trials):
-            mirror = self._new_mirror(study)
-        mirror.read(trials)
-        self._mirrors[study.study_name] = mirror
+        directions = [direction.name.lower() for direction in study.directions]
+        key = (study.study_name, *directions)
+        if key not in self._mirrors:
+            self._mirrors[key] = Mirror(self._arguments, directions)
+        self._mirrors.move_to_end(key)
         if len(self._mirrors) > _MOST_STUDIES:
-            del self._mirrors[next(iter(self._mirrors))]
-        return mirror
-
-    def _new_mirror(self, study: Study) -> Mirror:
-        n_objectives = len(study.directions)
-        direction = "minimize" if n_objectives == 1 else ["minimize"] * n_objectives
-        return Mirror(
-            self._options | {"direction": direction},
-            Outcomes(study.directions, constraints_required=self._constraints_func is not None),
-            entropy=int(np.random.default_rng(self._seed).integers(2**63)),
-        )
+            self._mirrors.popitem(last=False)
+        return self._mirrors[key]
 
     def __repr__(self) -> str:
-        options = self._options
-        return (
-            f"{type(self).__name__}(seed={self._seed!r}, strategy={options['strategy']!r}, "
-            f"n_startup_trials={options['n_initial']!r}, noisy={options['noisy']!r}, "
-            f"constraints_func={self._constraints_func!r})"
-        )
+        arguments = ", ".join(f"{name}={value!r}" for name, value in self._arguments.items())
+        return f"{type(self).__name__}({arguments})"
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_lock"}
+        own = ("_arguments", "_mirrors", "_lock")
+        with self._lock:
+            studies = copy.deepcopy({key: mirror.dump() for key, mirror in self._mirrors.items()})
+        saved = {"version": _VERSION, "arguments": self._arguments, "studies": studies}
+        return {k: v for k, v in vars(self).items() if k not in own} | {"rbfsearch-sampler": saved}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _lock=threading.Lock())
+        vars(self).update(state)  # With any attributes of a subclass.
+        saved = vars(self).pop("rbfsearch-sampler", None) or _upgrade(vars(self))
+        RBFSampler.__init__(self, **saved["arguments"])
+        for key, data in saved["studies"].items() if saved["version"] == _VERSION else ():
+            self._mirrors[key] = Mirror(self._arguments, list(key[1:]))
+            self._mirrors[key].restore(data)
+
+
+def _upgrade(attributes: dict[str, Any]) -> dict[str, Any]:
+    """Take the arguments out of the attributes that release 0.1.0 pickled."""
+    del attributes["_offered"]
+    arguments = attributes.pop("_options")
+    arguments["n_startup_trials"] = arguments.pop("n_initial")
+    arguments |= {name: attributes.pop(f"_{name}") for name in ("seed", "constraints_func")}
+    return {"version": 0, "arguments": arguments}
+
+
+def _read_constraints(returned: Any, trial: FrozenTrial) -> list[float]:
+    try:
+        return [math.inf if math.isnan(number) else number for number in map(float, returned)]
+    except (TypeError, ValueError):
+        raise TypeError(
+            f"constraints_func returned {returned!r} for trial {trial.number}; return a "
+            "sequence of numbers, such as [0.3]"
+        ) from None

@@ -4,74 +4,67 @@ from __future__ import annotations
 
 import math
 from bisect import insort
-from collections.abc import Sequence
 
 import numpy as np
-from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
-from rbfsearch.adapters.optuna import storage
+from rbfsearch.adapters.optuna import private_api
+from rbfsearch.optimizer import RBFOptimizer
+from rbfsearch.space import Params
+from rbfsearch.validation import SIGNS
 
 
-class Outcomes:
+class TrialResults:
     """Reads results from trials, in the light of the complete trials seen so far.
-
-    Every value is turned into a loss, to be minimized.
 
     Parameters
     ----------
-    directions : sequence of StudyDirection
+    directions : list of str
         The study's.
     constraints_required : bool
         Whether every trial should have every constraint, as with ``constraints_func``.
     """
 
-    def __init__(self, directions: Sequence[StudyDirection], constraints_required: bool) -> None:
+    def __init__(self, directions: list[str], constraints_required: bool) -> None:
         self.n_complete = 0
-        self._signs = [1.0 if d == StudyDirection.MINIMIZE else -1.0 for d in directions]
+        self._sign = SIGNS[directions[0]]  # Only a study of one objective has reports.
         self._constraints_required = constraints_required
         self._any_pruned = False
         # Sorted losses of complete trials: all the final ones, and for each step both those
         # reported at it and the final ones of the same trials.
         self._finals: list[float] = []
         self._steps: dict[int, tuple[list[float], list[float]]] = {}
-        self._first_with_constraint: dict[str, int] = {}
         self._missing_constraint: dict[str, float] = {}
 
     def observe(self, trial: FrozenTrial) -> bool:
-        """Learn from a trial; return whether earlier trials should now be read again."""
+        """Learn from a trial; return whether earlier trials should now be told again."""
         self._any_pruned |= trial.state == TrialState.PRUNED and bool(trial.intermediate_values)
         if trial.state != TrialState.COMPLETE:
             return False
         self.n_complete += 1
         self._observe_loss(trial)
-        constraints_changed = self._observe_constraints(trial)
         # Estimates for pruned trials are redone each time the evidence for them has doubled.
-        return constraints_changed or (self._any_pruned and self.n_complete.bit_count() == 1)
+        doubled = self._any_pruned and self.n_complete.bit_count() == 1
+        return self._observe_constraints(trial) or doubled
 
-    def loss(self, trial: FrozenTrial) -> float | list[float] | None:
-        """Return the loss, or one for each of several objectives. None or NaN is a failure."""
-        if trial.state == TrialState.PRUNED:
-            return self._estimate_final_loss(trial)
-        if trial.state == TrialState.FAIL:
-            return None
-        losses = [sign * value for sign, value in zip(self._signs, trial.values, strict=True)]
-        return losses if len(losses) > 1 else losses[0]
-
-    def constraints(self, trial: FrozenTrial) -> dict[str, float] | None:
-        """Return a value for each of the study's constraints, or None if it has none."""
-        values = storage.read_constraints(trial)
-        missing = self._missing_constraint
-        return {name: values.get(name, default) for name, default in missing.items()} or None
+    def tell(self, optimizer: RBFOptimizer, point: Params, trial: FrozenTrial) -> None:
+        """Tell a finished trial's result, with a value for each of the study's constraints."""
+        value: float | list[float] | None = None
+        if trial.state == TrialState.COMPLETE:
+            value = trial.values if len(trial.values) > 1 else trial.values[0]
+        elif trial.state == TrialState.PRUNED:
+            value = self._sign * self._estimate_final_loss(trial)
+        measured = private_api.read_constraints(trial)
+        constraints = {name: measured.get(name, v) for name, v in self._missing_constraint.items()}
+        optimizer.tell(point, value, constraints=constraints or None)
 
     def _observe_loss(self, trial: FrozenTrial) -> None:
-        loss = self.loss(trial)
-        if isinstance(loss, float) and math.isfinite(loss):
+        if math.isfinite(loss := self._sign * trial.values[0]):
             insort(self._finals, loss)
             for step, report in trial.intermediate_values.items():
                 if math.isfinite(report):
                     reports, finals = self._steps.setdefault(step, ([], []))
-                    insort(reports, self._signs[0] * report)
+                    insort(reports, self._sign * report)
                     insort(finals, loss)
 
     def _observe_constraints(self, trial: FrozenTrial) -> bool:
@@ -81,14 +74,11 @@ class Outcomes:
         if later trials leave it out too, the objective sets it only when it applies, and like
         Optuna we take silence to mean satisfied.
         """
-        before = dict(self._missing_constraint)
-        values = storage.read_constraints(trial)
-        for name in values:
-            self._first_with_constraint.setdefault(name, trial.number)
-            self._missing_constraint.setdefault(name, math.nan)
-        for name, first in self._first_with_constraint.items():
-            if name not in values and trial.number > first and not self._constraints_required:
-                self._missing_constraint[name] = 0.0
+        before, measured = self._missing_constraint, private_api.read_constraints(trial)
+        left_out = [] if self._constraints_required else [n for n in before if n not in measured]
+        self._missing_constraint = (
+            dict.fromkeys(measured, math.nan) | before | dict.fromkeys(left_out, 0.0)
+        )
         return self._missing_constraint != before
 
     def _estimate_final_loss(self, trial: FrozenTrial) -> float:
@@ -101,7 +91,7 @@ class Outcomes:
         step = trial.last_step
         if step is None or step not in self._steps:
             return math.nan
-        report = self._signs[0] * trial.intermediate_values[step]
+        report = self._sign * trial.intermediate_values[step]
         reports, finals = self._steps[step]
         # A trial pruned despite the best report of all was stopped for some other reason.
         if not reports[0] <= report < math.inf:

@@ -17,9 +17,13 @@ _CONSTRAINTS = "constraints"
 _ENQUEUED = "fixed_params"
 
 
-def read_trials(study: Study) -> list[FrozenTrial]:
+def read_trials(study: Study, asking: FrozenTrial) -> list[FrozenTrial]:
     """Return every trial, uncopied. Under Hyperband, ``get_trials`` shows only one bracket."""
-    return study._storage.get_all_trials(study._study_id, deepcopy=False)
+    trials = study._storage.get_all_trials(study._study_id, deepcopy=False)
+    if any(trial.number == asking.number for trial in reversed(trials)):
+        return trials
+    # Optuna 4.5's cache of a database can skip trials that another process began.
+    return [*trials, study._storage.get_trial(asking._trial_id)]
 
 
 def write_plan(study: Study, trial: FrozenTrial, plan: Mapping[str, float]) -> None:
@@ -31,6 +35,11 @@ def read_plan(trial: FrozenTrial) -> Mapping[str, float]:
     """Return the proposal made for a trial, which is empty if there was none."""
     plan: Mapping[str, float] = trial.system_attrs.get(_PLAN, {})
     return plan
+
+
+def fetch_plan(study: Study, trial: FrozenTrial) -> Mapping[str, float]:
+    """Return the proposal that is in the storage now, which a trial's own copy may lack."""
+    return dict(study._storage.get_trial_system_attrs(trial._trial_id).get(_PLAN, {}))
 
 
 def read_enqueued(trial: FrozenTrial) -> Mapping[str, Any]:
