@@ -23,7 +23,7 @@ def bowl(trial):
 
 
 def grid(trial):
-    return trial.suggest_int("a", 0, 3) + trial.suggest_int("b", 0, 2)
+    return trial.suggest_int("a", 0, 4) + trial.suggest_int("b", 0, 3)
 
 
 def points(trials):
@@ -150,8 +150,8 @@ def test_workers_on_a_slow_storage_do_not_dodge_each_other_in_step():
     storage, barrier = SlowStorage(), threading.Barrier(N_WORKERS)
     study = optuna.create_study(storage=storage)
     with ThreadPoolExecutor(N_WORKERS) as pool:
-        list(pool.map(lambda _: work_in_step(storage, grid, 3, barrier), range(N_WORKERS)))
-    assert len(set(points(study.trials))) == 12
+        list(pool.map(lambda _: work_in_step(storage, grid, 5, barrier), range(N_WORKERS)))
+    assert len(set(points(study.trials))) == 20
 
 
 @pytest.fixture(scope="module")
@@ -177,11 +177,13 @@ def run_workers():
 @pytest.mark.parametrize("file", ["study.log", "study.db"])
 class TestProcessesWithOneSeed:
     def test_grid_is_covered_without_repeats(self, run_workers, tmp_path, file):
-        study = run_workers(tmp_path / file, grid, 3)
-        assert len(set(points(study.trials))) == 12
+        study = run_workers(tmp_path / file, grid, 5)
+        assert len(set(points(study.trials))) == 20
 
-    def test_running_points_are_apart(self, run_workers, tmp_path, file):
-        found = points(run_workers(tmp_path / file, bowl, 3).trials)
-        assert len(set(found)) == 12
-        for start in range(0, 12, N_WORKERS):
+    def test_running_points_are_apart_and_the_study_optimizes(self, run_workers, tmp_path, file):
+        study = run_workers(tmp_path / file, bowl, 6)
+        found = points(study.trials)
+        assert pdist(found).min() > 1e-6
+        for start in range(0, 24, N_WORKERS):
             assert pdist(found[start : start + N_WORKERS]).min() > 1e-4
+        assert study.best_value < 0.01

@@ -359,8 +359,7 @@ class TestTrialStates:
 
         study = run(objective, 60)
         assert study.best_value < 5e-3
-        whole = [tuple(params.values()) for params in params_of(study) if "y" in params]
-        assert len(set(whole)) == len(whole)
+        assert n_repeats(study) == 0
 
     def test_early_value_of_a_pruned_trial_is_not_taken_as_final(self):
         def objective(trial):
