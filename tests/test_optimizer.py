@@ -168,6 +168,12 @@ def test_predictions_have_the_shape_of_the_question():
     np.testing.assert_allclose(optimizer.predict(asked), [loss(**p) for p in asked], atol=0.05)
 
 
+def test_a_design_may_be_endless():
+    optimizer = RBFOptimizer(SPACE, n_initial=10**30, seed=0)
+    advance(optimizer, 3)
+    assert set(optimizer.history()["step"]) == {"initial"}
+
+
 def test_seeds():
     def batch(seed):
         return RBFOptimizer(SPACE, seed=seed).ask(4)

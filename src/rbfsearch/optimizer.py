@@ -32,6 +32,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MAX_BATCH = 100_000
+# No run gets to the end of such a design, and a larger size would overflow an index.
+MAX_DESIGN_SIZE = 10**15
 # The attributes that `__init__` sets. Any others are the user's, and are pickled as they are.
 _OWN = {
     *("_space", "_history", "_direction", "_plan", "_rule"),
@@ -95,9 +97,10 @@ class RBFOptimizer:
         self._space = Space(space)
         self._history = History(self._space, read_signs(direction))
         self._direction = direction if isinstance(direction, str) else tuple(direction)
+        n_initial = read_count("n_initial", n_initial, 0, optional=True)
         self._plan = Plan(
             budget=read_count("budget", budget, 1, optional=True),
-            n_initial=read_count("n_initial", n_initial, 0, optional=True),
+            n_initial=n_initial and min(n_initial, MAX_DESIGN_SIZE),
             noisy=read_flag("noisy", noisy),
         )
         self._rule = read_function("feasible", feasible, "a function from params to True or False")

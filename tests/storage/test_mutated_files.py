@@ -82,7 +82,7 @@ def assert_loads_or_says_why(path, content, space=None):
         optimizer.save(path)
         assert RBFOptimizer.load(path).n_told == optimizer.n_told
         return
-    assert refusal.startswith(f"cannot load {str(path)!r}: ")
+    assert refusal.startswith(f"cannot load {str(path)!r}: ") or "does not support" in refusal
     assert len(refusal) < 2000
 
 

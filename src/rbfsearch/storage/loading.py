@@ -24,6 +24,9 @@ from rbfsearch.storage.literals import Json, NotPlain
 from rbfsearch.storage.parsing import read_document
 from rbfsearch.validation import read_count, read_flag, read_signs
 
+# Characters kept at each end of a long message.
+MAX_QUOTED = 400
+
 
 class SavedRun:
     """A file that is being loaded.
@@ -47,6 +50,8 @@ class SavedRun:
         self.variables = self._space.unedited
 
     def _refusal(self, cause: str) -> ValueError:
+        if len(cause) > 2 * MAX_QUOTED:  # It quotes the file, and ends with the remedy.
+            cause = f"{cause[:MAX_QUOTED]} ... {cause[-MAX_QUOTED:]}"
         return ValueError(f"cannot load {str(self._path)!r}: {cause}")
 
     @contextmanager
