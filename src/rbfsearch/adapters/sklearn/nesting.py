@@ -48,7 +48,7 @@ def inner_predictors(estimator: Any, fit_params: Params) -> Iterator[Inner]:
     else:
         own = estimator.get_params(deep=False)
         listed = own.get("estimators")
-        members = [item for item in listed if _is_named(item)] if isinstance(listed, list) else []
+        members = list(filter(_is_named, listed)) if isinstance(listed, list | tuple) else []
         members += [(name, own.get(name)) for name in _WRAPPED]
     # One that is frozen has parameters that cannot be set, and is not fitted again.
     settable = {name.split("__")[0] for name in estimator.get_params() if "__" in name}

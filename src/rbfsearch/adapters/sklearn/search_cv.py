@@ -25,10 +25,10 @@ from rbfsearch.adapters.sklearn.default_spaces import build_default_space
 from rbfsearch.adapters.sklearn.early_stopping import check_early_stopping
 from rbfsearch.adapters.sklearn.evaluation import CrossValidation, configured, fit_model, open_pool
 from rbfsearch.adapters.sklearn.failures import report_failures
-from rbfsearch.adapters.sklearn.loop import SearchLoop
 from rbfsearch.adapters.sklearn.notices import warn
 from rbfsearch.adapters.sklearn.rows import Fold
 from rbfsearch.adapters.sklearn.scoring import UNNAMED, Metrics, Scorer
+from rbfsearch.adapters.sklearn.search_loop import SearchLoop
 from rbfsearch.adapters.sklearn.steering import Steering
 from rbfsearch.optimizer import RBFOptimizer
 from rbfsearch.space import Params

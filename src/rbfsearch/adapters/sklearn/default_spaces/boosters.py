@@ -19,13 +19,16 @@ _SYNONYMS = {
     "nrounds num_boost_round max_iter",
     "num_leaves": "num_leaf max_leaves max_leaf max_leaf_nodes",
     "min_child_samples": "min_data_in_leaf min_data_per_leaf min_data min_samples_leaf",
-    "min_child_weight": "min_sum_hessian_in_leaf min_sum_hessian_per_leaf min_sum_hessian "
-    "min_hessian",
     "subsample": "bagging_fraction sub_row bagging",
     "subsample_freq": "bagging_freq",
     "colsample_bytree": "feature_fraction sub_feature",
     "reg_lambda": "lambda lambda_l2 l2_regularization",
+}
+# LightGBM's other names, with those for what its recipe reads and does not tune.
+_LIGHTGBM_SYNONYMS = _SYNONYMS | {
     "boosting_type": "boosting boost",
+    "min_child_weight": "min_sum_hessian_in_leaf min_sum_hessian_per_leaf min_sum_hessian "
+    "min_hessian",
 }
 # Constants of the libraries: scikit-learn's least sum of second derivatives in a leaf, and
 # XGBoost's least gain of a split.
@@ -78,7 +81,7 @@ def xgboost(data: Scales, params: Params) -> Entries:
 def lightgbm(data: Scales, params: Params) -> Entries:
     """For LightGBM, in any of its modes."""
     _check_weights(data, float(_setting(params, "min_child_weight") or 0), "LightGBM")
-    names = ["boosting_type", *_SYNONYMS["boosting_type"].split(), "data_sample_strategy"]
+    names = ["boosting_type", *_LIGHTGBM_SYNONYMS["boosting_type"].split(), "data_sample_strategy"]
     modes = {str(params.get(name)).lower() for name in names}
     # A forest is refused unless it samples the rows or the columns.
     bagged = _setting(params, "subsample_freq") and float(_setting(params, "subsample") or 1) < 1
@@ -119,8 +122,8 @@ def _check_weights(data: Scales, floor: float, library: str) -> None:
 
 
 def _setting(params: Params, name: str) -> Any:
-    """Return a parameter's value, under another name if it was set under one."""
-    values = (params.get(key) for key in [*_SYNONYMS[name].split(), name])
+    """Return the value of one of LightGBM's parameters, under whichever name it was set."""
+    values = (params.get(key) for key in [*_LIGHTGBM_SYNONYMS[name].split(), name])
     return next((value for value in values if value is not None), None)
 
 
