@@ -101,4 +101,6 @@ class Ruler:
 def _describe(choice: Any) -> str:
     text = f"{choice:.6g}" if isinstance(choice, float) else getattr(choice, "__name__", choice)
     text = " ".join(str(text).split())
-    return text if len(text) <= MAX_LABEL else f"{text[: MAX_LABEL - 1]}…"
+    # Long choices, such as times and estimators, tend to differ at their ends.
+    half = MAX_LABEL // 2
+    return text if len(text) <= MAX_LABEL else f"{text[: half - 1]}…{text[-half:]}"

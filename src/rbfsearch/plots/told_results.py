@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from rbfsearch.plots.canvas import MARKERS, axes_or_new, value_scale
-from rbfsearch.plots.outcomes import Outcomes
+from rbfsearch.plots.run_view import RunView
 
 
 def plot_convergence(
@@ -31,22 +31,22 @@ def plot_convergence(
     -------
     matplotlib.axes.Axes
     """
-    outcomes = Outcomes(run, objective)
+    view = RunView(run, objective)
     ax = axes_or_new(ax)
-    counts = np.arange(1, len(outcomes.values) + 1)
-    feasible = np.where(outcomes.having("complete"), outcomes.losses, np.nan)
-    best = outcomes.sign * np.fmin.accumulate(feasible)
+    counts = np.arange(1, len(view.values) + 1)
+    feasible = np.where(view.having("complete"), view.losses, np.nan)
+    best = view.sign * np.fmin.accumulate(feasible)
     ax.step(counts, best, where="post", linewidth=2, label=label or "best so far")
     if label is None:
         for state in ("complete", "infeasible"):
-            if (rows := outcomes.having(state)).any():
-                ax.scatter(counts[rows], outcomes.values[rows], **MARKERS[state])
-        if (failed := counts[outcomes.having("failed")]).size:
+            if (rows := view.having(state)).any():
+                ax.scatter(counts[rows], view.values[rows], **MARKERS[state])
+        if (failed := counts[view.having("failed")]).size:
             top_edge: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "clip_on": False}
             ax.scatter(failed, np.ones(failed.size), **top_edge, **MARKERS["failed"])
 
-    drawn = [outcomes.values, *(np.asarray(line.get_ydata(), float) for line in ax.lines)]
-    ax.set(xlabel="evaluations", ylabel=outcomes.label, yscale=value_scale(np.concatenate(drawn)))
+    drawn = [view.values, *(np.asarray(line.get_ydata(), float) for line in ax.lines)]
+    ax.set(xlabel="evaluations", ylabel=view.label, yscale=value_scale(np.concatenate(drawn)))
     ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     for text in ax.legend().get_texts():
         text.set_parse_math(False)
@@ -73,11 +73,11 @@ def plot_pareto_front(
     """
     if np.shape(objectives) != (2,):
         raise ValueError(f"objectives is {objectives!r}; give two indices, such as (0, 1)")
-    across = Outcomes(run, objectives[0])
+    across = RunView(run, objectives[0])
     directions = across.optimizer.direction
     if isinstance(directions, str):
         raise ValueError("this run has one objective, and so no front; use plot_convergence")
-    up = Outcomes(run, objectives[1])
+    up = RunView(run, objectives[1])
     ax = axes_or_new(ax)
     for state in ("complete", "infeasible"):
         if (rows := across.having(state)).any():

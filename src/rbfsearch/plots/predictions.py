@@ -15,12 +15,12 @@ from numpy.typing import NDArray
 
 from rbfsearch.arrays import Floats
 from rbfsearch.plots.canvas import BEST, MARKERS, Ruler, axes_or_new, value_scale
-from rbfsearch.plots.outcomes import Outcomes
+from rbfsearch.plots.run_view import RunView
 
 SLICE_RESOLUTION = 80
 CONTOUR_RESOLUTION = 50
 CONTOUR_LEVELS = 13
-SLICES_A_ROW = 4
+SLICES_PER_ROW = 4
 # Without a list of variables, only this many are drawn: those that matter most.
 MAX_SLICES = 12
 MAX_BARS = 30
@@ -55,34 +55,34 @@ def plot_slices(
     ndarray of matplotlib.axes.Axes
         One for each variable.
     """
-    outcomes = Outcomes(run, objective)
-    names = [variables] if isinstance(variables, str) else variables or outcomes.varying
+    view = RunView(run, objective)
+    names = [variables] if isinstance(variables, str) else variables or view.varying
     if not variables and len(names) > MAX_SLICES:
-        names = list(_importances(outcomes))[:MAX_SLICES]
+        names = list(_importances(view))[:MAX_SLICES]
     if not names:
         raise ValueError("every variable is fixed, so there is no slice; use plot_convergence")
-    anchors = [outcomes.best_with([name]) for name in names]
+    anchors = [view.best_with([name]) for name in names]
     panels = _new_panels(len(names)) if axes is None else np.ravel(np.array(axes, dtype=object))
     if len(panels) != len(names):
         raise ValueError(f"got {len(panels)} axes; give one for each of {list(names)}")
 
     for ax, name, anchor in zip(panels, names, anchors, strict=True):
-        ruler = Ruler(outcomes.space, name, SLICE_RESOLUTION)
+        ruler = Ruler(view.space, name, SLICE_RESOLUTION)
         ruler.mark(ax, "x")
-        ax.set_yscale(value_scale(outcomes.values))
+        ax.set_yscale(value_scale(view.values))
         if anchor is None:
             ax.text(0.5, 0.5, "no result yet", ha="center", transform=ax.transAxes)
         else:
-            _draw_slice(ax, outcomes, name, ruler, anchor)
-    for ax in panels[::SLICES_A_ROW]:
-        ax.set_ylabel(outcomes.label)
+            _draw_slice(ax, view, name, ruler, anchor)
+    for ax in panels[::SLICES_PER_ROW]:
+        ax.set_ylabel(view.label)
     if anchors[0] is not None:
         panels[0].legend(fontsize="small", markerscale=0.8)
     return panels
 
 
 def _new_panels(count: int) -> NDArray[Any]:
-    rows, columns = math.ceil(count / SLICES_A_ROW), min(count, SLICES_A_ROW)
+    rows, columns = math.ceil(count / SLICES_PER_ROW), min(count, SLICES_PER_ROW)
     size = (3.0 * columns + 0.6, 3.0 * rows)
     _, grid = plt.subplots(
         rows, columns, figsize=size, sharey=True, squeeze=False, layout="constrained"
@@ -93,22 +93,22 @@ def _new_panels(count: int) -> NDArray[Any]:
     return panels[:count]
 
 
-def _draw_slice(ax: Axes, outcomes: Outcomes, name: str, ruler: Ruler, anchor: int) -> None:
-    base = outcomes.completed(anchor)
-    estimates = outcomes.predict([base | {name: value} for value in ruler.values])
+def _draw_slice(ax: Axes, view: RunView, name: str, ruler: Ruler, anchor: int) -> None:
+    base = view.completed(anchor)
+    estimates = view.predict([base | {name: value} for value in ruler.values])
     style = "D" if ruler.is_unordered else "-"
     ax.plot(ruler.grid, estimates, style, color="C0", linewidth=2, label="surrogate")
     for state in ("complete", "infeasible"):
-        if rows := _rows(outcomes, state, [name]):
-            positions = ruler.positions(outcomes.params[row][name] for row in rows)
-            ax.scatter(positions, outcomes.values[rows], **MARKERS[state])
-    ax.scatter(ruler.positions([base[name]]), outcomes.values[anchor], zorder=3, **BEST)
+        if rows := _rows(view, state, [name]):
+            positions = ruler.positions(view.params[row][name] for row in rows)
+            ax.scatter(positions, view.values[rows], **MARKERS[state])
+    ax.scatter(ruler.positions([base[name]]), view.values[anchor], zorder=3, **BEST)
 
 
-def _rows(outcomes: Outcomes, state: str, names: Sequence[str]) -> list[int]:
+def _rows(view: RunView, state: str, names: Sequence[str]) -> list[int]:
     """Return the results in a state that have all the variables active."""
-    rows = np.flatnonzero(outcomes.having(state))
-    return [int(row) for row in rows if outcomes.params[row].keys() >= set(names)]
+    rows = np.flatnonzero(view.having(state))
+    return [int(row) for row in rows if view.params[row].keys() >= set(names)]
 
 
 def plot_contour(
@@ -137,29 +137,29 @@ def plot_contour(
     -------
     matplotlib.axes.Axes
     """
-    outcomes = Outcomes(run, objective)
-    x, y = _choose_pair(outcomes, x, y)
-    anchor = outcomes.best_with([x, y])
+    view = RunView(run, objective)
+    x, y = _choose_pair(view, x, y)
+    anchor = view.best_with([x, y])
     if anchor is None:
         raise ValueError(f"no result has both {x!r} and {y!r} active; choose another pair")
-    base = outcomes.completed(anchor)
-    across, up = (Ruler(outcomes.space, name, CONTOUR_RESOLUTION) for name in (x, y))
+    base = view.completed(anchor)
+    across, up = (Ruler(view.space, name, CONTOUR_RESOLUTION) for name in (x, y))
     cells = [base | {x: u, y: v} for v in up.values for u in across.values]
-    surface = outcomes.predict(cells).reshape(len(up.values), len(across.values))
+    surface = view.predict(cells).reshape(len(up.values), len(across.values))
 
     ax = axes_or_new(ax, height=4.8)
     across.mark(ax, "x")
     up.mark(ax, "y")
-    _draw_surface(ax, outcomes, across, up, surface)
+    _draw_surface(ax, view, across, up, surface)
 
     def scatter(rows: list[int], style: dict[str, Any]) -> None:
-        us, vs = ([outcomes.params[row][name] for row in rows] for name in (x, y))
+        us, vs = ([view.params[row][name] for row in rows] for name in (x, y))
         ax.scatter(across.positions(us), up.positions(vs), clip_on=False, zorder=3, **style)
 
-    # Grey would vanish against the colour map.
+    # Gray would vanish against the color map.
     light = {"color": "white", "edgecolors": "black", "linewidths": 0.6, "alpha": 1}
     for state, style in MARKERS.items():
-        if rows := _rows(outcomes, state, [x, y]):
+        if rows := _rows(view, state, [x, y]):
             scatter(rows, style | light if state == "complete" else style)
     scatter([anchor], BEST)
     compact = {"fontsize": "small", "handletextpad": 0, "columnspacing": 0.4, "borderpad": 0}
@@ -167,14 +167,14 @@ def plot_contour(
     return ax
 
 
-def _choose_pair(outcomes: Outcomes, x: str | None, y: str | None) -> tuple[str, str]:
+def _choose_pair(view: RunView, x: str | None, y: str | None) -> tuple[str, str]:
     """Fill in the most important variables that some result has active with the given ones."""
     names = [name for name in (x, y) if name is not None]
-    outcomes.space.check_names(dict.fromkeys(names))
-    for name in _importances(outcomes) if len(names) < 2 else ():
-        if len(names) < 2 and name not in names and outcomes.best_with([*names, name]) is not None:
+    view.space.check_names(dict.fromkeys(names))
+    for name in _importances(view) if len(names) < 2 else ():
+        if len(names) < 2 and name not in names and view.best_with([*names, name]) is not None:
             names.append(name)
-    if len(set(names) & set(outcomes.varying)) < 2:
+    if len(set(names) & set(view.varying)) < 2:
         raise ValueError(
             f"a contour needs two different variables that are not fixed, but has {names}; "
             "use plot_slices for one"
@@ -182,22 +182,22 @@ def _choose_pair(outcomes: Outcomes, x: str | None, y: str | None) -> tuple[str,
     return (names[1], names[0]) if x is None and y is not None else (names[0], names[1])
 
 
-def _draw_surface(ax: Axes, outcomes: Outcomes, across: Ruler, up: Ruler, surface: Floats) -> None:
-    colours = "viridis_r" if outcomes.sign > 0 else "viridis"
+def _draw_surface(ax: Axes, view: RunView, across: Ruler, up: Ruler, surface: Floats) -> None:
+    colors = "viridis_r" if view.sign > 0 else "viridis"
     figure: Any = ax.figure
     # Levels at quantiles keep detail near the optimum, however large the values are elsewhere.
     levels = np.unique(np.quantile(surface, np.linspace(0, 1, CONTOUR_LEVELS), method="nearest"))
     norm = BoundaryNorm(levels, 256) if len(levels) > 2 else None
     shading: Any
     if across.is_choice or up.is_choice or norm is None:
-        shading = ax.pcolormesh(across.grid, up.grid, surface, cmap=colours, norm=norm)
+        shading = ax.pcolormesh(across.grid, up.grid, surface, cmap=colors, norm=norm)
     else:
-        shading = ax.contourf(across.grid, up.grid, surface, levels, cmap=colours, norm=norm)
+        shading = ax.contourf(across.grid, up.grid, surface, levels, cmap=colors, norm=norm)
     # Enough digits to tell the levels apart, even on top of a large offset.
     digits = next(
         (n for n in range(3, 17) if len({f"{v:.{n}g}" for v in levels}) == len(levels)), 17
     )
-    figure.colorbar(shading, ax=ax, label=f"predicted {outcomes.label}", format=f"%.{digits}g")
+    figure.colorbar(shading, ax=ax, label=f"predicted {view.label}", format=f"%.{digits}g")
 
 
 def plot_importance(run: Any, *, objective: int = 0, ax: Axes | None = None) -> Axes:
@@ -218,7 +218,7 @@ def plot_importance(run: Any, *, objective: int = 0, ax: Axes | None = None) -> 
     -------
     matplotlib.axes.Axes
     """
-    shown = dict(list(_importances(Outcomes(run, objective)).items())[:MAX_BARS])
+    shown = dict(list(_importances(RunView(run, objective)).items())[:MAX_BARS])
     ax = axes_or_new(ax, height=1.0 + 0.32 * len(shown))
     bars = ax.barh(range(len(shown)), list(shown.values()), color="C0")
     ax.bar_label(bars, fmt="{:.0%}", padding=3)
@@ -230,9 +230,9 @@ def plot_importance(run: Any, *, objective: int = 0, ax: Axes | None = None) -> 
     return ax
 
 
-def _importances(outcomes: Outcomes) -> dict[str, float]:
+def _importances(view: RunView) -> dict[str, float]:
     """Return the share of each variable that is not fixed, largest first."""
-    space, names = outcomes.space, outcomes.varying
+    space, names = view.space, view.varying
     count = max(IMPORTANCE_PREDICTIONS // (len(names) + 1), MIN_BASE_POINTS)
     rng = np.random.default_rng(0)  # the same run always gives the same picture
     bases, others = (
@@ -242,11 +242,11 @@ def _importances(outcomes: Outcomes) -> dict[str, float]:
         ]
         for _ in range(2)
     )
-    before = outcomes.predict(bases)
+    before = view.predict(bases)
     unit = np.abs(before).max() or 1.0  # keeps differences of huge values finite
     changes = {}
     for name in names:
         redrawn = [base | {name: other[name]} for base, other in zip(bases, others, strict=True)]
-        changes[name] = float(np.abs(outcomes.predict(redrawn) / unit - before / unit).mean())
+        changes[name] = float(np.abs(view.predict(redrawn) / unit - before / unit).mean())
     total = sum(changes.values()) or 1.0
     return {name: changes[name] / total for name in sorted(names, key=lambda name: -changes[name])}

@@ -11,9 +11,10 @@ import numpy as np
 from rbfsearch.arrays import Floats, Mask
 from rbfsearch.optimizer import RBFOptimizer
 from rbfsearch.space import Params, Space
+from rbfsearch.validation import SIGNS
 
 
-class Outcomes:
+class RunView:
     """One objective of a run. The arrays have an entry for each result, in order of telling.
 
     Attributes
@@ -23,6 +24,8 @@ class Outcomes:
     losses : ndarray
         The values, negated if the objective is maximized.
     states : ndarray of str
+    params : list of dict
+        The active variables; none for a result outside the space.
     """
 
     def __init__(self, run: Any, objective: int) -> None:
@@ -36,12 +39,15 @@ class Outcomes:
         self._objective = objective
         self.column = "value" if isinstance(direction, str) else f"value_{objective}"
         self.label = "cross-validated score" if hasattr(run, "cv_results_") else self.column
-        self.sign = 1 if directions[objective] == "minimize" else -1
+        self.sign = SIGNS[directions[objective]]
         self.space = Space(self.optimizer.space)
 
-        self._history = self.optimizer.history()
-        self.states = self._history["state"].to_numpy(dtype=str)
-        told = self._history[self.column].to_numpy(dtype=float)
+        history = self.optimizer.history()
+        self.states = history["state"].to_numpy(dtype=str)
+        # Cut to the history, should another thread have told more since.
+        pairs = zip(self.states, self.optimizer.told, strict=False)
+        self.params = [{} if state == "outside" else params for state, params in pairs]
+        told = history[self.column].to_numpy(dtype=float)
         drawn = np.isfinite(told) & np.isin(self.states, ["complete", "infeasible"])
         if not drawn.any():
             raise ValueError("there is no successful evaluation to plot; tell one first")
@@ -51,17 +57,6 @@ class Outcomes:
     def having(self, state: str) -> Mask:
         """Mark the results in one state."""
         return np.asarray(self.states == state)
-
-    @cached_property
-    def params(self) -> list[Params]:
-        """The active variables of each result; none for one outside the space."""
-        columns = {name: self._history[f"param_{name}"].tolist() for name in self.space.variables}
-        return [
-            self.space.accept({name: cells[row] for name, cells in columns.items()})[0]
-            if state != "outside"
-            else {}
-            for row, state in enumerate(self.states)
-        ]
 
     @property
     def varying(self) -> list[str]:
