@@ -84,7 +84,7 @@ def test_history_has_the_documented_columns(clean):
         lambda frame: frame.to_dict("records"),
     ],
 )
-def test_a_travelled_frame_tells_the_same_as_a_clean_one(clean, journey):
+def test_a_traveled_frame_tells_the_same_as_a_clean_one(clean, journey):
     frame = journey(clean.copy())
     before = repr(frame)
     history = told(frame, SPACE).history()
@@ -127,6 +127,11 @@ def test_names_may_differ_only_in_case_or_be_our_own_words():
         ('x,n,value\n0.1,1,1\n"0,2",2,1', "row 1, column 'x'.*decimal=','"),
         ("x,n,value,state\n0.1,1,1,\n0.2,2,1,Ohio", "row 1, column 'state'"),
         ("x,n,value,constraint_a\n0.1,1,1,0\n0.2,2,1,ok", "row 1, column 'constraint_a'"),
+        ("x,n,value\n0.1,1,1\n0.2,inf,1", "row 1, column 'n'.*whole"),
+        ("x,n,value\n0.1,1,1\nNAN,2,1", "row 1, column 'x'.*blank"),
+        ("x,n,value\n0.1,1,1\n0.2,0_2,1", "row 1, column 'n'.*'0_2'"),
+        ("x,n,value,constraint_a,Constraint A\n0.1,1,1,5,0", "could each be 'constraint_a'"),
+        ("x,n,value,system_attrs_constraints\n0.1,1,1,{1: 2}", "row 0.*give a list of numbers"),
         ("x,value\n0.1,1", "column 'param_n'"),
         ("x,n,loss\n0.1,1,1", "value is 'value'.*'loss'"),
         ("x,n,value_0,value_1\n0.1,1,1,2", "value is 'value'"),
@@ -145,6 +150,19 @@ def test_an_unreadable_frame_names_the_cell_and_adds_nothing(text, complaint):
 def test_a_cell_that_lost_the_difference_between_choices_is_refused(choices, cell):
     with pytest.raises(ValueError, match=r"row 0, column 'c'.*could be any of"):
         told(pd.DataFrame({"c": [cell], "value": [1]}), {"c": Categorical(choices)})
+
+
+def test_a_row_whose_label_is_repeated_is_named_by_its_position_too():
+    with pytest.raises(ValueError, match=r"row 0 \(position 1\), column 'x'"):
+        told(pd.concat([table("x,n,value\n0.1,1,1"), table("x,n,value\nhigh,1,1")]))
+
+
+def test_dicts_keep_their_digits_and_must_make_a_table():
+    space = {"on": [True, False], "seed": Integer(0, 2**62, when={"on": [True]})}
+    rows = [{"on": True, "seed": 2**60 + 1, "value": 0}, {"on": False, "value": 1}]
+    assert told(rows, space).best_params["seed"] == 2**60 + 1
+    with pytest.raises(ValueError, match=r"no table.*columns of one length"):
+        told({"x": [0.1, 0.2], "n": [1], "value": [1]})
 
 
 def test_constraints_must_be_those_already_told():

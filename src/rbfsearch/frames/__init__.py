@@ -1,6 +1,6 @@
 """The history as a DataFrame, and DataFrames as results. Importing this loads pandas."""
 
+from rbfsearch.frames.history_frame import write_frame
 from rbfsearch.frames.reading import read_frame
-from rbfsearch.frames.writing import write_frame
 
 __all__ = ["read_frame", "write_frame"]

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import ast
+import datetime as dt
 import math
 import re
+import reprlib
 import unicodedata
 import warnings
 from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -18,34 +21,71 @@ import pandas as pd
 _BLANK_WORDS = frozenset(
     {"", "None", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null"}
 )
+# NumPy would turn these into a float, by dropping a unit or an imaginary part.
+_NOT_REAL = (np.datetime64, np.timedelta64, np.complexfloating)
+# Times as ISO 8601 and pandas write them. Other ways, such as 01/02/03, could mean several.
+_INSTANT = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\S+)?")
+_DURATION = re.compile(r"-?\d+ days?(,? \+?\d\d?:\S+)?")
+_TIME_OF_DAY = re.compile(r"\d\d:\d\d\S*")
+# A spreadsheet keeps 15 digits of a number, and `read_csv` may miss the last of those.
+_DIGITS_KEPT = 12
 
 
 def is_blank(cell: Any) -> bool:
     """Tell whether a cell holds nothing, in any of the ways a frame can."""
     if isinstance(cell, str):
         return cell.strip() in _BLANK_WORDS
+    if isinstance(cell, Decimal):
+        return cell.is_nan()
     return cell is np.ma.masked or pd.isna(cell) is True
 
 
-def read_number(cell: Any) -> int | float:
+def show(item: Any) -> str:
+    """Show a cell or a list of headers in a message, within reason."""
+    abridged = reprlib.Repr()
+    abridged.maxlist, abridged.maxstring, abridged.maxother = 30, 80, 80
+    return abridged.repr(item)
+
+
+def check_size(cell: Any) -> None:
+    """Refuse an integer that Python will neither print nor save."""
+    if isinstance(cell, int):
+        try:
+            str(cell)
+        except ValueError:
+            raise ValueError("got an integer of thousands of digits; give a smaller one") from None
+
+
+def parse_number(cell: Any) -> int | float:
     """Return the number in a cell, NaN if it is blank. Integers keep all their digits."""
     if is_blank(cell):
         return math.nan
     if isinstance(cell, str):
         cell = _plain_letters(cell).replace("\N{MINUS SIGN}", "-")
-    if isinstance(cell, str | int | np.integer):
-        with suppress(ValueError):
-            return int(cell)
-    with suppress(TypeError, ValueError):
-        if np.ndim(cell) == 0:
-            return float(cell)
-    hint = ""
+    # Python alone reads the label "1_0" as ten.
+    if not isinstance(cell, _NOT_REAL) and not (isinstance(cell, str) and "_" in cell):
+        if isinstance(cell, str | int | np.integer):
+            with suppress(ValueError):
+                return int(cell)
+        with suppress(TypeError, ValueError, OverflowError):
+            if np.ndim(cell) == 0:
+                return float(cell)
+    remedy = "correct the cell or drop the row"
     if isinstance(cell, str) and "," in cell:
-        hint = "; read the file with decimal=',' or thousands=','"
-    raise ValueError(f"expected a number, got {cell!r}{hint}")
+        remedy = "read the file with decimal=',' or thousands=','"
+    raise ValueError(f"expected a number, got {show(cell)}; {remedy}")
 
 
-def read_literal(cell: Any) -> Any:
+def parse_float(cell: Any) -> float:
+    """Return the number in a cell as a float, which is infinite if it is too large for one."""
+    number = parse_number(cell)
+    try:
+        return float(number)
+    except OverflowError:
+        return math.inf if number > 0 else -math.inf
+
+
+def parse_literal(cell: Any) -> Any:
     """Return the number, boolean or container that a cell's text spells, or else the cell."""
     if not isinstance(cell, str):
         return cell
@@ -53,7 +93,7 @@ def read_literal(cell: Any) -> Any:
     if text.lower() in ("true", "false"):
         return text.lower() == "true"
     with suppress(ValueError):
-        return read_number(text)
+        return parse_number(text)
     if text.startswith(("(", "[", "{")):
         unreadable = (ValueError, TypeError, SyntaxError, RecursionError, MemoryError)
         with suppress(*unreadable), warnings.catch_warnings(action="ignore"):
@@ -70,7 +110,7 @@ class ChoiceReader:
 
     def matches(self, cell: Any) -> list[Any]:
         """Return no choice, the one meant, or the several that the cell does not tell apart."""
-        for reading in (id, _type_and_text, _text, _meaning, _loose_meaning):
+        for reading in (id, _type_and_text, _text, _time, _meaning, _loose_meaning):
             # A column of floats may have held integers, so the text "1.0" would prove nothing.
             if reading is _text and not isinstance(cell, str):
                 continue
@@ -91,25 +131,40 @@ def _text(item: Any) -> str:
     return str(item).strip()
 
 
+def _time(item: Any) -> Hashable:
+    """Reduce a date, a duration or a time of day to one form. Anything else matches nothing."""
+    text = item.strip() if isinstance(item, str) else ""
+    with suppress(ValueError, OverflowError):
+        if isinstance(item, dt.date | np.datetime64) or _INSTANT.fullmatch(text):
+            return pd.Timestamp(text or item)
+        if isinstance(item, dt.timedelta | np.timedelta64) or _DURATION.fullmatch(text):
+            return pd.Timedelta(text or item)
+        if isinstance(item, dt.time) or _TIME_OF_DAY.fullmatch(text):
+            return dt.time.fromisoformat(str(text or item))
+    return object()
+
+
 def _meaning(item: Any) -> Hashable:
     """Reduce an item to what a file keeps: 2.0 and "2" are 2, "[1]" is (1,), True is not 1."""
     if is_blank(item):
         return None
-    item = read_literal(item)
-    if isinstance(item, np.ndarray | np.generic):
+    item = parse_literal(item)
+    if isinstance(item, np.ndarray):
         item = item.tolist()
     if isinstance(item, tuple | list):
         return tuple(map(_meaning, item))
     if isinstance(item, dict):
         return frozenset((str(key), _meaning(part)) for key, part in item.items())
-    return item if type(item) in (int, float) else str(item)
+    # Of a Decimal or a NumPy scalar, a file keeps the number that its text spells.
+    literal = parse_literal(str(item))
+    return literal if type(literal) in (int, float) else str(item)
 
 
 def _loose_meaning(item: Any) -> Hashable:
-    """Also ignore letter case and an object's address, and take booleans for 0 and 1."""
-    literal = read_literal(item)
-    if isinstance(literal, int | float | np.number | np.bool_) and not is_blank(item):
-        return literal
+    """Also ignore letter case, last digits and an object's address; take booleans for 0 and 1."""
+    literal = parse_literal(_text(item))
+    if isinstance(literal, int | float) and not is_blank(item):
+        return literal if isinstance(literal, int) else float(f"{literal:.{_DIGITS_KEPT}g}")
     return re.sub(r" at 0x[0-9a-f]+", "", _plain_letters(_text(item)).casefold())
 
 

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import re
-import reprlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from rbfsearch.frames.cells import show
 from rbfsearch.history import History
 
 # Ours, and Optuna's for `trial.set_constraint`.
@@ -40,7 +40,9 @@ def find_layout(labels: Iterable[Any], history: History, value: str | Sequence[s
     for position, header in headers.free.items():
         if match := _CONSTRAINT.fullmatch(header):
             recased = not header[0].islower()  # so the name's own case is lost
-            constraints[match[1].lower() if recased else match[1]] = position
+            name = match[1].lower() if recased else match[1]
+            if constraints.setdefault(name, position) != position:
+                raise headers.clash([constraints[name], position], f"constraint_{name}")
     return Layout(
         headers.all,
         params,
@@ -83,13 +85,6 @@ def _single_value_column(headers: _Headers, history: History, value: str) -> int
     return headers.take("mean_test_score") if history.signs[0] < 0 else None
 
 
-def show(headers: list[str]) -> str:
-    """List headers for a message, within reason."""
-    abridged = reprlib.Repr()
-    abridged.maxlist, abridged.maxstring = 30, 80
-    return abridged.repr(headers)
-
-
 class _Headers:
     """A frame's headers as text, and those that have no role yet."""
 
@@ -110,14 +105,18 @@ class _Headers:
             for key in [key for key in wanted if key not in taken]:
                 found = [p for text in wanted[key] for p in positions.pop(normal(text), [])]
                 if len(found) > 1:
-                    raise ValueError(
-                        f"the columns {[self.all[p] for p in found]} could each be "
-                        f"{wanted[key][0]!r}; drop or rename all but one"
-                    )
+                    raise self.clash(found, wanted[key][0])
                 if found:
                     taken[key] = found[0]
                     del self.free[found[0]]
         return taken
+
+    def clash(self, positions: list[int], role: str) -> ValueError:
+        """Return the error for several columns that claim one role."""
+        return ValueError(
+            f"the columns {show([self.all[p] for p in positions])} could each be {role!r}; "
+            "drop or rename all but one"
+        )
 
 
 def _as_text(label: Any) -> str:

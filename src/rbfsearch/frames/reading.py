@@ -11,13 +11,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rbfsearch.frames.cells import ChoiceReader, is_blank, read_literal, read_number
-from rbfsearch.frames.columns import Layout, find_layout, show
+from rbfsearch.frames.cells import (
+    ChoiceReader,
+    check_size,
+    is_blank,
+    parse_float,
+    parse_literal,
+    parse_number,
+    show,
+)
+from rbfsearch.frames.columns import Layout, find_layout
 from rbfsearch.history import EXTERNAL_STEP, History
 from rbfsearch.reports import Report, is_failure
-from rbfsearch.space import Integer, OutsideSpace, Params
-from rbfsearch.space.axes import Axis
-from rbfsearch.space.choices import ChoiceAxis
+from rbfsearch.space import Axis, Integer, OutsideSpace, Params
+from rbfsearch.space.choices import ChoiceAxis, python_values
 
 # Our states and Optuna's. A pruned trial's value, if any, is only an intermediate one.
 _FINISHED = ("complete", "infeasible", "outside")
@@ -31,17 +38,15 @@ class _Missing(ValueError):
 
 def read_frame(frame: Any, history: History, value: str | Sequence[str]) -> list[Report]:
     """Return the finished rows of a frame for the space and objectives of `history`."""
-    if not isinstance(frame, pd.DataFrame | Mapping | list):
-        raise TypeError(
-            f"frame is {frame!r}; give a DataFrame, such as pandas.read_csv(path), "
-            "study.trials_dataframe() or search.cv_results_"
-        )
-    table = pd.DataFrame(frame)
+    table = _as_table(frame)
     if not len(table):
         return []
     reader = _RowReader(find_layout(table.columns, history, value), history)
     columns = [column.array for _, column in table.items()]
-    rows = (reader.read(label, cells) for label, *cells in zip(table.index, *columns, strict=True))
+    labels = list(table.index)
+    if not table.index.is_unique:  # as after `concat`
+        labels = [f"{label} (position {position})" for position, label in enumerate(labels)]
+    rows = (reader.read(label, cells) for label, *cells in zip(labels, *columns, strict=True))
     reports = [report for report in rows if report is not None]
     if count := sum(report.outside for report in reports):
         warnings.warn(
@@ -50,6 +55,24 @@ def read_frame(frame: Any, history: History, value: str | Sequence[str]) -> list
             stacklevel=3,
         )
     return reports
+
+
+def _as_table(frame: Any) -> pd.DataFrame:
+    if isinstance(frame, pd.DataFrame):
+        return frame
+    if not isinstance(frame, Mapping | list):
+        raise TypeError(
+            f"frame is {frame!r}; give a DataFrame, such as pandas.read_csv(path), "
+            "study.trials_dataframe() or search.cv_results_"
+        )
+    try:
+        # As objects, since inferring a type can round integers and convert dates.
+        return pd.DataFrame(dict(frame) if isinstance(frame, Mapping) else frame, dtype=object)
+    except (AttributeError, TypeError, ValueError) as error:
+        raise ValueError(
+            f"frame is {show(frame)}, which is no table ({error}); give a dict of columns of "
+            "one length, or a list with one dict per row"
+        ) from None
 
 
 class _RowReader:
@@ -62,8 +85,6 @@ class _RowReader:
             for axis in self._space.axes
             if isinstance(axis, ChoiceAxis)
         }
-        roots = [c for c in range(self._space.dimension) if c not in self._space.conditions]
-        self._parents_first = [*roots, *self._space.conditions]
         self._constraint_names = history.constraint_names
         self._label: Any = None
         self._cells: list[Any] = []
@@ -89,7 +110,7 @@ class _RowReader:
         if state in _FAILED and not is_failure(values, self._signs):
             values = (math.nan,) * len(values)
         constraints = self._constraints(failed=is_failure(values, self._signs))
-        step = None if layout.step is None else read_literal(cells[layout.step])
+        step = None if layout.step is None else parse_literal(cells[layout.step])
         step = step if isinstance(step, str) else EXTERNAL_STEP
         return Report(params, values, constraints, step, outside)
 
@@ -99,14 +120,19 @@ class _RowReader:
     @contextmanager
     def _cell(self, column: int) -> Iterator[Any]:
         try:
+            check_size(self._cells[column])
             yield self._cells[column]
-        except (TypeError, ValueError, OverflowError) as error:
+        except OverflowError:
+            raise ValueError(
+                f"{self._where(column)}: the number is too large for a float; give a smaller one"
+            ) from None
+        except (TypeError, ValueError) as error:
             kind = _Missing if isinstance(error, _Missing) else ValueError
             raise kind(f"{self._where(column)}: {error}") from None
 
     def _number(self, column: int) -> float:
         with self._cell(column) as cell:
-            return float(read_number(cell))
+            return parse_float(cell)
 
     def _state(self) -> str:
         if self._layout.state is None:
@@ -115,27 +141,22 @@ class _RowReader:
             text = "complete" if is_blank(cell) else str(getattr(cell, "name", cell))
             state = text.strip().lower().removeprefix("trialstate.")
             if state not in (known := (*_FINISHED, *_FAILED, *_UNFINISHED)):
-                raise ValueError(f"got {cell!r}; give one of {list(known)}, or drop the column")
+                raise ValueError(f"got {show(cell)}; give one of {list(known)}, or drop the column")
         return state
 
     def _params(self) -> tuple[Params, bool]:
         """Return the values of the active variables, and whether any is outside the space."""
         params: Params = {}
-        coordinates: dict[int, float] = {}
-        for index in self._parents_first:
-            condition = self._space.conditions.get(index, {})
-            if not all(coordinates.get(parent) in levels for parent, levels in condition.items()):
-                continue
-            axis = self._space.axes[index]
+        allowed: Params = {}
+        for axis in self._space.active_axes(allowed):
             column = self._column_of(axis.name)
             with self._cell(column) as cell:
                 params[axis.name] = value = self._value(axis, cell)
                 try:
-                    params[axis.name] = value = axis.accept(value)
-                    coordinates[index] = axis.encode(value)
+                    params[axis.name] = allowed[axis.name] = axis.accept(value)
                 except OutsideSpace as reason:
                     self.first_outside = self.first_outside or f"{self._where(column)}: {reason}"
-        return params, len(coordinates) < len(params)
+        return params, len(allowed) < len(params)
 
     def _column_of(self, name: str) -> int:
         if name in self._layout.params:
@@ -149,16 +170,18 @@ class _RowReader:
         if axis.name in self._choices:
             matches = self._choices[axis.name].matches(cell)
             if len(matches) > 1:
-                raise ValueError(f"{cell!r} could be any of {matches}; put the choice itself there")
+                raise ValueError(
+                    f"{show(cell)} could be any of {show(matches)}; put the choice itself there"
+                )
             if matches:
                 return matches[0]
-        if is_blank(cell):
+            if not is_blank(cell):
+                return parse_literal(python_values(cell) if isinstance(cell, np.generic) else cell)
+        number = parse_number(cell)
+        if is_blank(number):
             raise _Missing(f"it is blank, but {axis.name!r} is active; fill it in or drop the row")
-        if axis.name in self._choices:
-            return read_literal(cell.item() if isinstance(cell, np.generic) else cell)
-        number = read_number(cell)
-        if isinstance(self._space.variables[axis.name], Integer):
-            if not math.isclose(number, round(number), rel_tol=1e-12):
+        if isinstance(number, float) and isinstance(self._space.variables[axis.name], Integer):
+            if math.isinf(number) or not math.isclose(number, round(number), rel_tol=1e-12):
                 raise ValueError(f"got {number!r}; give a whole number")
             return round(number)
         return number
@@ -168,8 +191,10 @@ class _RowReader:
         levels = {name: self._number(column) for name, column in layout.constraints.items()}
         if layout.constraint_list is not None:
             with self._cell(layout.constraint_list) as cell:
-                listed = () if is_blank(cell) else read_literal(cell)
-                levels |= {str(k): float(read_number(item)) for k, item in enumerate(listed)}
+                listed = () if is_blank(cell) else parse_literal(cell)
+                if not isinstance(listed, list | tuple) and np.ndim(listed) != 1:
+                    raise ValueError(f"got {show(cell)}; give a list of numbers, such as [0.3]")
+                levels |= {str(k): parse_float(item) for k, item in enumerate(listed)}
         if failed and all(map(math.isnan, levels.values())):
             return None
         if self._constraint_names is None:

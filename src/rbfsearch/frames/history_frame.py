@@ -32,9 +32,18 @@ def write_frame(history: History, *, several: bool) -> pd.DataFrame:
 
 
 def _param_column(axis: Axis, cells: list[Any]) -> pd.Series[Any]:
-    """Use pandas' own types where they lose nothing: not for None, 1 beside 1.0, or 2**60 + 1."""
+    """Use pandas' own types where they lose nothing: not for 1 beside 1.0, 2**60 + 1 or a date."""
     exact = pd.Series(np.fromiter(cells, object, len(cells)), dtype=object)
     if isinstance(axis, ChoiceAxis) and len(set(map(type, axis.choices))) > 1:
         return exact
-    typed = exact.infer_objects()
-    return typed if typed.dropna().tolist() == exact.dropna().tolist() else exact
+    try:
+        typed = exact.infer_objects()
+    except (OverflowError, TypeError, ValueError):  # such as for a time beyond pandas' range
+        return exact
+    if typed.dtype == object or typed.count() != exact.count():
+        return exact
+    given = exact.dropna().tolist()
+    if all(type(cell) in (bool, int, float, str) for cell in given):
+        return typed if typed.dropna().tolist() == given else exact
+    pairs = zip(typed.dropna().array, given, strict=True)
+    return typed if all(repr(cell) == repr(choice) for cell, choice in pairs) else exact
