@@ -116,9 +116,10 @@ def test_trials_added_beside_another_worker(tmp_path):
     )
     for _ in range(2):
         first.optimize(bowl, n_trials=1)
+        earlier = first.trials[0]  # Read now, since reading later would fill the cache.
         second.optimize(bowl, n_trials=1)
         handed_over = second.ask()
-        first.add_trial(first.trials[0])
+        first.add_trial(earlier)
         second.tell(handed_over, bowl(optuna.Trial(first, handed_over._trial_id)))
     first.optimize(bowl, n_trials=2)
     trials = optuna.load_study(study_name=None, storage=open_storage(path)).trials
