@@ -8,6 +8,7 @@ import warnings
 import zlib
 from collections import Counter
 from collections.abc import Collection
+from itertools import chain, repeat
 from typing import Any
 
 import numpy as np
@@ -66,7 +67,7 @@ class Mirror:
         self._optimizer: RBFOptimizer | None = None
         self._untold: set[int] = set()  # Changed since the optimizer last heard of them.
         self._running: dict[int, Params] = {}
-        self._shared: dict[int, Params] = {}  # See `_tell`.
+        self._shared: dict[int, frozenset[tuple[str, float]]] = {}  # See `_tell`.
         self._offers: dict[tuple[int, Any], set[str]] = {}
         self._replans: Counter[int] = Counter()
         self._warned = False
@@ -93,7 +94,9 @@ class Mirror:
         Names and ids cannot tell that: two studies in different storages can share both.
         """
         trials = private_api.read_trials(study, asking)
-        fresh = [(t, _digest(t)) for t in trials if t is not self._trials.get(t.number)]
+        # A storage replaces a trial that changes, and most return the others as the same objects.
+        pairs = zip(trials, chain(self._trials.values(), repeat(None)), strict=False)
+        fresh = [(trial, _digest(trial)) for trial, before in pairs if trial is not before]
         n_known = len(trials) - sum(trial.number not in self._digests for trial, _ in fresh)
         if n_known < len(self._digests) or not all(
             digest.startswith(self._digests.get(trial.number, "")) for trial, digest in fresh
@@ -252,7 +255,7 @@ class Mirror:
             self._running[trial.number] = point
             return
         self._results.tell(optimizer, point, trial)
-        shared = {key: value for key, value in point.items() if key in row or key in MARKERS}
+        shared = frozenset(item for item in point.items() if item[0] in row or item[0] in MARKERS)
         if len(shared) < len(point) and not self._arguments["noisy"]:
             used = (self._inferred.parameters[name] for name in row)
             narrow = any(each.dependent or each.axis.size == math.inf for each in used)
@@ -261,8 +264,8 @@ class Mirror:
 
     def _twin(self, point: Params, fixed: Params) -> FrozenTrial | None:
         """Return a finished trial that a point would repeat, unless `fixed` leaves no way out."""
-        parameters = self._inferred.parameters
-        for number in (n for n, part in self._shared.items() if part.items() <= point.items()):
+        parameters, items = self._inferred.parameters, set(point.items())
+        for number in (n for n, shared in self._shared.items() if shared <= items):
             trial, row = self._trials[number], self._inferred.rows[number]
             if any(parameters[name].key not in fixed for name in row) and all(
                 name in point or parameters[name].planned(point, trial.distributions[name]) == value
