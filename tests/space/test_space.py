@@ -3,6 +3,7 @@ import json
 import math
 import pickle
 import sys
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -162,6 +163,8 @@ def test_a_value_outside_the_variable_is_refused_by_name(variable, told):
         (Categorical(range(10**301), ordered=True), "give fewer"),
         (Distribution(stats.gamma), "parameters set"),
         (Distribution(stats.gamma(-1)), "check its parameters"),
+        (Distribution(stats.gamma(5e-324)), "quantile at 0.9999 is nan"),
+        (Distribution(stats.pareto(1e-9)), "quantile at 0.5 is inf"),
         (Real(0, 1, when={"kinds": ["a"]}), "did you mean 'kind'"),
         (Real(0, 1, when={"kind": "a"}), "list of"),
         (Real(0, 1, when={"kind": []}), "non-empty"),
@@ -244,3 +247,15 @@ def test_told_params_need_every_active_variable_and_no_stranger():
 )
 def test_active_axes_are_those_that_the_given_values_settle(params, active):
     assert [axis.name for axis in Space(TREE).active_axes(params)] == active
+
+
+def test_a_tail_too_heavy_for_floats_ends_at_the_largest():
+    with np.errstate(over="ignore"):  # as in the optimizer
+        assert Space({"x": stats.pareto(0.01)}).decode(np.ones(1)) == {"x": np.finfo(float).max}
+
+
+@pytest.mark.parametrize("variable", [[0.5, "a"], Real(0, 1)])
+@pytest.mark.parametrize("huge", [10**400, Fraction(-(10**400), 3)], ids=["integer", "fraction"])
+def test_a_number_beyond_all_floats_is_outside_the_space(variable, huge):
+    with pytest.raises(OutsideSpace, match="'x' got"):
+        Space({"x": variable}).accept({"x": huge})

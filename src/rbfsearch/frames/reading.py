@@ -122,10 +122,6 @@ class _RowReader:
         try:
             check_size(self._cells[column])
             yield self._cells[column]
-        except OverflowError:
-            raise ValueError(
-                f"{self._where(column)}: the number is too large for a float; give a smaller one"
-            ) from None
         except (TypeError, ValueError) as error:
             kind = _Missing if isinstance(error, _Missing) else ValueError
             raise kind(f"{self._where(column)}: {error}") from None

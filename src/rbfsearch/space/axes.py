@@ -225,7 +225,10 @@ class NumericAxis(Axis):
     def accept(self, value: Any) -> Any:
         if not is_number(value):
             raise TypeError(f"{self.name!r} got {value!r}; give a number {self._describe()}")
-        number = int(value) if isinstance(value, Integral) else float(value)
+        try:
+            number = int(value) if isinstance(value, Integral) else float(value)
+        except OverflowError:  # a fraction beyond all floats
+            number = math.inf
         if abs(number) <= sys.float_info.max:
             nearest = self.nearest(number)
             if self.is_rounded_copy(number, nearest):

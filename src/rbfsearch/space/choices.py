@@ -21,6 +21,7 @@ from rbfsearch.space.axes import (
 # A told float this close to a choice, relatively, is that choice with its digits rounded.
 CHOICE_ROUNDING = 1e-3 + SINGLE_PRECISION
 _TIMES = (dt.date, dt.time, dt.timedelta, np.datetime64, np.timedelta64)
+_NUMPY_ONLY = (np.datetime64, np.timedelta64, np.void)
 
 
 class _Identity:
@@ -72,8 +73,14 @@ def _fingerprint(value: Any, *, strict: bool) -> Hashable:
 def _is_copy(told: Any, choice: Any) -> bool:
     """Recognize a choice, as it is now, that went through pickling or a table, or lost digits."""
     if is_number(told) and isinstance(choice, float):
-        return math.isclose(told, choice, rel_tol=CHOICE_ROUNDING)
+        try:
+            return math.isclose(told, choice, rel_tol=CHOICE_ROUNDING)
+        except OverflowError:  # No float is near such a number.
+            return False
     both_times = isinstance(told, _TIMES) and isinstance(choice, _TIMES)
+    if not both_times and isinstance(told, _NUMPY_ONLY) != isinstance(choice, _NUMPY_ONLY):
+        # One may be what `tolist` makes of the other: a count of nanoseconds, or a tuple.
+        told, choice = (x.item() if isinstance(x, _NUMPY_ONLY) else x for x in (told, choice))
     if type(told) is not type(choice) and not both_times:
         return False
     try:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -23,8 +24,21 @@ class QuantileAxis(NumericAxis):
     def __init__(self, name: str, frozen: Any, low: float, high: float) -> None:
         super().__init__(name, low, high)
         self._frozen = frozen
-        self._first = float(self._quantile(TAIL_PROBABILITY)) if math.isinf(low) else low
-        self._last = float(self._quantile(1 - TAIL_PROBABILITY)) if math.isinf(high) else high
+        self._first = self._checked_quantile(TAIL_PROBABILITY) if math.isinf(low) else low
+        self._last = self._checked_quantile(1 - TAIL_PROBABILITY) if math.isinf(high) else high
+        self._checked_quantile(0.5)
+
+    def _checked_quantile(self, probability: float) -> float:
+        """Refuse a quantile that SciPy cannot compute. A continuous tail ends where floats do."""
+        with np.errstate(all="ignore"):
+            value = float(self._quantile(probability))
+        may_overflow = probability != 0.5 and not isinstance(self, DiscreteAxis)
+        if math.isnan(value) or (math.isinf(value) and not may_overflow):
+            raise ValueError(
+                f"{self.name!r} has a distribution whose quantile at {probability} is {value}; "
+                "check its parameters"
+            )
+        return min(max(value, -sys.float_info.max), sys.float_info.max)
 
     def _quantile(self, probabilities: Any) -> Any:
         return (getattr(self._frozen, "ppf", None) or self._frozen.icdf)(probabilities)
