@@ -85,6 +85,24 @@ def test_times_are_read_in_the_forms_that_pandas_gives_them(kind, convert):
         assert_reads(each, optimizer.space, KINDS[kind])
 
 
+@pytest.mark.parametrize(
+    ("cell", "choice"),
+    [
+        ("2024-02-29", np.datetime64("2024-02-29")),
+        ("2024-02-29T12:00", dt.datetime(2024, 2, 29, 12)),
+        ("12:30", dt.time(12, 30)),
+        ("1 days 02:00:00", dt.timedelta(hours=26)),
+        ("P1DT2H", np.timedelta64(26, "h")),
+        ("PT90M", dt.timedelta(hours=1.5)),
+        ("PT0.25S", dt.timedelta(seconds=0.25)),
+    ],
+)
+def test_times_are_read_from_iso_text(cell, choice):
+    optimizer = RBFOptimizer({"c": [choice, dt.timedelta(0), dt.date.min]})
+    optimizer.tell_history({"c": [cell], "value": [1]})
+    assert optimizer.best_params["c"] is choice
+
+
 def test_a_time_that_is_no_choice_is_not_taken_for_one():
     optimizer = RBFOptimizer({"c": KINDS["date"]})
     with pytest.warns(UserWarning, match="2 of 2 rows are outside"):

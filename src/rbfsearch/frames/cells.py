@@ -25,7 +25,9 @@ _BLANK_WORDS = frozenset(
 _NOT_REAL = (np.datetime64, np.timedelta64, np.complexfloating)
 # Times as ISO 8601 and pandas write them. Other ways, such as 01/02/03, could mean several.
 _INSTANT = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\S+)?")
-_DURATION = re.compile(r"-?\d+ days?(,? \+?\d\d?:\S+)?")
+_DURATION = re.compile(
+    r"-?\d+ days?(,? \+?\d\d?:\S+)?|P(?=T?\d)(\d+D)?(T(\d+H)?(\d+M)?([\d.]+S)?)?"
+)
 _TIME_OF_DAY = re.compile(r"\d\d:\d\d\S*")
 # A spreadsheet keeps 15 digits of a number, and `read_csv` may miss the last of those.
 _DIGITS_KEPT = 12

@@ -21,6 +21,7 @@ from rbfsearch.storage.description import (
 from rbfsearch.storage.document import VERSION, WRONG_SHAPE, RunParts
 from rbfsearch.storage.edits import EditedSpace, undo_edits
 from rbfsearch.storage.literals import Json, NotPlain
+from rbfsearch.storage.old_choices import merge_namesakes, reading_that_fits
 from rbfsearch.storage.parsing import read_document
 from rbfsearch.validation import read_count, read_flag, read_signs
 
@@ -46,7 +47,7 @@ class SavedRun:
         self._version = self._document["version"]
         with self._reading("space") as description:
             saved = {entry["name"]: entry for entry in description}
-        self._space = self._rebuild(saved) if space is None else self._match(saved, Space(space))
+        self._space = self._rebuild(saved) if space is None else self._match(saved, space)
         self.variables = self._space.unedited
 
     def _refusal(self, cause: str) -> ValueError:
@@ -72,8 +73,10 @@ class SavedRun:
             space = Space({name: rebuild_variable(entry) for name, entry in saved.items()})
         return EditedSpace(space.variables, {})
 
-    def _match(self, saved: Mapping[str, Json], space: Space) -> EditedSpace:
-        codec = ParamsCodec(space, self._version)
+    def _match(self, saved: Mapping[str, Json], given: Mapping[str, Any]) -> EditedSpace:
+        codec = ParamsCodec(Space(given), self._version)
+        if self._version == 1 or self._difference(saved, codec):
+            codec = self._as_first_read(saved, given, codec.space)
         first_forms: Forms = {}
         if difference := self._difference(saved, codec):
             with self._reading("space"):
@@ -85,7 +88,23 @@ class SavedRun:
                     "old results over with tell_history"
                 )
         with self._reading("space"):
-            return EditedSpace({name: space.variables[name] for name in saved}, first_forms)
+            return EditedSpace({name: codec.space.variables[name] for name in saved}, first_forms)
+
+    def _as_first_read(
+        self, saved: Mapping[str, Json], given: Mapping[str, Any], space: Space
+    ) -> ParamsCodec:
+        """Read the given choices as the release that began the run did."""
+        with self._reading("space"):
+            variables = {
+                name: reading_that_fits(saved.get(name), given[name], variable, self._version)
+                for name, variable in space.variables.items()
+            }
+        codec = ParamsCodec(Space(variables), self._version)
+        if self._version == 1:
+            params = self._saved_params()
+            with self._reading("space") as description:
+                merge_namesakes(description, params, codec.forms)
+        return codec
 
     def _difference(self, saved: Mapping[str, Json], codec: ParamsCodec) -> str | None:
         given = {entry["name"]: entry for entry in describe_space(codec)}
@@ -115,13 +134,19 @@ class SavedRun:
         self._space.put_back(codec)
         if self._version < VERSION:
             codec = ParamsCodec(codec.space, self._version)
-            self._undo_edits(codec.forms)
+            for params in self._saved_params():
+                with self._reading("evaluations"):
+                    undo_edits(params, codec.forms)
         document.restore(run, self._document, codec.decode, self._reading)
 
-    def _undo_edits(self, forms: Forms) -> None:
+    def _saved_params(self) -> list[Json]:
+        """Return all the params in the file that are within the space, to be mended in place."""
+        found = []
         for section in ("evaluations", "pending"):
             with self._reading(section) as entries:
                 for entry in entries:
                     if entry.get("state") != "outside":
-                        undo_edits(entry["params"], forms)
-                        undo_edits(entry.get("asked", {}), forms)
+                        found += [entry["params"], entry.get("asked", {})]
+                if not all(isinstance(params, dict) for params in found):
+                    raise TypeError("some params are not an object")
+        return found
