@@ -1,10 +1,14 @@
+import multiprocessing
 import threading
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from multiprocessing.pool import ThreadPool
 
+import optuna
 import pytest
 from threadpoolctl import ThreadpoolController
+from tqdm import TMonitor, tqdm
 
-from rbfsearch import minimize
+from rbfsearch import MSRSM, RBFOptimizer, RBFSampler, Real, minimize
 from rbfsearch.blas import one_blas_thread
 
 BLAS = ThreadpoolController().select(user_api="blas")
@@ -12,6 +16,13 @@ BLAS = ThreadpoolController().select(user_api="blas")
 
 def thread_counts():
     return {library["num_threads"] for library in BLAS.info()}
+
+
+@pytest.fixture(autouse=True)
+def without_threads_left_by_other_tests(monkeypatch):
+    alive = threading.enumerate
+    left = set(alive()) - {threading.current_thread()}
+    monkeypatch.setattr(threading, "enumerate", lambda: [t for t in alive() if t not in left])
 
 
 @pytest.fixture(autouse=True)
@@ -38,14 +49,60 @@ def test_the_limit_is_lifted_even_after_an_error():
     assert thread_counts() == {2}
 
 
-def test_overlapping_callers_leave_the_count_as_it_was():
-    first = one_blas_thread()
-    with ThreadPoolExecutor(1) as other_thread:
-        other_thread.submit(first.__enter__).result()
+@pytest.mark.parametrize("kind", [ThreadPoolExecutor, ThreadPool], ids=["plain", "daemon"])
+def test_a_limit_that_another_thread_begins_during_an_ask_restores_the_true_count(kind):
+    limits = []
+
+    def rule(params):
+        if not limits:
+            limits.extend(pool.map(lambda count: BLAS.limit(limits=count).__enter__(), [1]))
+        return True
+
+    with kind(1) as pool:
+        list(pool.map(abs, [0]))  # The executor starts its thread only now.
+        RBFOptimizer({"x": Real(0, 1)}, feasible=rule).ask()
+        list(pool.map(lambda limit: limit.__exit__(None, None, None), limits))
+    assert limits
+    assert thread_counts() == {2}
+
+
+def test_a_study_on_two_threads_ends_with_the_count_that_it_began_with():
+    first_is_running, asking, limited, asked = (threading.Event() for _ in range(4))
+    first = threading.Lock()
+
+    def objective(trial):
+        if first.acquire(blocking=False):
+            first_is_running.set()
+            assert asking.wait(60)
+            with BLAS.limit(limits=1):
+                limited.set()
+                assert asked.wait(60)
+            return 0
+        assert first_is_running.wait(60)
+        x = trial.suggest_float("x", 0, 1)
+        asked.set()
+        return x
+
+    class Slow(MSRSM):
+        def start(self, *arguments):
+            strategy = super().start(*arguments)
+            propose = strategy.propose
+            strategy.propose = lambda *given: asking.set() or (limited.wait(60) and propose(*given))
+            return strategy
+
+    study = optuna.create_study(sampler=RBFSampler(strategy=Slow(), seed=0))
+    study.optimize(objective, n_trials=2, n_jobs=2)
+    assert thread_counts() == {2}
+
+
+def test_threads_that_only_keep_house_leave_us_the_limit():
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        pool.submit(abs, 0).result()
+        monitor = TMonitor(tqdm, 60)
         with one_blas_thread():
-            assert thread_counts() == {1}
-            other_thread.submit(first.__exit__, None, None, None).result()
-        assert thread_counts() == {2}
+            counts = thread_counts()
+        monitor.exit()
+    assert counts == {1}
 
 
 def test_other_threads_can_still_set_the_count_afterwards():
