@@ -11,6 +11,7 @@ from joblib import parallel_config
 from sklearn.datasets import make_classification
 from sklearn.exceptions import FitFailedWarning, NotFittedError
 from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import TimeSeriesSplit, cross_validate
 from sklearn.naive_bayes import GaussianNB
 
@@ -214,6 +215,21 @@ def test_a_fold_that_no_candidate_can_score_is_left_out(labels, scoring, cv, err
     assert fitted.cv_results_["mean_test_score"] == pytest.approx(means)
     assert list(fitted.optimizer_.history()["value"]) == pytest.approx(means)
     assert (fitted.best_index_, fitted.best_score_) == (means.argmax(), pytest.approx(means.max()))
+
+
+@pytest.mark.parametrize("backend", ["sequential", "threading"])
+def test_a_scorer_on_any_thread_warns_once_of_a_fold_and_keeps_its_other_warnings(backend):
+    def scoring(model, X, y):
+        warnings.warn("the scorer's own", FutureWarning, stacklevel=1)
+        return roc_auc_score(y, model.predict_proba(X)[:, 1])
+
+    fitted = search(GaussianNB(), SMOOTHING, n_iter=4, scoring=scoring, cv=TimeSeriesSplit(3))
+    with parallel_config(backend):
+        caught = warnings_of(fitted.set_params(n_jobs=2), FEATURES, with_labels(slice(50, 75), 0))
+    (ours,) = (str(each.message) for each in caught if each.category is not FutureWarning)
+    assert "fold 1 " in ours
+    assert "Only one class" in ours
+    assert len(caught) > 1
 
 
 def test_a_fold_that_no_candidate_can_be_fitted_to_is_left_out():

@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping, Sized
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from sklearn import get_config
 from sklearn.utils import _safe_indexing, get_tags, indexable  # all three are documented
 
 
@@ -14,10 +15,20 @@ class Fold(NamedTuple):
     train: Any
     test: Any
 
+    @classmethod
+    def of(cls, train: Any, test: Any) -> Self:
+        """Return a splitter's pair as arrays. Those on a device stay there."""
+        return cls(*(rows if _has_device(rows) else np.asarray(rows) for rows in (train, test)))
+
     @property
     def n_train(self) -> int:
         """The number of rows to fit to."""
-        return int(self.train.sum() if self.train.dtype == bool else self.train.size)
+        return int(self.train.sum() if self.train.dtype == bool else self.train.shape[0])
+
+
+def _has_device(data: Any) -> bool:
+    """Tell the arrays of other libraries that follow the array API."""
+    return hasattr(data, "__dlpack__") and hasattr(data, "device") and type(data) is not np.ndarray
 
 
 def count_rows(data: Any) -> int | None:
@@ -34,6 +45,11 @@ def count_rows(data: Any) -> int | None:
 
 def take_rows(data: Any, rows: Any) -> Any:
     """Return some rows in the same kind of container. No data, such as no target, stays None."""
+    if _has_device(data) and get_config()["array_api_dispatch"]:
+        # Scikit-learn 1.6 leaves it to the caller to move the indices, and has no public way to.
+        from sklearn.utils._array_api import get_namespace
+
+        rows = get_namespace(data)[0].asarray(rows, device=data.device)
     return None if data is None else _safe_indexing(indexable(data)[0], rows)
 
 

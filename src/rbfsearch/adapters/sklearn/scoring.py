@@ -1,17 +1,17 @@
 """Score a fitted model so that a failure is a fact on record, and name the metric to maximize."""
 
 import math
-import threading
 import traceback
-import warnings
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from numbers import Number
 from typing import Any
 
 from sklearn.exceptions import UndefinedMetricWarning
 from sklearn.metrics import check_scoring
+
+from rbfsearch.adapters.sklearn.notices import held_warnings
 
 # What `cv_results_` calls a metric that is alone and has no name.
 UNNAMED = "score"
@@ -58,7 +58,7 @@ class Scorer:
 
     def __call__(self, model: Any, X: Any, y: Any, metadata: Mapping[str, Any]) -> Scores:
         """Score a model. An error is recorded, unless the search is to raise it."""
-        with _held_warnings() as held:
+        with held_warnings() as held:
             try:
                 given = self._function(model, *((X,) if y is None else (X, y)), **metadata)
             except Exception:
@@ -77,20 +77,6 @@ class Scorer:
             undefined = [w for w in held if issubclass(w.category, UndefinedMetricWarning)]
             held[:] = [w for w in held if w not in undefined]
             return Scores(values, errors, named, "\n".join(str(w.message) for w in undefined))
-
-
-@contextmanager
-def _held_warnings() -> Iterator[list[warnings.WarningMessage]]:
-    """Hold warnings back in a list, and show those that are still in it at the end."""
-    if threading.current_thread() is not threading.main_thread():
-        yield []  # threads share the state of `warnings`, and would take each other's
-        return
-    try:
-        with warnings.catch_warnings(record=True) as held:
-            yield held
-    finally:
-        for each in held:
-            warnings.showwarning(each.message, each.category, each.filename, each.lineno)
 
 
 def _as_score(metric: str, score: Any) -> float:

@@ -25,7 +25,7 @@ from rbfsearch.adapters.sklearn.default_spaces import build_default_space
 from rbfsearch.adapters.sklearn.early_stopping import check_early_stopping
 from rbfsearch.adapters.sklearn.evaluation import CrossValidation, configured, fit_model, open_pool
 from rbfsearch.adapters.sklearn.failures import report_failures
-from rbfsearch.adapters.sklearn.notices import warn
+from rbfsearch.adapters.sklearn.notices import warn, warnings_by_thread
 from rbfsearch.adapters.sklearn.rows import Fold
 from rbfsearch.adapters.sklearn.scoring import UNNAMED, Metrics, Scorer
 from rbfsearch.adapters.sklearn.search_loop import SearchLoop
@@ -217,7 +217,7 @@ class RBFSearchCV(BaseSearchCV):  # type: ignore[misc]
         )
         loop = SearchLoop(validation, steering, results, n_iter=self.n_iter, verbose=self.verbose)
         try:
-            with warnings.catch_warnings(), open_pool(self.n_jobs, self.pre_dispatch) as pool:
+            with warnings_by_thread(), open_pool(self.n_jobs, self.pre_dispatch) as pool:
                 if self.param_distributions is None:
                     # The ends of our ranges are slow to converge. The refit still warns.
                     warnings.simplefilter("ignore", ConvergenceWarning)
@@ -238,7 +238,7 @@ class RBFSearchCV(BaseSearchCV):  # type: ignore[misc]
         splitter = check_cv(self.cv, y, classifier=is_classifier(self.estimator))
         self._checked_cv_orig = splitter  # where scikit-learn's searches leave it
         splits = splitter.split(X, y, **split_params)
-        folds = [Fold(np.asarray(train), np.asarray(test)) for train, test in splits]
+        folds = [Fold.of(train, test) for train, test in splits]
         if not folds:
             raise ValueError(
                 "cv gave no splits. A generator serves one fit; pass a list of splits."
