@@ -30,7 +30,7 @@ def minimize_rbf(settings, n, k, lower, upper, integers, categorical, nodes, wei
         return point
     point[discrete] = point[discrete].round()
     for _ in range(MAX_MOVES):
-        options = np.clip([point, *_neighbours(point, discrete & ~one_hot, blocks)], *bounds)
+        options = np.clip([point, *_neighbors(point, discrete & ~one_hot, blocks)], *bounds)
         chosen = options[surrogate(options).argmin()]
         if (chosen == point).all():
             break
@@ -60,13 +60,13 @@ def _descend(surrogate, start, bounds, free):
     return point
 
 
-def _neighbours(point, integer, blocks):
+def _neighbors(point, integer, blocks):
     """The points that differ by one unit in an integer, or by the choice in one one-hot block."""
     for unit in np.eye(len(point))[integer]:
         yield point + unit
         yield point - unit
     for block in blocks:
         for choice in np.eye(len(block)):
-            neighbour = point.copy()
-            neighbour[block] = choice
-            yield neighbour
+            neighbor = point.copy()
+            neighbor[block] = choice
+            yield neighbor

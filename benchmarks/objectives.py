@@ -33,14 +33,14 @@ def tasks():
 
 
 def hypervolume(task, values):
-    """The volume that some values dominate up to the reference point, after normalising."""
+    """The volume that some values dominate up to the reference point, after normalizing."""
     from pymoo.indicators.hv import HV
 
     if not values:
         return 0.0
     corners = np.array([task.function(np.array(point, float))[0] for point in CORNERS[task.name]])
-    normalised = (values - corners.min(axis=0)) / np.ptp(corners, axis=0)
-    return HV(ref_point=np.full(task.n_objectives, REFERENCE))(normalised)
+    normalized = (values - corners.min(axis=0)) / np.ptp(corners, axis=0)
+    return HV(ref_point=np.full(task.n_objectives, REFERENCE))(normalized)
 
 
 def report(tasks, recorded):

@@ -24,7 +24,7 @@ REMEMBERED = (5_000, 10_000, 20_000)
 
 
 def whole_runs(solve, sample):
-    """Milliseconds a suggestion over whole runs, after a short one that loads what is lazy."""
+    """Milliseconds per suggestion over whole runs, after a short one that loads what is lazy."""
     run(solve, replace(sample[0], budget=25), FIRST_SEED, threads=None)
     return scores.milliseconds([run(solve, item, FIRST_SEED, threads=None) for item in sample])
 
@@ -70,7 +70,7 @@ def milliseconds(action, repeats=1):
 
 
 def measure_times():
-    """Return the table's cells by row, and each solver's time a suggestion after `TOLD` points."""
+    """Return the table's cells, and each solver's time per suggestion after `TOLD` points."""
     smooth_to_rugged = [replace(problems.bbob(10)[index], budget=300) for index in (7, 14, 20)]
     tasks = problems.tuning()[:5:4]  # one each of HPOLib and HPOBench
     problem = smooth_to_rugged[1]
@@ -133,7 +133,7 @@ def main():
     single, curves = in_new_process(measure_times, threads=1)
     default = {} if arguments.busy else in_new_process(measure_times, threads=None)[0]
     rows = [[row, single[row], default.get(row, "not run")] for row in single]
-    header = ["Time a suggestion", "One BLAS thread", "Default threads"]
+    header = ["Time per suggestion", "One BLAS thread", "Default threads"]
     pages.show_table("time", scores.markdown(header, rows), publish)
     pages.show_picture("time", pictures.suggestion_times(TOLD, curves), publish)
 

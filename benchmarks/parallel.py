@@ -59,10 +59,10 @@ def draw_durations(problem, seed):
 
 
 def goal_of(problem):
-    """The value that counts as converged. The first point is the centre, as in RBFOpt."""
-    centre = (problem.lower + problem.upper) / 2
-    centre = np.where([kind == "R" for kind in problem.kinds], centre, np.floor(centre))
-    gap = max(problem.function(centre) - problem.optimum, 0)
+    """The value that counts as converged. The first point is the center, as in RBFOpt."""
+    center = (problem.lower + problem.upper) / 2
+    center = np.where([kind == "R" for kind in problem.kinds], center, np.floor(center))
+    gap = max(problem.function(center) - problem.optimum, 0)
     return problem.optimum + TOLERANCE * gap
 
 

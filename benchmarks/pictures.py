@@ -1,12 +1,12 @@
-"""Draw scores, profiles and timings, with each solver in one colour throughout."""
+"""Draw scores, profiles and timings, with each solver in one color throughout."""
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from benchmarks import scores
 
-# Okabe and Ito's palette, which readers with colour blindness can tell apart.
-COLOURS = {
+# Okabe and Ito's palette, which readers with color blindness can tell apart.
+COLORS = {
     "rbfsearch": "#0072B2",
     "RBFOpt": "#D55E00",
     "GPSampler": "#009E73",
@@ -19,7 +19,7 @@ COLOURS = {
 
 def _style(solver):
     width = 2.6 if solver == "rbfsearch" else 1.5
-    return {"label": solver, "color": COLOURS.get(solver), "linewidth": width}
+    return {"label": solver, "color": COLORS.get(solver), "linewidth": width}
 
 
 def _panels(rows, columns, width=3.6):
@@ -87,7 +87,7 @@ def suggestion_times(told, milliseconds):
     figure, ((ax,),) = _panels(1, 1, width=5.5)
     for solver, times in milliseconds.items():
         ax.loglog(told, times, marker="o", **_style(solver))
-    ax.set(xlabel="Points told", ylabel="Time a suggestion (ms)", ylim=(1, None))
+    ax.set(xlabel="Points told", ylabel="Time per suggestion (ms)", ylim=(1, None))
     ax.set_xticks(told, map(str, told))
     ax.yaxis.set_major_formatter("{x:g}")
     _legend(figure)

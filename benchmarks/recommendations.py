@@ -160,13 +160,13 @@ def scores_by_solver(task, recorded, score):
 
 
 def closing_rows(tasks, recorded):
-    """Table rows with each solver's number of seeds and its time an evaluation."""
+    """Table rows with each solver's number of seeds and its time per evaluation."""
     seeds = []
     for runs in recorded.values():
         counts = [sum(outcome.problem == task.name for outcome in runs) for task in tasks]
         seeds.append(" to ".join(map(str, sorted({min(counts), max(counts)}))))
     times = [f"{milliseconds(runs):.1f}" for runs in recorded.values()]
-    return [["Seeds", *seeds], ["ms an evaluation", *times]]
+    return [["Seeds", *seeds], ["ms per evaluation", *times]]
 
 
 def median_cells(medians, solvers, best, form):

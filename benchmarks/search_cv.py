@@ -65,7 +65,7 @@ PAIRS = {
     "histogram boosting, concrete": (HistGradientBoostingRegressor(max_iter=30), "concrete", 450),
     "kernel ridge, abalone": (KernelRidge(), "abalone", 600),
     "extra trees, abalone": (ExtraTreesRegressor(n_estimators=15), "abalone", 600),
-    "neighbours, white wine": (KNeighborsRegressor(), "wine_white", 900),
+    "neighbors, white wine": (KNeighborsRegressor(), "wine_white", 900),
 }
 
 
@@ -243,7 +243,7 @@ def overhead_table(candidates=50, repeats=3):
         seconds[kind.__name__] = (time.process_time() - start) / (repeats * candidates)
     base = seconds["RandomizedSearchCV"]
     table = [[name, f"{1e3 * each:.1f}", f"{each / base:.2f}"] for name, each in seconds.items()]
-    return markdown(["Search", "ms a candidate", "Ratio"], table)
+    return markdown(["Search", "ms per candidate", "Ratio"], table)
 
 
 def main():

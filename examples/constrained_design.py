@@ -11,7 +11,7 @@ DENSITY, STIFFNESS = 7850, 200e9  # kg/m3, Pa
 MAX_STRESS, MAX_DEFLECTION = 160e6, 0.01  # Pa, m
 
 
-def analyse(params):
+def analyze(params):
     width, height = params["width"], params["height"]
     stress = 6 * LOAD * LENGTH / (width * height**2)
     deflection = 4 * LOAD * LENGTH**3 / (STIFFNESS * width * height**3)
@@ -24,7 +24,7 @@ def resists_twisting(params):
 
 
 space = {"width": Real(0.02, 0.1), "height": Real(0.05, 0.3)}
-result = minimize(analyse, space, budget=60, feasible=resists_twisting, seed=0)
+result = minimize(analyze, space, budget=60, feasible=resists_twisting, seed=0)
 
 print(f"Best: {result.x}, with a mass of {result.fun:.1f} kg")
-print(f"Constraints there, which hold at or below 0: {analyse(result.x)[1]}")
+print(f"Constraints there, which hold at or below 0: {analyze(result.x)[1]}")

@@ -67,7 +67,9 @@ def main(arguments=None):
     parser.add_argument("--evaluations", type=int, default=30, help="for each interface")
     evaluations = parser.parse_args(arguments).evaluations
 
-    print(f"RandomForestClassifier on the breast cancer data, {evaluations} evaluations a search.")
+    print(
+        f"RandomForestClassifier on the breast cancer data, {evaluations} evaluations per search."
+    )
     print(f"Accuracy by 5-fold cross-validation on {len(X)} rows, and on {len(X_test)} held out.\n")
     print(f"{'':12} {'5-fold':>7} {'held out':>9} {'seconds':>8}  parameters", flush=True)
     for name, tune in [

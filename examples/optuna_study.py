@@ -14,13 +14,13 @@ X, y = load_wine(return_X_y=True)
 
 
 def objective(trial):
-    if trial.suggest_categorical("model", ["svc", "neighbours"]) == "svc":
+    if trial.suggest_categorical("model", ["svc", "neighbors"]) == "svc":
         model = SVC(
             C=trial.suggest_float("C", 1e-2, 1e3, log=True),
             gamma=trial.suggest_float("gamma", 1e-4, 1, log=True),
         )
     else:
-        model = KNeighborsClassifier(trial.suggest_int("neighbours", 1, 30))
+        model = KNeighborsClassifier(trial.suggest_int("neighbors", 1, 30))
     return cross_val_score(make_pipeline(StandardScaler(), model), X, y, cv=3).mean()
 
 

@@ -92,8 +92,8 @@ def test_a_ledger_resumes_and_repeats_no_run(tmp_path):
 
 def test_only_five_variables_of_a_sparse_problem_matter():
     problem = problems.sparse()[0]
-    centre = problem.function(np.zeros(100))
-    assert sum(problem.function(unit) != centre for unit in np.eye(100)) == 5
+    center = problem.function(np.zeros(100))
+    assert sum(problem.function(unit) != center for unit in np.eye(100)) == 5
     assert problem.typical > problem.optimum
 
 

@@ -8,7 +8,7 @@ import pytest
 from benchmarks import constrained, noise
 from benchmarks.recommendations import OURS, Outcome, Outcomes, Task, ours, run
 
-# Minimise x, which is feasible from 0.5.
+# Minimize x, which is feasible from 0.5.
 RAMP = Task("ramp", lambda x: (x, 0.5 - x), np.zeros(1), np.ones(1), "R", optimum=0.5, budget=8)
 
 
@@ -48,7 +48,7 @@ def test_an_infeasible_run_counts_as_the_worst():
         "| ramp, 1 variables | **0.8%** (2 of 3) | infeasible (1 of 3) |",
         "| Problems within 1% | 1 | 0 |",
         "| Seeds | 3 | 3 |",
-        "| ms an evaluation | 2.0 | 2.0 |",
+        "| ms per evaluation | 2.0 | 2.0 |",
     ]
 
 
