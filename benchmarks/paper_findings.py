@@ -15,9 +15,9 @@ from benchmarks.suites import FINE
 from rbfsearch import MSRSM, Categorical, Gutmann, RBFOptimizer
 from rbfsearch.space import Space
 from rbfsearch.space.hypercube import maximin_design
-from rbfsearch.strategy.paper.cycle import design_size
-from rbfsearch.surrogate.kernels import KERNELS
-from rbfsearch.surrogate.system import Interpolant, System
+from rbfsearch.strategy.paper.cycles import design_size
+from rbfsearch.surrogate.kernels import RADIAL, RadialKernel
+from rbfsearch.surrogate.model import Surrogate
 
 PAGE = pages.ROOT / "docs" / "benchmarks" / "paper.md"
 # The paper spends 50(n + 1) evaluations on each of 108 instances, with 20 seeds.
@@ -30,7 +30,7 @@ SUITES = {
 }
 RANKED_POINTS = 2000
 SAMPLE_FACTORS = (1, 5, 10, 50)
-# Lets the Gaussian, which is singular to working precision on most samples, be factorised.
+# Lets the Gaussian, which is singular to working precision on most samples, be factorized.
 RIDGE = 1e-10
 
 
@@ -67,7 +67,7 @@ def from_extended_design(space_of):
         optimizer = RBFOptimizer(
             space_of(problem), strategy="msrsm", budget=problem.budget, n_initial=0, seed=seed
         )
-        for params in map(extended.decode, maximin_design(extended, size, rng, centre=True)):
+        for params in map(extended.decode, maximin_design(extended, size, rng, center=True)):
             optimizer.tell(params, problem(params))
         while optimizer.n_told < problem.budget and not optimizer.exhausted:
             params = optimizer.ask()
@@ -150,14 +150,14 @@ def rank_errors(problem, rng):
 
     quantiles = rng.random((RANKED_POINTS, problem.dimension))
     unseen, truth = evaluate(extended.snap(extended.spread(quantiles)))
-    errors = np.empty((len(KERNELS), len(SAMPLE_FACTORS), 2))
+    errors = np.empty((len(RADIAL), len(SAMPLE_FACTORS), 2))
     for column, factor in enumerate(SAMPLE_FACTORS):
-        design = maximin_design(extended, factor * (extended.n_features + 1), rng, centre=False)
+        design = maximin_design(extended, factor * (extended.n_features + 1), rng, center=False)
         nodes, values = evaluate(np.unique(design, axis=0))
         ranked = np.sort(values)
-        for row, space in np.ndindex(len(KERNELS), 2):
-            kernel = list(KERNELS.values())[row]()
-            estimates = Interpolant(System(nodes[space], kernel, RIDGE), values)(unseen[space])
+        for row, space in np.ndindex(len(RADIAL), 2):
+            kernel = RadialKernel(list(RADIAL)[row], ridge=RIDGE)
+            estimates = Surrogate(kernel, nodes[space], values[:, None]).mean(unseen[space])[:, 0]
             misses = np.searchsorted(ranked, estimates) - np.searchsorted(ranked, truth)
             errors[row, column, space] = np.abs(misses).mean()
     return errors
@@ -168,7 +168,7 @@ def rank_table():
     errors = np.mean([rank_errors(problem, rng) for problem in instances("categorical")], axis=0)
     rows = [
         [f"`{name}`", *(f"{original:.1f} / {extended:.1f}" for original, extended in row)]
-        for name, row in zip(KERNELS, errors, strict=True)
+        for name, row in zip(RADIAL, errors, strict=True)
     ]
     return scores.markdown(["Kernel", *(f"{n}(n + 1) points" for n in SAMPLE_FACTORS)], rows)
 

@@ -8,8 +8,9 @@ import pytest
 from threadpoolctl import ThreadpoolController
 from tqdm import TMonitor, tqdm
 
-from rbfsearch import MSRSM, RBFOptimizer, RBFSampler, Real, minimize
+from rbfsearch import RBFOptimizer, RBFSampler, Real, minimize
 from rbfsearch.blas import one_blas_thread
+from rbfsearch.strategy.auto.strategy import AutoStrategy
 
 BLAS = ThreadpoolController().select(user_api="blas")
 
@@ -66,7 +67,7 @@ def test_a_limit_that_another_thread_begins_during_an_ask_restores_the_true_coun
     assert thread_counts() == {2}
 
 
-def test_a_study_on_two_threads_ends_with_the_count_that_it_began_with():
+def test_a_study_on_two_threads_ends_with_the_count_that_it_began_with(monkeypatch):
     first_is_running, asking, limited, asked = (threading.Event() for _ in range(4))
     first = threading.Lock()
 
@@ -83,14 +84,13 @@ def test_a_study_on_two_threads_ends_with_the_count_that_it_began_with():
         asked.set()
         return x
 
-    class Slow(MSRSM):
-        def start(self, *arguments):
-            strategy = super().start(*arguments)
-            propose = strategy.propose
-            strategy.propose = lambda *given: asking.set() or (limited.wait(60) and propose(*given))
-            return strategy
+    def slowly(*arguments, propose=AutoStrategy.propose):
+        asking.set()
+        assert limited.wait(60)
+        return propose(*arguments)
 
-    study = optuna.create_study(sampler=RBFSampler(strategy=Slow(), seed=0))
+    monkeypatch.setattr(AutoStrategy, "propose", slowly)
+    study = optuna.create_study(sampler=RBFSampler(seed=0))
     study.optimize(objective, n_trials=2, n_jobs=2)
     assert thread_counts() == {2}
 
@@ -125,7 +125,7 @@ def test_another_threads_temporary_limit_is_not_restored_after_it_has_ended(thei
     assert thread_counts() == {2}
 
 
-def test_a_run_on_threads_ends_with_the_count_that_it_began_with():
+def test_a_run_on_threads_ends_with_the_count_that_it_began_with(monkeypatch):
     first_is_in, second_is_in, first_is_out = (threading.Event() for _ in range(3))
 
     def fun(params):

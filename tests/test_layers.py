@@ -3,6 +3,8 @@
 import ast
 import subprocess
 import sys
+from collections import Counter
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -18,9 +20,9 @@ LAYERS = [
     {"optimizer"},
     {"frames", "legacy", "reports", "storage"},
     {"strategy"},
-    {"refinement"},
     {"search"},
     {"surrogate"},
+    {"domain"},
     {"history"},
     {"bounds"},
     {"space"},
@@ -39,8 +41,12 @@ def part_of(path):
     return Path(path.parts[0]).stem
 
 
-def imported_parts(path):
-    """The parts of the package that a file imports, at its top or inside a function."""
+def module_of(path):
+    return ".".join(["rbfsearch", *path.with_suffix("").parts]).removesuffix(".__init__")
+
+
+def imported_names(path):
+    """What a file imports: at its top, inside a function, or only for type hints."""
     names = []
     for node in ast.walk(SOURCES[path]):
         if isinstance(node, ast.Import):
@@ -49,7 +55,11 @@ def imported_parts(path):
             parents = ["rbfsearch", *path.parts][: -node.level] if node.level else []
             module = ".".join([*parents, *filter(None, [node.module])])
             names += [f"{module}.{alias.name}" for alias in node.names]
-    return {name.split(".")[1] for name in names if name.startswith("rbfsearch.")}
+    return names
+
+
+def imported_parts(path):
+    return {name.split(".")[1] for name in imported_names(path) if name.startswith("rbfsearch.")}
 
 
 def test_every_module_has_a_layer():
@@ -66,12 +76,37 @@ def test_imports_never_run_upwards():
     assert upward == []
 
 
+def test_imports_form_no_circle():
+    modules = set(map(module_of, SOURCES))
+    graph = {
+        module_of(path): {
+            name if name in modules else name.rpartition(".")[0] for name in imported_names(path)
+        }
+        for path in SOURCES
+    }
+    order = list(TopologicalSorter(graph).static_order())  # It raises an error for a circle.
+    assert "rbfsearch" not in order
+
+
+def test_the_two_strategies_share_only_what_lies_outside_their_folders():
+    for own, other in [("auto", "paper"), ("paper", "auto")]:
+        for path in (path for path in SOURCES if path.parts[:2] == ("strategy", own)):
+            assert not any(f".strategy.{other}" in name for name in imported_names(path)), path
+
+
+def test_no_two_classes_or_files_have_one_name():
+    nodes = (node for tree in SOURCES.values() for node in ast.walk(tree))
+    names = Counter(node.name.lstrip("_") for node in nodes if isinstance(node, ast.ClassDef))
+    names.update(path.name for path in SOURCES if path.name != "__init__.py")
+    assert [name for name, count in names.items() if count > 1] == []
+
+
 @pytest.mark.parametrize("interface", sorted(INTERFACES))
 def test_interfaces_use_only_the_public_optimizer(interface):
     optimizer = rbfsearch.RBFOptimizer({"x": rbfsearch.Real(0, 1)})
     private = {name for name in dir(optimizer) if name[0] == "_" and not name.endswith("__")}
     for path in (path for path in SOURCES if part_of(path) == interface):
-        assert not imported_parts(path) & {"refinement", "search", "surrogate", "history"}, path
+        assert not imported_parts(path) & {"domain", "search", "surrogate", "history"}, path
         reached = {
             ast.unparse(node)
             for node in ast.walk(SOURCES[path])

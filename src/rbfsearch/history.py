@@ -24,7 +24,7 @@ class Evaluation:
     ----------
     params : dict
     values : tuple of float
-        One an objective, as told; NaN for None.
+        One per objective, as told; NaN for None.
     constraints : tuple of float
         In the order of `History.constraint_names`; empty if none were told.
     state : str
@@ -53,7 +53,7 @@ class Proposal:
 
 
 class _Rows:
-    """An array that grows by one row in amortised constant time."""
+    """An array that grows by one row in amortized constant time."""
 
     def __init__(self, width: int) -> None:
         self._buffer = np.empty((16, width))
@@ -83,7 +83,7 @@ class History:
         The evaluations behind the rows of the arrays.
     pending : list of Proposal
     signs : ndarray of shape (n_objectives,)
-        1 for an objective to minimise, -1 for one to maximise.
+        1 for an objective to minimize, -1 for one to maximize.
     constraint_names : tuple of str, or None
         None until a result has settled whether there are constraints.
     """

@@ -14,11 +14,11 @@ import numpy as np
 from rbfsearch import legacy, reports, storage
 from rbfsearch.arrays import Floats
 from rbfsearch.blas import one_blas_thread
+from rbfsearch.domain import Domain, Rule
 from rbfsearch.history import EXTERNAL_STEP, Evaluation, History, Proposal
 from rbfsearch.reports import Report
-from rbfsearch.search.domain import Domain, Rule
 from rbfsearch.space import Params, Space, Variable
-from rbfsearch.strategy import PRESETS, Plan, Settings
+from rbfsearch.strategy import PRESETS, Plan, Settings, start_strategy
 from rbfsearch.validation import (
     read_count,
     read_flag,
@@ -62,7 +62,7 @@ class RBFOptimizer:
     strategy : {"auto", "msrsm", "gutmann"}, MSRSM or Gutmann, default "auto"
         The default, or one of the paper's methods.
     n_initial : int, optional
-        The size of the initial design. Told points count towards it.
+        The size of the initial design. Told points count toward it.
     noisy : bool, default False
         Whether the same point can give different values. The model then smooths, points may be
         asked again, and the best is the one that the model rates highest.
@@ -105,7 +105,7 @@ class RBFOptimizer:
         )
         self._rule = read_function("feasible", feasible, "a function from params to True or False")
         self._settings = _read_settings(strategy)
-        self._strategy = self._settings.start(self._history, self._plan)
+        self._strategy = start_strategy(self._settings, self._history, self._plan)
         self._rng = read_seed(seed)
         self._codec = storage.ParamsCodec(self._space)
         self._lock = threading.RLock()

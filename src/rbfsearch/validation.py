@@ -71,10 +71,10 @@ def _is_within(value: Any, kind: Any, least: float, most: float) -> bool:
 
 
 def _describe(noun: str, least: float, most: float, optional: bool) -> str:
+    if least > -math.inf:
+        noun += f" of at least {least:,g}"
     if most < math.inf:
-        noun += f" from {least:g} to {most:g}"
-    elif least > -math.inf:
-        noun += f" of at least {least:g}"
+        noun += f" and at most {most:,g}"
     return f"{noun}, or None" if optional else noun
 
 

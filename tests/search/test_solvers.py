@@ -3,12 +3,11 @@ from functools import partial
 import numpy as np
 import pytest
 
+from rbfsearch.domain import Domain
 from rbfsearch.history import History
 from rbfsearch.search.box import Box
-from rbfsearch.search.domain import Domain
-from rbfsearch.search.genetic import evolve
-from rbfsearch.search.gradient import descend, descend_from_sample
-from rbfsearch.search.sampling import best_of_sample
+from rbfsearch.search.gradient import descend, gradient_search
+from rbfsearch.search.population import genetic_search, sampling_search
 from rbfsearch.space import Integer, Real, Space
 
 GRID = {
@@ -19,9 +18,9 @@ GRID = {
 every_solver = pytest.mark.parametrize(
     "solve",
     [
-        partial(evolve, population=100, generations=10),
-        partial(best_of_sample, size=5000),
-        descend_from_sample,
+        partial(genetic_search, size=100, generations=10),
+        partial(sampling_search, size=5000),
+        gradient_search,
     ],
     ids=["genetic", "sampling", "gradient"],
 )
@@ -76,7 +75,9 @@ def test_solvers_return_nothing_when_nothing_is_allowed(solve):
 def test_evolution_beats_a_sample_of_the_same_size():
     box = box_of({f"x{index}": Real(0, 1) for index in range(10)})
     bowl = Bowl(box.space, **dict.fromkeys(box.space.columns, 0.3))
-    assert bowl(evolve(bowl, box, 100, 12))[0] < bowl(best_of_sample(bowl, box, 1000))[0] / 3
+    assert (
+        bowl(genetic_search(bowl, box, 100, 12))[0] < bowl(sampling_search(bowl, box, 1000))[0] / 3
+    )
 
 
 def test_descent_solves_a_mixed_problem_exactly():

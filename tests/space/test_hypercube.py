@@ -19,13 +19,13 @@ def test_each_slice_and_each_choice_gets_its_share():
 def test_maximin_designs_are_better_spread_than_most_hypercubes():
     rng = np.random.default_rng(0)
     plain = [pdist(latin_hypercube(CUBE, 8, rng)).min() for _ in range(100)]
-    chosen = [pdist(maximin_design(CUBE, 8, rng, centre=False)).min() for _ in range(10)]
+    chosen = [pdist(maximin_design(CUBE, 8, rng, center=False)).min() for _ in range(10)]
     assert np.median(chosen) > np.quantile(plain, 0.85)
 
 
 @pytest.mark.parametrize("count", [1, 2, 7])
-def test_the_centre_comes_first(count):
-    design = maximin_design(CUBE, count, np.random.default_rng(0), centre=True)
+def test_the_center_comes_first(count):
+    design = maximin_design(CUBE, count, np.random.default_rng(0), center=True)
     assert design.shape == (count, 3)
     assert design[0].tolist() == [0.5] * 3
 
@@ -34,7 +34,7 @@ def test_designs_on_binary_variables_determine_a_linear_tail():
     space = Space({f"x{index}": Integer(0, 1) for index in range(4)})
     rng = np.random.default_rng(0)
     for _ in range(10):
-        design = maximin_design(space, 5, rng, centre=False)
+        design = maximin_design(space, 5, rng, center=False)
         assert abs(np.linalg.det(np.column_stack([design, np.ones(5)]))) > 0.5
 
 

@@ -7,6 +7,7 @@ import pickle
 import subprocess
 import sys
 from dataclasses import dataclass, field
+from typing import Annotated
 
 import numpy as np
 import pytest
@@ -212,15 +213,15 @@ def test_a_point_told_with_rounded_digits_stays_taken(tmp_path):
 
 @dataclass
 class Leaf:
-    matrix: Floats
-    radius: float = math.inf
+    matrix: Annotated[Floats, "grid"]
+    radius: Annotated[float, "size"] = math.inf
 
 
 @dataclass
 class Tree:
-    leaves: list[Leaf | None]
-    pair: tuple[int, str] = (1, "nan")
-    counts: dict[int, bool] = field(default_factory=dict)
+    leaves: Annotated[list[Leaf | None], "leaves"]
+    pair: Annotated[tuple[int, str], "pair"] = (1, "nan")
+    counts: Annotated[dict[int, bool], "counts"] = field(default_factory=dict)
 
 
 def test_a_working_state_comes_back_bit_for_bit():

@@ -54,8 +54,6 @@ def test_version_1_opens_whole_and_carries_on():
     "edit",
     [
         lambda document: document.pop("working_state"),
-        lambda document: document["working_state"].update(revision=10**6),
-        lambda document: document["working_state"].update(state={"trees": [1]}),
         lambda document: document["options"]["strategy"].update(name="retired"),
         lambda document: document["options"]["strategy"].update(settings={"retired": 1}),
         lambda document: document.update(notes="a section that this release does not know"),

@@ -8,7 +8,7 @@ import sys
 import numpy as np
 import pytest
 
-from rbfsearch import Categorical, Integer, RBFOptimizer, Real, SpaceExhausted
+from rbfsearch import MSRSM, Categorical, Gutmann, Integer, RBFOptimizer, Real, SpaceExhausted
 from rbfsearch.strategy import PRESETS
 
 SQUARE = {"x": Real(0, 1), "y": Real(0, 1)}
@@ -274,6 +274,17 @@ def test_a_fixed_choice_that_only_ever_fails_still_gives_points(start):
     asked = run(optimizer, objective, 8) + run(optimizer, objective, 12, fixed={"kind": "c"})
     assert distinct(asked)
     assert {params["kind"] for params in asked[8:]} == {"c"}
+
+
+@pytest.mark.parametrize("rule", [lambda p: p["kind"] != "c", lambda p: p["kind"] == "a"])
+@pytest.mark.parametrize("strategy", ["auto", MSRSM(restart_after=20), Gutmann(restart_after=20)])
+def test_a_rule_that_forbids_choices_lasts_through_restarts(strategy, rule):
+    space = SQUARE | {"kind": ["a", "b", "c"]}
+    optimizer = RBFOptimizer(space, strategy=strategy, feasible=rule, budget=150, seed=0)
+    asked = run(optimizer, lambda x, y, kind: bowl(x, y) + (kind == "b"), 150)
+    assert all(map(rule, asked))
+    assert optimizer.history()["step"][30:].str.contains("initial").any()
+    assert optimizer.best_value < 1e-4
 
 
 def random_space(rng):

@@ -30,7 +30,7 @@ def test_large_spaces(strategy, name):
         asked.add(tuple(params.values()))
     assert len(asked) == 12
     assert optimizer.pending == []
-    assert set(optimizer.history()["step"]) - {"initial", "random"}
+    assert not optimizer.history()["step"][4:].isin(["initial", "random"]).any()
 
 
 @every_strategy

@@ -3,9 +3,10 @@ import pytest
 from scipy.spatial.distance import cdist
 from sklearn.gaussian_process.kernels import Matern
 
-from rbfsearch.surrogate.kernels import KERNELS, squared_distances
+from rbfsearch.surrogate.kernels import RADIAL, RadialKernel, squared_distances
 
 RADII = np.array([1e-3, 0.3, 1.0, 2.5])
+ORIGIN = np.zeros((1, 1))
 # The paper's table, with gamma = 0.7 and the sign (-1)^(degree + 1).
 TABLE = {
     "linear": (0, -RADII),
@@ -17,21 +18,22 @@ TABLE = {
 }
 
 
-@pytest.mark.parametrize("name", KERNELS)
+@pytest.mark.parametrize("name", RADIAL)
 def test_values_and_tails(name):
-    kernel, squared = KERNELS[name](0.7), RADII**2
+    kernel = RadialKernel(name, 0.7)
     assert kernel.degree == TABLE[name][0]
-    np.testing.assert_allclose(kernel(squared), TABLE[name][1], rtol=1e-12)
-    np.testing.assert_array_equal(squared, RADII**2)
+    np.testing.assert_allclose(kernel.matrix(RADII[:, None], ORIGIN)[:, 0], TABLE[name][1], 1e-12)
+    assert kernel.diagonal(ORIGIN) == kernel.matrix(ORIGIN, ORIGIN)[0]
 
 
-@pytest.mark.parametrize("name", KERNELS)
-def test_slopes_match_finite_differences_and_are_finite_at_zero(name):
-    kernel, squared = KERNELS[name](0.7), RADII**2
-    step = 1e-4 * squared
-    difference = (kernel(squared + step) - kernel(squared - step)) / (2 * step)
-    np.testing.assert_allclose(kernel.slope(squared), difference, rtol=1e-5)
-    assert np.isfinite([kernel(np.zeros(1)), kernel.slope(np.zeros(1))]).all()
+@pytest.mark.parametrize("name", RADIAL)
+def test_gradients_match_finite_differences_and_are_finite_at_zero(name):
+    kernel, nodes, step = RadialKernel(name, 0.7), RADII[:, None], 1e-6
+    above, below = (kernel.matrix(ORIGIN + shift, nodes) for shift in (step, -step))
+    row, gradients = kernel.with_gradient(ORIGIN[0], nodes)
+    np.testing.assert_allclose(row, TABLE[name][1], rtol=1e-12)
+    np.testing.assert_allclose(gradients, (above - below) / (2 * step), rtol=1e-5)
+    assert all(np.isfinite(part).all() for part in kernel.with_gradient(ORIGIN[0], ORIGIN))
 
 
 @pytest.mark.parametrize("offset", [0, 1e6])

@@ -1,1 +1,1 @@
-"""Criteria that score candidate points, and the solvers that minimise them."""
+"""Solvers that minimize an acquisition function over a domain. They know nothing of models."""

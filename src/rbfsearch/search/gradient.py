@@ -2,35 +2,45 @@
 
 from __future__ import annotations
 
+from typing import Protocol
+
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from rbfsearch.arrays import Floats, Mask
 from rbfsearch.search.box import Box
-from rbfsearch.search.criteria import Smooth
-from rbfsearch.search.sampling import best_of_sample
+from rbfsearch.search.population import sampling_search
 
 STARTS = 3
 START_SAMPLE = 200
 MAX_EVALUATIONS = 60
 MAX_MOVES = 30
-MAX_NEIGHBOURS = 512
+MAX_NEIGHBORS = 512
 
 
-def descend_from_sample(criterion: Smooth, box: Box) -> Floats:
+class Smooth(Protocol):
+    """An acquisition function with a gradient."""
+
+    def __call__(self, points: Floats) -> Floats: ...
+
+    def with_gradient(self, features: Floats) -> tuple[float, Floats]:
+        """Return the score at one point's features, and its gradient with respect to them."""
+
+
+def gradient_search(criterion: Smooth, box: Box) -> Floats:
     """Descend from the best few of a random sample; return the ends and starts, best first."""
-    starts = best_of_sample(criterion, box, START_SAMPLE, STARTS)
+    starts = sampling_search(criterion, box, START_SAMPLE, STARTS)
     if not len(starts):
         return starts
     points = np.vstack([*(descend(criterion, box, start) for start in starts), starts])
-    return points[box.best(points, criterion(points), len(points))]
+    return points[box.domain.best(points, criterion(points), len(points))]
 
 
 def descend(criterion: Smooth, box: Box, start: Floats) -> Floats:
-    """Return a local minimiser that is no worse than `start`. It may be taken or forbidden.
+    """Return a local minimizer that is no worse than `start`. It may be taken or forbidden.
 
-    Ordered variables are relaxed, optimised and rounded. Discrete variables then move one level
-    or choice at a time while that helps, and the continuous ones are optimised once more.
+    Ordered variables are relaxed, optimized and rounded. Discrete variables then move one level
+    or choice at a time while that helps, and the continuous ones are optimized once more.
     """
     space = box.space
     ordered = box.domain.free & ~space.unordered
@@ -70,9 +80,9 @@ def _slide(criterion: Smooth, box: Box, start: Floats, movable: Mask) -> Floats:
 
 
 def _hop(criterion: Smooth, box: Box, point: Floats, discrete: Mask) -> Floats:
-    """Move to the best neighbour until none is better."""
+    """Move to the best neighbor until none is better."""
     for _ in range(MAX_MOVES):
-        points = np.vstack([point, _neighbours(box, point, discrete)])
+        points = np.vstack([point, _neighbors(box, point, discrete)])
         best = int(np.argmin(criterion(points)))
         if best == 0 or np.array_equal(points[best], point, equal_nan=True):
             break
@@ -80,7 +90,7 @@ def _hop(criterion: Smooth, box: Box, point: Floats, discrete: Mask) -> Floats:
     return point
 
 
-def _neighbours(box: Box, point: Floats, discrete: Mask) -> Floats:
+def _neighbors(box: Box, point: Floats, discrete: Mask) -> Floats:
     """Return points that differ by one level of an ordered variable, or in one choice."""
     space = box.space
     below, above = space.adjacent(point)
@@ -94,9 +104,9 @@ def _neighbours(box: Box, point: Floats, discrete: Mask) -> Floats:
         )
         if level != point[column]
     ]
-    if len(moves) > MAX_NEIGHBOURS:
-        moves = [moves[index] for index in box.rng.permutation(len(moves))[:MAX_NEIGHBOURS]]
-    neighbours = np.tile(point, (len(moves), 1))
-    for neighbour, (column, level) in zip(neighbours, moves, strict=True):
-        neighbour[column] = level
-    return box.repair(neighbours)
+    if len(moves) > MAX_NEIGHBORS:
+        moves = [moves[index] for index in box.rng.permutation(len(moves))[:MAX_NEIGHBORS]]
+    neighbors = np.tile(point, (len(moves), 1))
+    for neighbor, (column, level) in zip(neighbors, moves, strict=True):
+        neighbor[column] = level
+    return box.repair(neighbors)

@@ -20,15 +20,15 @@ def latin_hypercube(space: Space, count: int, rng: np.random.Generator) -> Float
     return space.snap(space.spread((slices + rng.random(slices.shape)) / count))
 
 
-def maximin_design(space: Space, count: int, rng: np.random.Generator, *, centre: bool) -> Floats:
+def maximin_design(space: Space, count: int, rng: np.random.Generator, *, center: bool) -> Floats:
     """Return the best of several Latin hypercubes, `count` points in all.
 
     The best has the highest affine rank, which is the paper's check that a linear tail is
-    determined, and then the largest least distance. With `centre`, the first point is the
+    determined, and then the largest least distance. With `center`, the first point is the
     middle of the box, with a random choice for each unordered variable.
     """
     middle = np.where(space.unordered, rng.random((1, space.dimension)), 0.5)
-    first = space.snap(space.spread(middle))[: int(centre)]
+    first = space.snap(space.spread(middle))[: int(center)]
     if count <= len(first):
         return first[:count]
     tries = min(MAX_TRIES, int(WORK_LIMIT / (count**2 * max(space.n_features, 1))))

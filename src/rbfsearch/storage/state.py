@@ -2,6 +2,7 @@
 
 Leaves are None, booleans, numbers, text and NumPy arrays; branches are dataclasses, lists, tuples
 and dicts with text or integer keys. The hints alone decide which classes are built, never the file.
+A field is saved under the phrase in its ``Annotated`` hint, so renaming it changes no file.
 """
 
 from __future__ import annotations
@@ -10,6 +11,7 @@ import base64
 import dataclasses
 import math
 from contextlib import suppress
+from functools import cache
 from types import UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
@@ -21,12 +23,19 @@ def encode_float(number: float) -> float | str:
     return float(number) if math.isfinite(number) else str(float(number))
 
 
+@cache
+def _saved_fields(kind: type) -> dict[str, tuple[str, Any]]:
+    """Return the name and type of each field of a dataclass, by the phrase that stands for it."""
+    hints = get_type_hints(kind, include_extras=True)
+    return {get_args(hint)[1]: (name, get_args(hint)[0]) for name, hint in hints.items()}
+
+
 def encode_tree(node: Any) -> Any:
     """Return the JSON data for a tree."""
     if dataclasses.is_dataclass(node):
-        return {
-            field.name: encode_tree(getattr(node, field.name)) for field in dataclasses.fields(node)
-        }
+        kind: type = type(node)
+        fields = _saved_fields(kind)
+        return {key: encode_tree(getattr(node, name)) for key, (name, _) in fields.items()}
     if isinstance(node, np.ndarray):
         # The layout is kept because BLAS rounds differently on a transposed one.
         order: Literal["C", "F"] = "F" if np.isfortran(node) else "C"
@@ -68,9 +77,9 @@ def _decode_object(data: dict[str, Any], kind: Any, arguments: tuple[Any, ...]) 
         flat = np.frombuffer(base64.b64decode(data["data"]), data["dtype"])
         return flat.reshape(data["shape"], order=data["order"]).copy(order="K")
     if dataclasses.is_dataclass(kind) and isinstance(kind, type):
-        hints = get_type_hints(kind)
-        if data.keys() == {field.name for field in dataclasses.fields(kind)}:
-            return kind(**{name: decode_tree(item, hints[name]) for name, item in data.items()})
+        fields = _saved_fields(kind)
+        if data.keys() == fields.keys():
+            return kind(**{n: decode_tree(data[key], hint) for key, (n, hint) in fields.items()})
     raise ValueError(f"expected {kind}, got the fields {list(data)}")
 
 

@@ -1,9 +1,18 @@
-"""Strategies: arrangements of the surrogate, the searches and refinement into a cycle."""
+"""Strategies: the schedules that decide which step proposes the next point."""
 
-from rbfsearch.strategy.auto import Auto
-from rbfsearch.strategy.base import Plan, Settings, Strategy
-from rbfsearch.strategy.paper import MSRSM, Gutmann
+from rbfsearch.history import History
+from rbfsearch.strategy.auto.strategy import AutoStrategy
+from rbfsearch.strategy.base import Auto, Plan, Settings, Strategy
+from rbfsearch.strategy.paper.cycles import PaperStrategy
+from rbfsearch.strategy.paper.settings import MSRSM, Gutmann, PaperSettings
 
 PRESETS: dict[str, type[Settings]] = {"auto": Auto, "msrsm": MSRSM, "gutmann": Gutmann}
 
-__all__ = ["MSRSM", "PRESETS", "Auto", "Gutmann", "Plan", "Settings", "Strategy"]
+__all__ = ["MSRSM", "PRESETS", "Gutmann", "Plan", "Settings", "Strategy", "start_strategy"]
+
+
+def start_strategy(settings: Settings, history: History, plan: Plan) -> Strategy:
+    """Return a strategy with a fresh state, or raise an error if it cannot serve this run."""
+    if isinstance(settings, PaperSettings):
+        return PaperStrategy(history, plan, settings)
+    return AutoStrategy(history, plan)

@@ -9,8 +9,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from rbfsearch.arrays import Floats
+from rbfsearch.domain import Domain
 from rbfsearch.history import History, Proposal
-from rbfsearch.search.domain import Domain
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,8 @@ class Strategy(ABC):
     ----------
     state : dataclass
         Everything that the strategy remembers beyond the history, as plain values, lists, arrays
-        and further dataclasses. A fresh state works with any history.
+        and further dataclasses. Each field is annotated with the phrase that it is saved under.
+        A fresh state works with any history.
     revision : int
         Raised whenever the meaning of `state` changes, so that an older saved one is dropped.
     """
@@ -63,9 +64,10 @@ class Strategy(ABC):
 
 
 @dataclass(frozen=True)
-class Settings(ABC):
+class Settings:
     """The frozen parameters of a strategy."""
 
-    @abstractmethod
-    def start(self, history: History, plan: Plan) -> Strategy:
-        """Return a strategy with a fresh state, or raise an error if it cannot serve this run."""
+
+@dataclass(frozen=True)
+class Auto(Settings):
+    """The default strategy, which has none."""

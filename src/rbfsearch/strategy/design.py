@@ -3,44 +3,52 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import Annotated
 
 import numpy as np
 
-from rbfsearch.arrays import Floats
-from rbfsearch.history import Proposal
-from rbfsearch.search.domain import Domain
+from rbfsearch.arrays import Floats, Indices
+from rbfsearch.domain import Domain
+from rbfsearch.history import History, Proposal
 from rbfsearch.space.hypercube import affine_rank, maximin_design
 
-STEP = "initial"
 # The most points drawn at once; a larger design is several hypercubes.
 MAX_HYPERCUBE = 1024
+# The most pending points that a surrogate takes as fantasy points, which bounds its cost.
+MAX_FANTASIES = 128
 
 
 @dataclass
 class Design:
     """The points of a design that have not been handed out yet."""
 
-    queue: list[Floats] = field(default_factory=list)
+    queue: Annotated[list[Floats], "points left"] = field(default_factory=list)
 
-    def propose(
-        self, domain: Domain, rng: np.random.Generator, missing: int, *, centre: bool
-    ) -> Proposal | None:
-        """Return the next point, first drawing `missing` new ones if none is left."""
+    def propose(self, domain: Domain, rng: np.random.Generator, missing: int) -> Proposal | None:
+        """Return the next point, first drawing `missing` new ones if none is left.
+
+        The very first point of all is the center of the box.
+        """
         if not self.queue:
-            count = min(missing, MAX_HYPERCUBE)
-            self.queue = list(maximin_design(domain.space, count, rng, centre=centre))
+            count, first = min(missing, MAX_HYPERCUBE), not domain.history.n_taken
+            self.queue = list(maximin_design(domain.space, count, rng, center=first))
         point = domain.repair(self.queue.pop(0)[None], rng)[0]
-        return domain.admit(point, STEP) or domain.anywhere(rng, STEP)
+        return domain.admit(point, "initial") or domain.anywhere(rng, "initial")
 
 
-def shortfall(features: Floats, size: int, directions: int | None = None) -> int:
-    """Return how many points known ones lack to serve as a design of `size` points.
+def shortfall(domain: Domain, rows: Indices, size: int) -> int:
+    """Return how many points some rows and the pending points lack to be a design of `size`.
 
     Points count only while they add a direction, until they span as much as a design would, so
-    a thin or collinear history is topped up. One of twice the size is always enough.
-    `directions` is how many there are to span, if not one a feature.
+    a thin or collinear history is topped up. Twice the size and one per variable are enough.
     """
-    if len(features) >= 2 * size + features.shape[1]:
+    history, enough = domain.history, 2 * size + domain.space.dimension
+    if len(rows) + history.n_pending >= enough:
         return 0
-    spanned = min(size, 1 + (int(features.shape[1]) if directions is None else directions))
-    return max(size - len(features), spanned - affine_rank(features), 0)
+    known = domain.space.embed(np.vstack([history.points[rows], history.latest_pending(enough)]))
+    return max(size - len(known), min(size, 1 + domain.directions) - affine_rank(known), 0)
+
+
+def is_swamped(history: History) -> bool:
+    """Whether so many points are pending that a model of fantasies adds nothing to a design."""
+    return history.n_pending > max(MAX_FANTASIES, 4 * len(history))

@@ -1,1 +1,1 @@
-"""Radial-basis-function models of the evaluations."""
+"""The surrogate that every strategy uses: kernels, the linear system, nodes and values."""

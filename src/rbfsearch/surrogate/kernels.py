@@ -1,135 +1,115 @@
-"""Radial basis functions: the paper's five (its table 1) and Matérn 5/2.
-
-Each is a function of the *squared* distance, which is what BLAS gives cheaply, and carries the
-sign that makes it conditionally positive definite, so one Cholesky factorisation serves all.
-"""
+"""The kernel interface, and the radial basis functions: the paper's table 1 and Matérn 5/2."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
 from rbfsearch.arrays import Floats
 
-# Stands in for a zero distance where a formula divides by it or takes its logarithm.
+# Stands in for a zero where a formula divides by it or takes its logarithm.
 TINY = 1e-300
 
 
-@dataclass(frozen=True)
 class Kernel(ABC):
-    """A radial basis function.
+    """A conditionally positive definite kernel, with the inputs that it acts on.
 
     Attributes
     ----------
     degree : int
-        The degree of its polynomial tail; -1 for none.
-    shape : float
-        The paper's gamma, which only the multiquadric and the Gaussian use.
+        The degree of the polynomial tail; -1 for none.
+    ridge : float
+        Added to the diagonal of the kernel matrix: the variance of noise, in the kernel's units.
+    jitters : tuple of float
+        Shares of that diagonal that are added in turn, until the matrix can be factorized.
     """
 
-    degree: ClassVar[int]
-    shape: float = 0.1
+    degree: int
+    ridge: float = 0.0
+    jitters: tuple[float, ...] = (1e-10, 1e-7, 1e-4, 1.0, 1e4)  # The last dominates any matrix.
+
+    def transform(self, features: Floats) -> Floats:
+        """Return the kernel's inputs for rows of features."""
+        return features
 
     @abstractmethod
-    def __call__(self, squared: Floats) -> Floats:
-        """Return the kernel's value at squared distances."""
+    def matrix(self, left: Floats, right: Floats) -> Floats:
+        """Return the kernel between rows of inputs, shape (len(left), len(right))."""
 
     @abstractmethod
-    def slope(self, squared: Floats) -> Floats:
-        """Return its derivative with respect to the squared distance."""
+    def diagonal(self, inputs: Floats) -> Floats:
+        """Return the kernel between each row of inputs and itself."""
 
 
-class Linear(Kernel):
-    """-r."""
-
-    degree = 0
-
-    def __call__(self, squared: Floats) -> Floats:
-        return -np.sqrt(squared)
-
-    def slope(self, squared: Floats) -> Floats:
-        return np.where(squared > 0, -0.5 / np.sqrt(squared + TINY), 0.0)
-
-
-class Cubic(Kernel):
-    """r^3."""
-
-    degree = 1
-
-    def __call__(self, squared: Floats) -> Floats:
-        return squared * np.sqrt(squared)
-
-    def slope(self, squared: Floats) -> Floats:
-        return 1.5 * np.sqrt(squared)
+def matern(squared: Floats) -> Floats:
+    """Return Matérn 5/2 at squared distances r²: (1 + s + s² / 3) exp(-s), with s = √5 r."""
+    # In place, because this is the hottest code of the default strategy.
+    values = squared * (5 / 3)
+    exponent = np.sqrt(squared)
+    exponent *= -np.sqrt(5)
+    values -= exponent
+    values += 1
+    values *= np.exp(exponent, out=exponent)
+    return values
 
 
-class Multiquadric(Kernel):
-    """-sqrt(r^2 + gamma^2)."""
-
-    degree = 0
-
-    def __call__(self, squared: Floats) -> Floats:
-        return -np.sqrt(squared + self.shape**2)
-
-    def slope(self, squared: Floats) -> Floats:
-        return -0.5 / np.sqrt(squared + self.shape**2)
+def matern_slope(squared: Floats) -> Floats:
+    """Return the derivative of `matern` with respect to r²."""
+    scaled = np.sqrt(5 * squared)
+    return -5 / 6 * (1 + scaled) * np.exp(-scaled)
 
 
-class ThinPlateSpline(Kernel):
-    """r^2 log r."""
-
-    degree = 1
-
-    def __call__(self, squared: Floats) -> Floats:
-        return 0.5 * squared * np.log(squared + TINY)
-
-    def slope(self, squared: Floats) -> Floats:
-        return 0.5 * (np.log(squared + TINY) + 1)
-
-
-class Gaussian(Kernel):
-    """exp(-gamma r^2)."""
-
-    degree = -1
-
-    def __call__(self, squared: Floats) -> Floats:
-        return np.exp(-self.shape * squared)
-
-    def slope(self, squared: Floats) -> Floats:
-        return -self.shape * np.exp(-self.shape * squared)
-
-
-class Matern(Kernel):
-    """(1 + s + s^2 / 3) exp(-s), with s = sqrt(5) r."""
-
-    degree = 0
-
-    def __call__(self, squared: Floats) -> Floats:
-        # In place, because this is the hottest code of the default strategy.
-        values = squared * (5 / 3)
-        reach = np.sqrt(squared)
-        reach *= -np.sqrt(5)
-        values -= reach
-        values += 1
-        values *= np.exp(reach, out=reach)
-        return values
-
-    def slope(self, squared: Floats) -> Floats:
-        reach = np.sqrt(5 * squared)
-        return -5 / 6 * (1 + reach) * np.exp(-reach)
-
-
-KERNELS: dict[str, type[Kernel]] = {
-    "linear": Linear,
-    "cubic": Cubic,
-    "multiquadric": Multiquadric,
-    "thin_plate_spline": ThinPlateSpline,
-    "gaussian": Gaussian,
-    "matern": Matern,
+# For each radial basis function: the degree of its tail, then φ and dφ/dq as functions of the
+# squared distance q, which is what BLAS gives cheaply, and of the shape γ. Each has the sign that
+# makes it conditionally positive definite, so that one Cholesky factorization serves all.
+Profile = Callable[[Floats, float], Floats]
+RADIAL: dict[str, tuple[int, Profile, Profile]] = {
+    "linear": (0, lambda q, _: -np.sqrt(q), lambda q, _: (q > 0) * -0.5 / np.sqrt(q + TINY)),
+    "cubic": (1, lambda q, _: q * np.sqrt(q), lambda q, _: 1.5 * np.sqrt(q)),
+    "multiquadric": (0, lambda q, g: -np.sqrt(q + g * g), lambda q, g: -0.5 / np.sqrt(q + g * g)),
+    "thin_plate_spline": (
+        1,
+        lambda q, _: 0.5 * q * np.log(q + TINY),
+        lambda q, _: 0.5 * (np.log(q + TINY) + 1),
+    ),
+    "gaussian": (-1, lambda q, g: np.exp(-g * q), lambda q, g: -g * np.exp(-g * q)),
+    "matern": (0, lambda q, _: matern(q), lambda q, _: matern_slope(q)),
 }
+
+
+@dataclass
+class RadialKernel(Kernel):
+    """One of `RADIAL`, on the features as they are."""
+
+    name: str
+    shape: float = 0.1
+    # About the rounding error of the matrix: it lets Cholesky through where the paper's LU gets by.
+    ridge: float = 1e-12
+    jitters = (0.0,)  # The paper repairs a singular system by changing its nodes.
+
+    def __post_init__(self) -> None:
+        self.degree = RADIAL[self.name][0]
+
+    def matrix(self, left: Floats, right: Floats) -> Floats:
+        return RADIAL[self.name][1](squared_distances(left, right), self.shape)
+
+    def diagonal(self, inputs: Floats) -> Floats:
+        return RADIAL[self.name][1](np.zeros(len(inputs)), self.shape)
+
+    def with_gradient(self, features: Floats, nodes: Floats) -> tuple[Floats, Floats]:
+        """Return the kernel between one point and k nodes, and its gradients, shape (n, k)."""
+        _, profile, slope = RADIAL[self.name]
+        offsets = features - nodes
+        squared = squared_norms(offsets)
+        return profile(squared, self.shape), 2 * slope(squared, self.shape) * offsets.T
+
+
+def squared_norms(rows: Floats) -> Floats:
+    """Return the squared length of each row."""
+    return np.asarray(np.einsum("ij,ij->i", rows, rows))
 
 
 def squared_distances(left: Floats, right: Floats) -> Floats:
@@ -137,6 +117,11 @@ def squared_distances(left: Floats, right: Floats) -> Floats:
     # The expansion cancels badly far from the origin, so move that among the points.
     left, right = left - right[0], right - right[0]
     squared = left @ (-2 * right.T)
-    squared += np.einsum("ij,ij->i", left, left)[:, None]
-    squared += np.einsum("ij,ij->i", right, right)
+    squared += squared_norms(left)[:, None]
+    squared += squared_norms(right)
     return np.maximum(squared, 0, out=squared)
+
+
+def distances(features: Floats, nodes: Floats) -> Floats:
+    """Return the distance from each row of features to its nearest node."""
+    return np.asarray(np.sqrt(squared_distances(features, nodes).min(axis=1)))

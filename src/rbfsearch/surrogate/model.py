@@ -1,115 +1,100 @@
-"""An interpolant read as a forecast: a mean, and a spread from the power function."""
+"""The surrogate: an RBF interpolant, which is also the posterior of a Gaussian process."""
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
-from typing import ClassVar
+from copy import copy
+from typing import Generic, Self, TypeVar
 
 import numpy as np
 
 from rbfsearch.arrays import Floats
-from rbfsearch.surrogate.system import Factorisation, monomials
+from rbfsearch.surrogate.kernels import Kernel, RadialKernel, squared_norms
+from rbfsearch.surrogate.system import Factorization, monomials
 
-# Shares of the diagonal added to it in turn, until the matrix can be factorised.
-JITTERS = (1e-10, 1e-7, 1e-4, 1.0)
-# Keeps a spread positive. Values are of order one, so it has no units.
-LEAST_SPREAD = 1e-12
+# Keeps a standard deviation positive. Values are of order one, so it has no units.
+MIN_STD = 1e-12
 
-
-class Covariance(ABC):
-    """A positive definite kernel, together with the coordinates that it acts on.
-
-    Attributes
-    ----------
-    degree : int
-        The degree of the tail: 0 for a constant, -1 for none.
-    ridge : float
-        The variance of noise, in the kernel's units.
-    """
-
-    degree: ClassVar[int]
-    ridge = 0.0
-
-    @abstractmethod
-    def place(self, points: Floats) -> Floats:
-        """Return the kernel's coordinates of points."""
-
-    @abstractmethod
-    def between(self, left: Floats, right: Floats) -> Floats:
-        """Return the kernel between all pairs of placed points."""
-
-    @abstractmethod
-    def own(self, placed: Floats) -> Floats:
-        """Return the kernel between each placed point and itself."""
-
-    def factorise(self, matrix: Floats) -> Factorisation:
-        """Add the ridge to the kernel between nodes and factorise it, with jitter as needed."""
-        tail = monomials(matrix[:, :0], self.degree)
-        for jitter in JITTERS:
-            phi = matrix.copy()
-            phi.flat[:: len(phi) + 1] += self.ridge + jitter * matrix.diagonal()
-            try:
-                return Factorisation(phi, tail)
-            except np.linalg.LinAlgError:
-                continue
-        return Factorisation(np.eye(len(matrix)), tail)
+K_co = TypeVar("K_co", bound=Kernel, covariant=True)
 
 
-class Model:
-    """Forecasts of one or more outputs that share their nodes and covariance.
+class Surrogate(Generic[K_co]):
+    """s(x) = Σ λ_i k(x, x_i) + p(x), for m outputs that share their nodes and kernel.
+
+    Read as a Gaussian process with a flat prior on the tail p (universal kriging), s is the
+    posterior mean, and the posterior variance is the squared power function times σ². See Rasmussen
+    and Williams (2006), section 2.7. Methods take rows of features, shape (count, n).
 
     Parameters
     ----------
-    covariance : Covariance
-    points : ndarray of shape (k, dimension)
+    kernel : Kernel
+    nodes : ndarray of shape (k, n)
+        The features x_i.
     values : ndarray of shape (k, m)
 
     Attributes
     ----------
+    inputs : ndarray
+        The nodes, transformed by the kernel.
     weights : ndarray of shape (k, m)
-    variances : ndarray of shape (m,)
-        The likeliest factor between the squared power function and each output's variance.
+        λ.
+    signal_variance : ndarray of shape (m,)
+        σ² = y'λ / (k - r), its restricted maximum-likelihood estimate.
     """
 
-    def __init__(self, covariance: Covariance, points: Floats, values: Floats) -> None:
-        self.covariance = covariance
-        self._factorise(covariance.place(points))
-        self.fit(values)
+    def __init__(self, kernel: K_co, nodes: Floats, values: Floats) -> None:
+        self.kernel, self.nodes, self.inputs = kernel, nodes, kernel.transform(nodes)
+        self.system = Factorization(kernel, self.inputs)
+        self._fit(values)
 
-    def _factorise(self, nodes: Floats) -> None:
-        self.nodes = nodes
-        self.system = self.covariance.factorise(self.covariance.between(nodes, nodes))
-
-    def _interpolate(self, values: Floats) -> None:
+    def _fit(self, values: Floats) -> None:
         self.values = values
         self.weights, self._tail = self.system.solve(values)
+        quadratic_forms = np.maximum(np.einsum("ij,ij->j", values, self.weights), 0)
+        self.signal_variance = quadratic_forms / max(self.system.freedom, 1)
 
-    def fit(self, values: Floats) -> None:
-        """Take other values on the same nodes."""
-        self._interpolate(values)
-        energies = np.einsum("ij,ij->j", values, self.weights)
-        self.variances = np.maximum(energies, 0) / max(self.system.freedom, 1)
+    def with_values(self, values: Floats) -> Self:
+        """Return the surrogate of other values on the same nodes, without factorizing again."""
+        other = copy(self)
+        other._fit(values)
+        return other
 
-    def assume(self, points: Floats, least: float = -np.inf) -> None:
-        """Add the paper's temporary nodes: the model's own estimates, but no less than `least`.
+    def with_fantasies(self, features: Floats, floor: float = -np.inf) -> Surrogate[K_co]:
+        """Return the surrogate with fantasy points, the paper's temporary nodes (its section 4.6).
 
-        The spread vanishes around them, so a search moves on.
+        Each takes the value max(s, `floor`). The variance vanishes there, so a search moves on.
         """
-        if len(points):
-            guesses = np.maximum(self.mean(points), least)
-            self._factorise(np.vstack([self.nodes, self.covariance.place(points)]))
-            self._interpolate(np.vstack([self.values, guesses]))
+        if not len(features):
+            return self
+        values = np.vstack([self.values, np.maximum(self.mean(features), floor)])
+        other = Surrogate(self.kernel, np.vstack([self.nodes, features]), values)
+        other.signal_variance = self.signal_variance  # Fantasies are no evidence.
+        return other
 
-    def mean(self, points: Floats) -> Floats:
-        """Return the estimates at points, shape (count, m)."""
-        rows = self.covariance.between(self.covariance.place(points), self.nodes)
-        return np.asarray(rows @ self.weights + self._tail.sum(axis=0))
+    def mean(self, features: Floats) -> Floats:
+        """Return s, shape (count, m)."""
+        inputs = self.kernel.transform(features)
+        tail = monomials(inputs, self.kernel.degree) @ self._tail
+        return self.kernel.matrix(inputs, self.inputs) @ self.weights + tail
 
-    def forecast(self, points: Floats) -> tuple[Floats, Floats]:
-        """Return the estimates at points and their standard deviations, each (count, m)."""
-        placed = self.covariance.place(points)
-        rows = self.covariance.between(placed, self.nodes)
-        tail_rows = monomials(placed, self.covariance.degree)
-        power = self.system.unexplained(rows, tail_rows, self.covariance.own(placed))
-        spread = np.sqrt(power[:, None] * self.variances) + LEAST_SPREAD
-        return rows @ self.weights + tail_rows @ self._tail, spread
+    def mean_and_power(self, features: Floats) -> tuple[Floats, Floats]:
+        """Return s, and the squared power function, shape (count,)."""
+        inputs = self.kernel.transform(features)
+        kernel_rows = self.kernel.matrix(inputs, self.inputs)
+        tail_rows = monomials(inputs, self.kernel.degree)
+        power = self.system.power(kernel_rows, tail_rows, self.kernel.diagonal(inputs))
+        return kernel_rows @ self.weights + tail_rows @ self._tail, power
+
+    def posterior(self, features: Floats) -> tuple[Floats, Floats]:
+        """Return the posterior mean and standard deviation, each of shape (count, m)."""
+        mean, power = self.mean_and_power(features)
+        return mean, np.sqrt(power[:, None] * self.signal_variance) + MIN_STD
+
+    def mean_and_gradient(self: Surrogate[RadialKernel], point: Floats) -> tuple[Floats, Floats]:
+        """Return s at one point's features, shape (m,), and its gradients, shape (n, m)."""
+        row, slopes = self.kernel.with_gradient(point, self.nodes)
+        mean = row @ self.weights + monomials(point[None], self.kernel.degree)[0] @ self._tail
+        return mean, slopes @ self.weights + (self._tail[1:] if self.kernel.degree >= 1 else 0)
+
+    def leave_one_out(self) -> Floats:
+        """Predict each node's values from the others: y_i - λ_i / (W'W)_ii (Rippa 1999)."""
+        return self.values - self.weights / squared_norms(self.system.whitener.T)[:, None]

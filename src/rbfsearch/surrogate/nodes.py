@@ -4,36 +4,35 @@ from __future__ import annotations
 
 import numpy as np
 
-from rbfsearch.arrays import Floats, Indices
-
-# Points in one cell of this side, in the model's own metric, tell it about the same thing.
-FINEST_CELL = 0.01
-CELL_GROWTH = 2.5
-COARSENINGS = 4
+from rbfsearch.arrays import Floats, Indices, Mask
+from rbfsearch.surrogate.kernels import squared_distances
 
 
-def evenly(count: int, most: int) -> Indices:
-    """Return up to `most` evenly spaced positions among `count`."""
-    return np.linspace(0, count - 1, min(count, most)).astype(np.intp)
+def evenly(count: int, limit: int) -> Indices:
+    """Return up to `limit` evenly spaced positions among `count`."""
+    return np.linspace(0, count - 1, min(count, limit)).astype(np.intp)
 
 
-def best_and_rest(count: int, most: int) -> Indices:
-    """Return the first half of `most` positions in a ranking, and an even sample of the rest."""
-    head = min(count, most // 2)
-    return np.append(np.arange(head), head + evenly(count - head, most - head))
+def bounded(ranked: Indices, limit: int) -> Indices:
+    """Keep up to `limit` rows, best first: a third best, a third newest, and others evenly.
 
-
-def thin(scaled: Floats, most: int) -> Indices:
-    """Return the positions of up to `most` rows, which are ranked best first.
-
-    Each cell of a grid keeps its best row. The grid coarsens while too many are left.
+    The newest stay however poor they are, or the search would return to them.
     """
-    # Cells are compared by a projection, since sorting whole rows is slow.
-    projection = np.cos(np.arange(1.0, scaled.shape[1] + 1) ** 2)
-    offsets = scaled - scaled[0]
-    for level in range(COARSENINGS):
-        cells = (np.rint(offsets / (FINEST_CELL * CELL_GROWTH**level)) * projection).sum(axis=1)
-        kept = np.sort(np.unique(cells, return_index=True)[1])
-        if len(kept) <= most:
-            break
-    return kept[best_and_rest(len(kept), most)]
+    if len(ranked) <= limit:
+        return ranked
+    kept = ranked >= np.partition(ranked, -(limit // 3))[-(limit // 3)]
+    kept[: limit // 3] = True
+    others = np.flatnonzero(~kept)
+    kept[others[evenly(len(others), limit - int(kept.sum()))]] = True
+    return np.asarray(ranked[kept])
+
+
+def separated(inputs: Floats, distance: float) -> Mask:
+    """Mark the rows to keep so that no two are within `distance`, preferring earlier ones."""
+    close = squared_distances(inputs, inputs) < distance**2
+    np.fill_diagonal(close, False)
+    kept = np.ones(len(inputs), dtype=bool)
+    for row in np.flatnonzero(close.any(axis=1)).tolist():
+        if kept[row]:
+            kept[row + 1 :] &= ~close[row, row + 1 :]
+    return kept

@@ -43,7 +43,7 @@ class RBFSampler(BaseSampler):
         The default, or one of the paper's methods.
     n_startup_trials : int, optional
         The size of the initial design, which by default follows the number of parameters.
-        Trials already in the study count towards it.
+        Trials already in the study count toward it.
     noisy : bool, default False
         Whether the same parameters can give different values. The model then smooths, and
         parameters may be suggested again.

@@ -1,52 +1,85 @@
-"""What the models are asked to forecast at some rows: objectives, constraints and success."""
+"""What the surrogates model: warped objectives, constraints and success."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
+from scipy.special import boxcox1p
 
 from rbfsearch.arrays import Floats, Indices, Mask
 from rbfsearch.history import History
-from rbfsearch.surrogate.warping import relative_gaps, scale_constraints
+from rbfsearch.surrogate.kernels import TINY, squared_norms
+from rbfsearch.surrogate.system import Factorization
+from rbfsearch.surrogate.transforms import relative_gaps, scale_constraints
+
+OBJECTIVE, CONSTRAINTS, SUCCESS = "objective 0", "constraints", "success"
+Warp = tuple[float, float]  # The exponent p and the shift c.
 
 
 class Outputs:
-    """The told results at some rows, free of units. Rows marked `doubted` count as failures.
+    """The results at some rows, free of units. Those marked as `outliers` count as failures.
 
     Attributes
     ----------
-    points : ndarray of shape (count, dimension)
-    succeeded : ndarray of bool, shape (count,)
     rows : ndarray of int, shape (k,)
-        The rows that succeeded, to which the remaining attributes refer.
-    nodes : ndarray of shape (k, dimension)
-    gaps : ndarray of shape (k, n_objectives)
-        Excesses over the least loss, as shares of their median.
-    unit : float
-        Half that median, for the first objective.
-    constraints : ndarray of shape (k, n_constraints)
-        Only those that vary: a constant one says nothing about where to go.
+        The rows that succeeded, of which there must be one.
+    nodes, failures : ndarray
+        The features of those rows, and of the others.
+    median_gap : float
+        The unit of the first objective's gaps.
+    objectives : list of str
+        The names of the objectives in `data`.
+    data : dict
+        For each output by name, its features and its values, shape (count, m). `CONSTRAINTS` has
+        only those that vary, and `SUCCESS` is 1 or 0; each is absent if it has nothing to say.
     """
 
-    def __init__(self, history: History, rows: Indices, doubted: Mask | None = None) -> None:
-        self.points = history.points[rows]
-        self.succeeded: Mask = ~np.isnan(history.losses[rows, 0])
-        if doubted is not None:
-            self.succeeded &= ~doubted
-        self.rows, self.nodes = rows[self.succeeded], self.points[self.succeeded]
-        gaps, units = zip(*map(relative_gaps, history.losses[self.rows].T), strict=True)
-        self.gaps: Floats = np.column_stack(gaps)
-        self.unit: float = units[0]
-        self.constraints = history.constraints[self.rows]
-        if self.constraints.size:
-            scaled = scale_constraints(self.constraints)
-            self.constraints = scaled[:, np.ptp(scaled, axis=0) > 0]
+    def __init__(self, history: History, rows: Indices, outliers: Mask | None = None) -> None:
+        features = history.space.embed(history.points[rows])
+        succeeded = ~np.isnan(history.losses[rows, 0])
+        if outliers is not None:
+            succeeded &= ~outliers
+        self.rows = rows[succeeded]
+        self.nodes, self.failures = features[succeeded], features[~succeeded]
+        gaps, medians = zip(*map(relative_gaps, history.losses[self.rows].T), strict=True)
+        self.median_gap: float = medians[0]
+        self.data: dict[str, tuple[Floats, Floats]] = {
+            f"objective {index}": (self.nodes, column[:, None]) for index, column in enumerate(gaps)
+        }
+        self.objectives = list(self.data)
+        if history.constraints.size:
+            scaled = scale_constraints(history.constraints[self.rows])
+            if (varying := np.ptp(scaled, axis=0) > 0).any():
+                self.data[CONSTRAINTS] = self.nodes, scaled[:, varying]
+        if len(self.failures):
+            self.data[SUCCESS] = features, succeeded[:, None].astype(float)
 
-    @property
-    def failures(self) -> Floats:
-        """The points that failed."""
-        return self.points[~self.succeeded]
 
-    @property
-    def success(self) -> Floats:
-        """One column for all `points`: 1 for a success and 0 for a failure."""
-        return self.succeeded[:, None].astype(float)
+def warped(gaps: Floats, warp: Warp) -> Floats:
+    """Return ((1 + g / c)^p - 1) / p for gaps g, or log(1 + g / c) if p is 0; 1 at the median.
+
+    This is the transform of Box and Cox (1964). A negative c is in units of the largest gap: it
+    stretches the poor values, among which the rim of a narrow well is otherwise hard to see.
+    """
+    exponent, shift = warp[0], _shifts(gaps, warp[1])
+    return np.asarray(boxcox1p(gaps / shift, exponent) / boxcox1p(1 / shift, exponent))
+
+
+def likeliest_warp(warps: Sequence[Warp], system: Factorization, gaps: Floats) -> Warp:
+    """Return the warp w that minimizes j log |W w(g)| - Σ log w'(g), over the j positive gaps g.
+
+    That is minus the log likelihood of the gaps at a system's nodes, shape (k,): the Jacobian term
+    makes different warps comparable. A shift that is taken from the data costs 1, as in AIC.
+    """
+    exponents, shifts = np.array(warps, dtype=float).T[:, :, None]
+    shifts = _shifts(gaps, shifts)
+    log_slopes = (exponents - 1) * np.log1p(gaps[gaps > 0] / shifts) - np.log(np.abs(shifts))
+    quadratic_forms = squared_norms(boxcox1p(gaps / shifts, exponents) @ system.whitener.T) + TINY
+    scores = log_slopes.shape[1] * np.log(quadratic_forms) / 2 - log_slopes.sum(axis=1)
+    best = int(np.argmin(np.nan_to_num(scores + (shifts[:, 0] < 0), nan=np.inf)))
+    return float(warps[best][0]), float(warps[best][1])
+
+
+def _shifts(gaps: Floats, shifts: Floats | float) -> Floats:
+    return np.where(shifts < 0, shifts * gaps.max(initial=1.0), shifts)

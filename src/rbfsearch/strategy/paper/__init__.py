@@ -1,5 +1,5 @@
-"""The paper's two methods: one cycle, with MSRSM's or Gutmann's criterion."""
+"""MSRSM and Gutmann's method, as in "the paper"; docs/method.md has the other references.
 
-from rbfsearch.strategy.paper.settings import MSRSM, Gutmann
-
-__all__ = ["MSRSM", "Gutmann"]
+G. Nannicini (2021). On the implementation of a global optimization method for mixed-variable
+problems. Open Journal of Mathematical Optimization 2, article 1. doi:10.5802/ojmo.3
+"""

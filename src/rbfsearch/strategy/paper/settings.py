@@ -5,17 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Collection
 from dataclasses import dataclass, fields
-from numbers import Integral
 
-import numpy as np
-
-from rbfsearch.history import History
-from rbfsearch.refinement.linear import Rules
-from rbfsearch.space.axes import is_number
-from rbfsearch.strategy.base import Plan, Settings, Strategy
-from rbfsearch.strategy.paper.cycle import PaperStrategy
-from rbfsearch.strategy.paper.iteration import GutmannIteration, MSRSMIteration
-from rbfsearch.surrogate.kernels import KERNELS
+from rbfsearch.strategy.base import Settings
+from rbfsearch.surrogate.kernels import RADIAL
+from rbfsearch.validation import read_count, read_flag, read_real, refusal
 
 SEARCHES = ("genetic", "sampling", "gradient")
 WEIGHTINGS = ("unit", "convex")
@@ -43,9 +36,15 @@ OPTIONAL = ("shape", "refinement_frequency", "restart_after")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class PaperSettings(Settings, Rules):
+class PaperSettings(Settings):
     """The parameters that both methods have, which `MSRSM` documents."""
 
+    min_radius: float = 1e-3
+    radius_doublings: float = 2.0
+    shrink_ratio: float = 0.2
+    expand_ratio: float = 0.6
+    accept_ratio: float = 0.1
+    min_gradient: float = 1e-2
     kernel: str = "auto"
     shape: float | None = None
     search: str = "genetic"
@@ -60,36 +59,22 @@ class PaperSettings(Settings, Rules):
     samples: int = 1000
 
     def __post_init__(self) -> None:
-        self._check_word("kernel", ("auto", *KERNELS))
+        self._check_word("kernel", ("auto", *RADIAL))
         self._check_word("search", SEARCHES)
-        for name, (least, most) in (COUNTS | NUMBERS).items():
-            if name not in OPTIONAL or getattr(self, name) is not None:
-                self._check_number(name, least, most)
-        if not isinstance(self.inf_step, bool | np.bool_):
-            raise TypeError(f"inf_step is {self.inf_step!r}; give True or False")
-        object.__setattr__(self, "inf_step", bool(self.inf_step))
+        # Stored as built-in types, so that they can be saved.
+        object.__setattr__(self, "inf_step", read_flag("inf_step", self.inf_step))
+        for name, limits in (COUNTS | NUMBERS).items():
+            read = read_count if name in COUNTS else read_real
+            value = read(name, getattr(self, name), *limits, optional=name in OPTIONAL)
+            object.__setattr__(self, name, value)
         if self.shrink_ratio >= self.expand_ratio:
-            raise ValueError(
-                f"shrink_ratio is {self.shrink_ratio!r}; give less than expand_ratio, "
-                f"which is {self.expand_ratio!r}"
-            )
+            remedy = f"less than expand_ratio, which is {self.expand_ratio!r}"
+            raise refusal("shrink_ratio", self.shrink_ratio, remedy)
 
     def _check_word(self, name: str, words: Collection[str]) -> None:
         value = getattr(self, name)
         if not isinstance(value, str) or value not in words:
-            raise ValueError(f"{name} is {value!r}; give one of {list(words)}")
-
-    def _check_number(self, name: str, least: float, most: float) -> None:
-        """Check a number, and store it as a built-in one so that it can be saved."""
-        value, whole = getattr(self, name), name in COUNTS
-        span = f"of at least {least:g}" if most == math.inf else f"from {least:g} to {most:g}"
-        remedy = f"give {'an integer' if whole else 'a number'} {span}"
-        message = f"{name} is {value!r}; {remedy}{', or None' if name in OPTIONAL else ''}"
-        if not is_number(value) or (whole and not isinstance(value, Integral)):
-            raise TypeError(message)
-        if not least <= value <= most:
-            raise ValueError(message)
-        object.__setattr__(self, name, int(value) if whole else float(value))
+            raise refusal(name, value, f"one of {list(words)}")
 
     def __repr__(self) -> str:
         changed = (
@@ -159,11 +144,6 @@ class MSRSM(PaperSettings):
         super().__post_init__()
         self._check_word("weighting", WEIGHTINGS)
 
-    def start(self, history: History, plan: Plan) -> Strategy:
-        """Return the strategy with a fresh state."""
-        iteration = MSRSMIteration(self, convex=self.weighting == "convex")
-        return PaperStrategy(history, plan, self, iteration)
-
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Gutmann(PaperSettings):
@@ -179,7 +159,3 @@ class Gutmann(PaperSettings):
     >>> Gutmann(search="sampling", refinement_frequency=1)
     Gutmann(search='sampling', refinement_frequency=1)
     """
-
-    def start(self, history: History, plan: Plan) -> Strategy:
-        """Return the strategy with a fresh state."""
-        return PaperStrategy(history, plan, self, GutmannIteration(self))

@@ -1,0 +1,68 @@
+"""Population search: one loop, and the paper's two ways to feed it (its section 4.2.3)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from rbfsearch.arrays import Floats
+from rbfsearch.domain import Domain
+from rbfsearch.search.box import Box
+
+# From points of shape (count, dimension) to their scores. The least is the best.
+Acquisition = Callable[[Floats], Floats]
+# From the survivors, best first, and the share of the generations that have begun, to new points.
+Breeding = Callable[[Floats, float], Floats]
+
+# The chance that each coordinate of a mutant is redrawn, in the last generation.
+FINAL_MUTATION_RATE = 0.25
+# Sampled points that are scored at once, which bounds memory.
+CHUNK = 500
+
+
+def evolve(
+    acquisition: Acquisition,
+    domain: Domain,
+    population: Floats,
+    breed: Breeding,
+    generations: int,
+    survivors: int,
+) -> Floats:
+    """Return up to `survivors` different points that the domain allows, best first."""
+    points, scores = population[:0], np.empty(0)
+    for generation in range(generations + 1):
+        if generation:
+            population = breed(points if len(points) else population, generation / generations)
+        points, scores = np.vstack([points, population]), np.append(scores, acquisition(population))
+        rows = domain.best(points, scores, survivors)
+        points, scores = points[rows], scores[rows]
+    return points
+
+
+def sampling_search(acquisition: Acquisition, box: Box, size: int, keep: int = 8) -> Floats:
+    """Return the best `keep` of about `size` uniformly random points, best first."""
+    chunks = -(-size // CHUNK)
+    count = size // chunks
+    return evolve(
+        acquisition, box.domain, box.sample(count), lambda *_: box.sample(count), chunks - 1, keep
+    )
+
+
+def genetic_search(acquisition: Acquisition, box: Box, size: int, generations: int) -> Floats:
+    """Return the last survivors of a genetic search, best first.
+
+    A generation is a quarter each of survivors, their children by uniform crossover, mutants of
+    the best one, and random newcomers.
+    """
+    quarter, rng = max(size // 4, 1), box.rng
+
+    def breed(parents: Floats, progress: float) -> Floats:
+        mothers, fathers = parents[rng.integers(len(parents), size=(2, quarter))]
+        children = np.where(rng.random(mothers.shape) < 0.5, mothers, fathers)
+        lots = rng.random(mothers.shape)
+        redrawn = (lots < FINAL_MUTATION_RATE * progress) | (lots == lots.min(axis=1)[:, None])
+        mutants = np.where(redrawn, box.draw(quarter), parents[0])
+        return box.repair(np.vstack([children, mutants, box.draw(size - 3 * quarter)]))
+
+    return evolve(acquisition, box.domain, box.sample(size), breed, generations, quarter)

@@ -1,0 +1,117 @@
+"""The global surrogates of a search: their nodes, their warp, and when they are refitted."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Annotated
+
+import numpy as np
+
+from rbfsearch.arrays import Floats, Indices
+from rbfsearch.domain import Domain
+from rbfsearch.history import History
+from rbfsearch.strategy.auto import constants as const
+from rbfsearch.strategy.auto.gp import GlobalKernel, Hyperparameters, Prior, fit_hyperparameters
+from rbfsearch.strategy.auto.outputs import OBJECTIVE, Outputs, Warp, likeliest_warp, warped
+from rbfsearch.strategy.incumbent import leaders, rank
+from rbfsearch.surrogate.model import Surrogate
+from rbfsearch.surrogate.nodes import bounded, separated
+from rbfsearch.surrogate.transforms import to_losses
+
+# Points that are estimated at once, which bounds memory.
+CHUNK = 2_000
+
+
+@dataclass
+class GlobalFit:
+    """What was learned at the last refit. Every row that came later is a node too."""
+
+    size: Annotated[int, "results"] = 0
+    nodes: Annotated[list[int], "results chosen as nodes"] = field(default_factory=list)
+    thetas: Annotated[dict[str, Hyperparameters], "by output"] = field(default_factory=dict)
+    warp: Annotated[Warp, "exponent and shift of the warp"] = (0.0, 1.0)
+
+
+class GlobalModel:
+    """The global surrogates on some rows of the history, at least one of which succeeded.
+
+    Attributes
+    ----------
+    fit : GlobalFit
+        A new object if the rows called for a refit; the given one is never changed.
+    outputs : Outputs
+        At the nodes.
+    """
+
+    def __init__(self, history: History, rows: Indices, fit: GlobalFit, *, noisy: bool) -> None:
+        self.history, self.space, self.rows = history, history.space, rows
+        self.fit, self.noisy, self._prior = fit, noisy, Prior(history.space, noisy=noisy)
+        if len(rows) < min(fit.size * const.REFIT_GROWTH, fit.size + const.REFIT_INTERVAL):
+            self.outputs = Outputs(history, np.append(fit.nodes, rows[fit.size :]))
+            return
+        self.fit = replace(fit, size=len(rows), thetas=dict(fit.thetas))
+        # Each refit starts from the last, so a history that arrives all at once needs several.
+        for _ in range(3 if len(rows) > 2 * fit.size + const.REFIT_INTERVAL else 1):
+            self._refit()
+
+    def _refit(self) -> None:
+        nodes = self._choose_nodes()
+        self.fit.nodes, self.outputs = nodes.tolist(), Outputs(self.history, nodes)
+        if len(self.outputs.objectives) > 1:
+            self.fit.warp = const.FRONT_WARP
+        else:
+            system, gaps = self.surrogate(OBJECTIVE).system, self.outputs.data[OBJECTIVE][1]
+            self.fit.warp = likeliest_warp(const.GLOBAL_WARPS, system, gaps[:, 0])
+        for name in self.outputs.data:
+            features, values = self._data(name)
+            if np.ptp(values):
+                self.fit.thetas[name] = fit_hyperparameters(
+                    self.space, self._prior, self.theta(name), features, values
+                )
+
+    def _choose_nodes(self) -> Indices:
+        history, rows = self.history, self.rows
+        ranked = rank(history, rows)
+        if self.noisy:
+            # Replicates stay, and rows compete by their estimates, so that luck plays no part.
+            if len(rows) > const.MAX_NODES_WIDE:
+                self.outputs = Outputs(history, bounded(ranked, const.MAX_NODES_WIDE))
+                ranked = rank(history, rows, self.estimates(history.points[rows]))
+            return bounded(ranked, const.MAX_NODES_WIDE)
+        limit = min(max(3 * self.space.dimension, const.MAX_NODES), const.MAX_NODES_WIDE)
+        ranked = bounded(ranked, 4 * limit)
+        # A variable matters if it does to any output. Where the trend explains so much that all
+        # lengths are long, points must still count as different.
+        logs = np.min([self.theta(name).log_lengths for name in self.fit.thetas or [""]], axis=0)
+        lengths = np.exp(logs[self.space.owners] - max(logs.min(), 0))
+        scaled = self.space.embed(history.points[ranked]) / lengths
+        return bounded(ranked[separated(scaled, const.NODE_SPACING)], limit)
+
+    def _data(self, name: str) -> tuple[Floats, Floats]:
+        features, values = self.outputs.data[name]
+        is_objective = name in self.outputs.objectives
+        return features, warped(values, self.fit.warp) if is_objective else values
+
+    def theta(self, name: str) -> Hyperparameters:
+        """Return the hyperparameters of one output."""
+        return self.fit.thetas.get(name, self._prior.mean)
+
+    def surrogate(self, name: str) -> Surrogate[GlobalKernel]:
+        """Return the surrogate of one output."""
+        return Surrogate(GlobalKernel(self.space, self.theta(name)), *self._data(name))
+
+    def estimates(self, points: Floats) -> Floats:
+        """Return the posterior means at points as losses, shape (count, n_objectives)."""
+        chunks = np.array_split(self.space.embed(points), 1 + len(points) // CHUNK)
+        columns = []
+        for index, model in enumerate(map(self.surrogate, self.outputs.objectives)):
+            means = np.concatenate([model.mean(chunk)[:, 0] for chunk in chunks])
+            losses = self.history.losses[self.outputs.rows, index]
+            columns.append(to_losses(means, model.values[:, 0], losses))
+        return np.column_stack(columns)
+
+    def leaders(self, domain: Domain) -> Indices:
+        """Return the nodes' rows that a step may build on, best first: under noise, by estimate."""
+        rows = self.outputs.rows
+        estimates = self.estimates(self.history.points[rows]) if self.noisy else None
+        return leaders(domain, rows, estimates)

@@ -1,0 +1,65 @@
+"""The steps that follow the global surrogates: global, regional and replicate."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+import numpy as np
+
+from rbfsearch.arrays import Floats
+from rbfsearch.domain import Domain
+from rbfsearch.history import nondominated
+from rbfsearch.search.box import Box
+from rbfsearch.strategy.auto import constants as const
+from rbfsearch.strategy.auto.acquisition import ExpectedImprovement, step_sizes
+from rbfsearch.strategy.auto.global_model import GlobalModel
+
+
+def global_step(
+    model: GlobalModel, domain: Domain, rng: np.random.Generator, *, regional: bool
+) -> Floats:
+    """Return candidates, best first, from the whole box or from a random one around the incumbent.
+
+    With several objectives, any point of the front stands in for the incumbent.
+    """
+    history, leaders = model.history, model.leaders(domain)
+    rows = leaders[:1]
+    if len(history.signs) > 1 and history.complete[leaders[0]]:
+        rows = leaders[history.complete[leaders]]
+        rows = rows[nondominated(history.losses[rows])]
+    origins, box, width = history.points[rows], Box(domain, rng), 1.0
+    if regional:
+        origins = origins[rng.integers(len(origins), size=1)]
+        radius = float(np.exp(rng.uniform(*np.log(const.REGION_RADII))))
+        box, width = Box(domain, rng, origins[0], radius), 2 * radius
+
+    def breed(parents: Floats, progress: float, count: int = const.POPULATION) -> Floats:
+        chosen = parents[rng.integers(len(parents), size=count)]
+        return _perturb(box, chosen, width * step_sizes(count, progress, rng))
+
+    candidates = breed(origins, 0, 2 * const.POPULATION)
+    if not regional:
+        candidates = np.vstack([box.sample(const.POPULATION), candidates])
+    surrogates = {name: model.surrogate(name) for name in model.outputs.data}
+    acquisition = ExpectedImprovement(domain, model.outputs, surrogates, leaders, const.EXPLORATION)
+    return acquisition.optimize(candidates, breed)
+
+
+def replicate_step(model: GlobalModel, domain: Domain, rng: np.random.Generator) -> Floats:
+    """Return, as one row, whichever of the two best points has been evaluated less often."""
+    counts = Counter(point.tobytes() for point in model.history.points[model.leaders(domain)])
+    return domain.repair(np.frombuffer(min(list(counts)[:2], key=counts.__getitem__))[None], rng)
+
+
+def _perturb(box: Box, points: Floats, sizes: Floats) -> Floats:
+    """Add normal noise to some variables of each point: from one to all, log-uniformly."""
+    rng, space = box.rng, box.space
+    # Shares start a little below one variable's, since at least one is always moved.
+    lots, share = rng.random(points.shape), (1.5 * space.dimension) ** -rng.random((len(points), 1))
+    moved = lots <= np.maximum(share, lots.min(axis=1, keepdims=True))
+    perturbed = points + moved * sizes * rng.standard_normal(points.shape)
+    if space.unordered.any():
+        # NaN has the repair draw a new choice.
+        redrawn = np.where(moved & (rng.random(points.shape) < 0.5), np.nan, points)
+        perturbed = np.where(space.unordered, redrawn, perturbed)
+    return box.repair(perturbed)

@@ -1,0 +1,225 @@
+"""The paper's refinement step: descent on a linear model of the nearest points (section 4.3)."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+from scipy.linalg import qr
+
+from rbfsearch.arrays import Floats, Indices, Mask
+from rbfsearch.domain import Domain
+from rbfsearch.history import History, Proposal
+from rbfsearch.space.hypercube import RANK_TOLERANCE
+from rbfsearch.strategy.paper.criteria import MIN_DISTANCE
+from rbfsearch.strategy.paper.settings import PaperSettings
+from rbfsearch.surrogate.transforms import median_gap
+
+REFINEMENT_STEPS = DESCENT_STEP, GEOMETRY_STEP = "refinement", "geometry"
+ROUNDINGS_PER_DIMENSION = 10
+MAX_ROUNDINGS = 500
+# The most halvings of a step that the known rule forbids.
+MAX_RETREATS = 4
+
+
+class Chart:
+    """Offsets from a center, in the features of the variables that may move.
+
+    Pinned and inactive variables stay put, and so do parents, whose change would bring in other
+    variables. An unordered variable has a column for each choice but the center's, which is the
+    paper's reduced system.
+
+    Attributes
+    ----------
+    size : int
+        The number of columns.
+    lower, upper : ndarray of shape (size,)
+        Bounds on an offset.
+    """
+
+    def __init__(self, domain: Domain, center: Floats) -> None:
+        self.domain, self.space, self.center = domain, domain.space, center
+        space = self.space
+        self._moving = domain.free & ~np.isnan(center)
+        self._moving[[parent for parents in space.conditions.values() for parent in parents]] = 0
+        self._origin = space.embed(center[None])[0]
+        own_choice = np.isin(space.owners, space.one_hot) & (self._origin == 1)
+        self._features = np.flatnonzero(self._moving[space.owners] & ~own_choice)
+        self._owners = space.owners[self._features]
+        self._ordinal = self._features < len(space.ordinal)
+        self.size = len(self._features)
+        self.lower, self.upper = -self._origin[self._features], 1 - self._origin[self._features]
+
+    def covers(self, points: Floats) -> Mask:
+        """Mark the points that agree with the center on every variable that stays put."""
+        held, center = points[:, ~self._moving], self.center[~self._moving]
+        return np.asarray(((held == center) | (np.isnan(held) & np.isnan(center))).all(axis=1))
+
+    def offsets(self, points: Floats) -> Floats:
+        """Return the offsets of points, shape (count, size)."""
+        return np.asarray((self.space.embed(points) - self._origin)[:, self._features])
+
+    def nearest(self, offsets: Floats, rng: np.random.Generator) -> Floats:
+        """Return the nearest point to each of some offsets."""
+        offsets = offsets.clip(self.lower, self.upper)
+        points = self._moved(offsets)
+        for column in np.unique(self._owners[~self._ordinal]):
+            shares = self._shares(offsets, column)
+            points[:, column] = shares.argmax(axis=1) / (shares.shape[1] - 1)
+        return self.domain.repair(points, rng)
+
+    def roundings(self, offset: Floats, count: int, rng: np.random.Generator) -> Floats:
+        """Return random roundings of an offset, whose mean is that offset (paper, section 4.3)."""
+        offsets = offset.clip(self.lower, self.upper)[None]
+        exact = self._moved(offsets)[0]
+        near = self.domain.repair(exact[None], rng)[0]
+        below, above = self.space.adjacent(near)
+        far = np.where(exact > near, above, below)
+        crossing = rng.random((count, len(exact))) * np.abs(far - near) < np.abs(exact - near)
+        points = np.where(crossing, far, near)
+        for column in np.unique(self._owners[~self._ordinal]):
+            shares = self._shares(offsets, column)[0]
+            choices = rng.choice(len(shares), size=count, p=shares / shares.sum())
+            points[:, column] = choices / (len(shares) - 1)
+        return self.domain.repair(points, rng)
+
+    def _moved(self, offsets: Floats) -> Floats:
+        points = np.tile(self.center, (len(offsets), 1))
+        points[:, self._owners[self._ordinal]] += offsets[:, self._ordinal]
+        return points
+
+    def _shares(self, offsets: Floats, column: int) -> Floats:
+        """Return the weight of each choice of a variable; the center's has what is left."""
+        others = offsets[:, self._owners == column]
+        own = round(self.center[column] * others.shape[1])
+        return np.insert(others, own, np.maximum(1 - others.sum(axis=1), 0), axis=1)
+
+
+@dataclass
+class Refinement:
+    """One refinement under way. Rows are those of the history.
+
+    The linear model interpolates the center and one other row per column of the chart. The last
+    three fields describe the proposed point whose result has not been read.
+    """
+
+    center: Annotated[int, "iterate"]
+    others: Annotated[list[int], "other results in the model"]
+    radius: Annotated[float, "trust radius"]
+    unit: Annotated[float, "unit of loss"]
+    steps: Annotated[int, "points proposed"] = 0
+    since: Annotated[int | None, "results before the step"] = None
+    expected: Annotated[float, "expected decrease"] = 0.0
+    replaces: Annotated[int | None, "result that a geometry step replaces"] = None
+
+    @classmethod
+    def start(
+        cls, domain: Domain, center: int, rows: Indices, settings: PaperSettings
+    ) -> Refinement | None:
+        """Build the model from the `rows` nearest to `center`, unless there are too few."""
+        history = domain.history
+        chart = Chart(domain, history.points[center])
+        unit = median_gap(history.losses[rows, 0]) or 1.0
+        rows = rows[chart.covers(history.points[rows]) & np.isfinite(history.losses[rows, 0])]
+        distances = np.linalg.norm(chart.offsets(history.points[rows]), axis=1)
+        order = np.argsort(distances, kind="stable")
+        nearest = order[distances[order] > 0][: chart.size]
+        if not 0 < chart.size == len(nearest):
+            return None
+        middle = float(distances[nearest[max(chart.size // 2 - 1, 0)]])
+        radius = max(middle, settings.min_radius * 2**settings.radius_doublings)
+        return cls(center, rows[nearest].tolist(), radius, unit)
+
+    def propose(
+        self, domain: Domain, rng: np.random.Generator, settings: PaperSettings
+    ) -> Proposal | None:
+        """Return the next point, or None if the refinement is over."""
+        history = domain.history
+        chart = Chart(domain, history.points[self.center])
+        points = history.points[[self.center, *self.others]]
+        same_pins = domain.matches(points).all() and chart.covers(points).all()
+        if self.radius < settings.min_radius or chart.size != len(self.others) or not same_pins:
+            return None
+        offsets = chart.offsets(points[1:])
+        proposal = self._repair_geometry(chart, offsets, rng)
+        return proposal or self._descend(chart, offsets, rng, settings)
+
+    def _repair_geometry(
+        self, chart: Chart, offsets: Floats, rng: np.random.Generator
+    ) -> Proposal | None:
+        """Step in a direction that the points do not span, if there is one."""
+        basis, triangle, pivots = qr(offsets.T, pivoting=True)
+        rank = int((np.abs(np.diag(triangle)) > RANK_TOLERANCE).sum())
+        missing = basis[:, rank:]
+        # A discrete variable may need a longer step than the radius to move at all.
+        doublings = max(math.ceil(math.log2(math.sqrt(chart.size) / self.radius)), 0)
+        lengths = np.outer(self.radius * 2.0 ** np.arange(doublings + 1), [1, -1]).reshape(-1, 1)
+        for direction in missing.T:
+            points = chart.nearest(lengths * direction, rng)
+            novelty = np.linalg.norm(chart.offsets(points) @ missing, axis=1)
+            if proposal := chart.domain.first(points[novelty > MIN_DISTANCE], GEOMETRY_STEP):
+                self.since, self.replaces = len(chart.domain.history), self.others[pivots[-1]]
+                return proposal
+        return None
+
+    def _descend(
+        self, chart: Chart, offsets: Floats, rng: np.random.Generator, settings: PaperSettings
+    ) -> Proposal | None:
+        """Step against the model's gradient, projected at the bounds."""
+        history = chart.domain.history
+        rises = self._rises(history, self.others)
+        if not np.isfinite(rises).all():
+            return None
+        gradient = np.linalg.lstsq(offsets, rises, rcond=None)[0]
+        room = np.where(gradient > 0, -chart.lower, chart.upper)
+        downhill = np.where(room > 0, -gradient, 0)
+        slope = np.linalg.norm(downhill)
+        if not settings.min_gradient < slope < np.inf:
+            return None
+        discrete = np.isfinite(chart.space.sizes[chart.domain.free]).any()
+        count = min(ROUNDINGS_PER_DIMENSION * chart.size, MAX_ROUNDINGS) if discrete else 1
+        for retreat in range(MAX_RETREATS + 1):
+            points = chart.roundings(downhill * self.radius / 2**retreat / slope, count, rng)
+            moves = chart.offsets(points)
+            changes = moves @ gradient
+            useful = (changes < 0) & (np.linalg.norm(moves, axis=1) > MIN_DISTANCE)
+            ranked = points[useful][np.argsort(changes[useful], kind="stable")]
+            if proposal := chart.domain.first(ranked, DESCENT_STEP):
+                self.expected = float(-chart.offsets(proposal.point[None])[0] @ gradient)
+                self.since, self.replaces = len(history), None
+                return proposal
+        return None
+
+    def _rises(self, history: History, rows: list[int]) -> Floats:
+        """Return how far the losses of some rows lie above the iterate's, in units."""
+        losses = history.losses[:, 0]
+        return np.asarray((losses[rows] - losses[self.center]) / self.unit)
+
+    def observe(self, history: History, settings: PaperSettings) -> None:
+        """Read the result of the step, which is no longer pending; it may have been cancelled."""
+        later = range(self.since or len(history), len(history))
+        self.since = None
+        row = next((row for row in later if history.inside[row].step in REFINEMENT_STEPS), None)
+        if row is None:
+            return
+        decrease = -self._rises(history, [row])[0]
+        if not np.isfinite(decrease):
+            self.radius /= 2
+        elif self.replaces is not None:
+            self.others.remove(self.replaces)
+            self._take_in(history, row, move=decrease > 0)
+        else:
+            if decrease <= settings.shrink_ratio * self.expected:
+                self.radius /= 2
+            elif decrease >= settings.expand_ratio * self.expected:
+                self.radius = min(2 * self.radius, math.sqrt(len(self.others)))
+            self._take_in(history, row, move=decrease >= settings.accept_ratio * self.expected)
+            features = history.space.embed(history.points[[self.center, *self.others]])
+            del self.others[int(np.argmax(np.linalg.norm(features[1:] - features[0], axis=1)))]
+
+    def _take_in(self, history: History, row: int, *, move: bool) -> None:
+        if move and history.complete[row]:
+            self.center, row = row, self.center
+        self.others.append(row)
