@@ -1,0 +1,236 @@
+"""Any sequence of legal calls, under any strategy, keeps the optimizer's promises.
+
+Set RBFSEARCH_EXAMPLES for a longer run than CI's.
+"""
+
+import math
+import os
+import pickle
+import re
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, Phase, settings
+from hypothesis import strategies as st
+from hypothesis.stateful import (
+    RuleBasedStateMachine,
+    initialize,
+    invariant,
+    precondition,
+    rule,
+    run_state_machine_as_test,
+)
+
+from rbfsearch import MSRSM, Categorical, Gutmann, Integer, RBFOptimizer, Real, SpaceExhausted
+
+# Every space has "kind"; each other variable comes with all its values, or some if it is real.
+KINDS = ["a", "b", "c"]
+VARIABLES = {
+    "x": (Real(-1, 2), [-1.0, 0.25, 0.5, 2.0]),
+    "rate": (Real(1e-4, 1, log=True), [1e-4, 0.01, 1.0]),
+    "share": (Real(0, 1, step=0.25), [0.0, 0.25, 0.5, 0.75, 1.0]),
+    "size": (Integer(1, 40, log=True), list(range(1, 41))),
+    "one": (Real(2, 2), [2.0]),
+    "level": (Categorical([1, 10, None], ordered=True), [1, 10, None]),
+    "flag": (Categorical([False, True]), [False, True]),
+    "depth": (Integer(1, 3, when={"kind": ["a", "b"]}), [1, 2, 3]),
+    "decay": (Real(0, 1, when={"kind": ["a"]}), [0.0, 0.5, 1.0]),
+}
+CONTINUOUS = {"x", "rate", "decay"}
+QUICK = {"restart_after": 6, "refinement_frequency": 1, "population": 12, "generations": 1}
+MODES = {
+    "auto": {},
+    "constraints": {},
+    "noise": {"noisy": True},
+    "objectives": {"direction": ["minimize", "maximize"]},
+    "msrsm": {"strategy": MSRSM(global_steps=2, **QUICK)},
+    "gutmann": {"strategy": Gutmann(global_steps=2, inf_step=True, **QUICK)},
+}
+MISHAPS = [None, math.nan, math.inf, -math.inf, 0.0, 1e20, -1e308, 1e308, 5e-324]
+
+
+def without_c(params):
+    return params["kind"] != "c"
+
+
+def not_far_left(params):
+    return params.get("x", 0) > -0.5
+
+
+def bowl(params):
+    numbers = [value for value in params.values() if isinstance(value, int | float)]
+    return KINDS.index(params["kind"]) + sum((value - 0.3) ** 2 for value in numbers)
+
+
+OBJECTIVES = [
+    bowl,
+    lambda params: round(bowl(params), 1),
+    lambda params: None if params["kind"] == "b" else bowl(params),
+    lambda params: 1.0,
+]
+
+
+class Calls(RuleBasedStateMachine):
+    """Makes each call on an unbroken optimizer, and on a twin that is saved and loaded."""
+
+    def __init__(self, mode, runs):
+        super().__init__()
+        self.mode, self.runs = mode, runs
+        self.told, self.values, self.pending, self.pair = [], [], [], []
+
+    @initialize(
+        names=st.lists(st.sampled_from(list(VARIABLES)), min_size=1, max_size=4, unique=True),
+        objective=st.sampled_from(OBJECTIVES),
+        feasible=st.sampled_from([None, without_c, not_far_left]),
+        budget=st.sampled_from([None, 5, 200]),
+        n_initial=st.sampled_from([None, 0, 5]),
+        constrained=st.booleans(),
+        seed=st.integers(0, 2**32),
+    )
+    def start(self, names, objective, constrained, **options):
+        self.space = {"kind": Categorical(KINDS)} | {name: VARIABLES[name][0] for name in names}
+        self.levels = {"kind": KINDS} | {name: VARIABLES[name][1] for name in names}
+        self.objective, self.feasible = objective, options["feasible"]
+        self.constrained = self.mode == "constraints" or (
+            constrained and self.mode in ("noise", "objectives")
+        )
+        self.pair = [RBFOptimizer(self.space, **options, **MODES[self.mode]) for _ in range(2)]
+
+    def active(self, name, params):
+        return self.space[name].when is None or params["kind"] in self.space[name].when["kind"]
+
+    def draw_point(self, data):
+        drawn = {name: data.draw(st.sampled_from(some)) for name, some in self.levels.items()}
+        return {name: value for name, value in drawn.items() if self.active(name, drawn)}
+
+    def ask(self, n=None, fixed=None):
+        answers = []
+        for optimizer in self.pair:
+            try:
+                answer = optimizer.ask(n, fixed=fixed)
+                answers.append([answer] if n is None else answer)
+            except SpaceExhausted:
+                answers.append([])
+        assert answers[0] == answers[1]
+        for params in answers[0]:
+            assert list(params) == [name for name in self.space if self.active(name, params)]
+            for name, value in params.items():
+                some = self.levels[name]
+                assert some[0] <= value <= some[-1] if name in CONTINUOUS else value in some
+            assert params.items() >= (fixed or {}).items()
+            assert self.feasible is None or self.feasible(params)
+            assert self.mode == "noise" or params not in self.told + self.pending
+            self.pending.append(params)
+        if len(answers[0]) < (n or 1):
+            assert self.mode != "noise"
+            assert not CONTINUOUS & {"x", "rate"} & (self.space.keys() - (fixed or {}).keys())
+        return answers[0]
+
+    def tell(self, params, value, level=None):
+        level = 0.4 - params.get("x", 0.2 * len(params)) if level is None else level
+        for optimizer in self.pair:
+            optimizer.tell(
+                params,
+                (value, params.get("x", 0.0)) if self.mode == "objectives" else value,
+                constraints=[level] if self.constrained else None,
+            )
+        self.told.append(params)
+        self.values.append(math.nan if value is None else value)
+        if params in self.pending:
+            self.pending.remove(params)
+
+    @rule(count=st.sampled_from([3, 12, 30]))
+    def run_for_a_while(self, count):
+        for _ in range(count):
+            for params in self.ask():
+                self.tell(params, self.objective(params))
+
+    @rule(n=st.integers(1, 4))
+    def ask_for_a_batch(self, n):
+        self.ask(n)
+
+    @rule(data=st.data(), count=st.integers(1, 4), fail=st.booleans())
+    def run_with_fixed_values(self, data, count, fail):
+        point = self.draw_point(data)
+        if self.feasible is None or self.feasible(point):
+            names = data.draw(st.sets(st.sampled_from(list(point)), min_size=1))
+            for _ in range(count):
+                for params in self.ask(fixed={name: point[name] for name in sorted(names)}):
+                    self.tell(params, None if fail else self.objective(params))
+
+    @precondition(lambda self: self.pending)
+    @rule(data=st.data(), outcome=st.sampled_from(["result", "mishap", "cancel"]))
+    def settle_a_pending_point(self, data, outcome):
+        params = data.draw(st.sampled_from(self.pending))
+        if outcome == "cancel":
+            self.pending.remove(params)
+            for optimizer in self.pair:
+                optimizer.cancel(params)
+        elif outcome == "result":
+            self.tell(params, self.objective(params))
+        else:
+            self.tell(params, *(data.draw(st.sampled_from(MISHAPS)) for _ in range(2)))
+
+    @precondition(lambda self: not self.pending)  # A round number may be a pending point's copy.
+    @rule(data=st.data(), mark=st.booleans())
+    def bring_an_unasked_point(self, data, mark):
+        params = self.draw_point(data)
+        if mark:
+            self.pending.append(params)
+            for optimizer in self.pair:
+                optimizer.mark_pending(params)
+        else:
+            self.tell(params, self.objective(params))
+
+    @precondition(lambda self: self.told and not self.pending)
+    @rule(data=st.data(), value=st.sampled_from([-1.0, 0.5, *MISHAPS]))
+    def repeat_a_point(self, data, value):
+        self.tell(data.draw(st.sampled_from(self.told)), value)
+
+    @rule(pickled=st.booleans())
+    def save_and_load(self, pickled):
+        if pickled:
+            self.pair[1] = pickle.loads(pickle.dumps(self.pair[1]))
+            return
+        with tempfile.TemporaryDirectory() as folder:
+            self.pair[1].save(Path(folder) / "run.json")
+            self.pair[1] = RBFOptimizer.load(Path(folder) / "run.json", feasible=self.feasible)
+
+    @precondition(lambda self: np.isfinite(self.values).any())
+    @rule()
+    def read_the_model(self):
+        assert np.isfinite(self.pair[1].predict(self.told[-5:])).all()
+        assert repr(self.pair[1]) == repr(self.pair[0])
+
+    @invariant()
+    def nothing_is_lost(self):
+        for optimizer in self.pair:
+            assert optimizer.told == self.told
+            assert sorted(map(repr, optimizer.pending)) == sorted(map(repr, self.pending))
+
+    def teardown(self):
+        if self.pair:
+            unbroken, loaded = (optimizer.history() for optimizer in self.pair)
+            assert loaded.equals(unbroken)
+            np.testing.assert_array_equal(unbroken.filter(regex="^value").iloc[:, 0], self.values)
+            self.runs.append(" ".join(unbroken["step"]))
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_legal_calls_in_any_order(mode):
+    runs = []
+    run_state_machine_as_test(
+        lambda: Calls(mode, runs),
+        settings=settings(
+            max_examples=int(os.environ.get("RBFSEARCH_EXAMPLES", "6")),
+            stateful_step_count=25,
+            derandomize=True,
+            deadline=None,
+            phases=[Phase.generate],  # Shrinking a long run takes minutes.
+            suppress_health_check=list(HealthCheck),
+        ),
+    )
+    restarts = mode not in ("noise", "objectives")
+    assert any(re.search("global.* initial" if restarts else "global", steps) for steps in runs)
