@@ -184,6 +184,7 @@ class TestProcessesWithOneSeed:
     def test_running_points_are_apart_and_the_study_optimizes(self, run_workers, tmp_path, file):
         study = run_workers(tmp_path / file, bowl, 6)
         found = points(study.trials)
+        assert pdist(found[:8]).min() > 0.01
         assert pdist(found).min() > 1e-6
         for start in range(0, 24, N_WORKERS):
             assert pdist(found[start : start + N_WORKERS]).min() > 1e-4
