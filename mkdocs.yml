@@ -57,6 +57,7 @@ nav:
       - The paper's methods: method.md
   - Benchmarks:
       - Evaluations, time and memory: benchmarks/index.md
+      - What each mechanism earns: benchmarks/factorial.md
       - Optuna: benchmarks/optuna.md
       - scikit-learn: benchmarks/scikit-learn.md
       - Parallel runs: benchmarks/parallel.md

@@ -113,7 +113,7 @@ def enlarged():
 
 @cache
 def bbob(dimension=5, instance=1):
-    """COCO's 24 noiseless functions, shifted and rotated so that the centre is no help."""
+    """COCO's 24 noiseless functions, shifted and rotated so that the center is no help."""
     import cocoex
 
     functions = [cocoex.BareProblem("bbob", number, dimension, instance) for number in range(1, 25)]
@@ -129,6 +129,32 @@ def bbob(dimension=5, instance=1):
         )
         for number, function in enumerate(functions, start=1)
     )
+
+
+@cache
+def on_grids(dimension=10, instance=1):
+    """Every other COCO function, with four fifths of its variables on grids through the optimum."""
+    import cocoex
+
+    levels = np.repeat([2, 4, 8, 16], dimension // 5)
+
+    def discretize(number):
+        function = cocoex.BareProblem("bbob", number, dimension, instance)
+        steps = 10 / levels
+        starts = -5 + (function.best_parameter()[: len(levels)] + 5) % steps
+        reals = np.ones(dimension - len(levels))
+        return Problem(
+            f"f{number:02}_d{dimension}_grid",
+            lambda x: function(np.append(starts + steps * x[: len(levels)], x[len(levels) :])),
+            np.append(0 * levels, -5 * reals),
+            np.append(levels - 1, 5 * reals),
+            "I" * len(levels) + "R" * len(reals),
+            float(function.best_value()),
+            budget=20 * (dimension + 1),
+        )
+
+    # The optimum of the linear slope is a corner, which no such grid holds.
+    return tuple(discretize(number) for number in range(1, 25, 2) if number != 5)
 
 
 @cache
