@@ -76,7 +76,7 @@ def _neighborhood(
 
 
 def _outliers(z: Floats, rises: Floats) -> Mask:
-    """Mark the rises from the center that are far too high for their distance: mishaps, or penalties."""
+    """Mark the rises from the center that are far too steep: mishaps, or penalties."""
     steepness = rises / (const.REMAINDER_FLOOR + squared_norms(z))
     rising = np.sort(steepness[steepness > 0])
     typical = rising[len(rising) // 2] if len(rising) else np.inf
