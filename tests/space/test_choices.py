@@ -25,7 +25,7 @@ FIVE = {
     "dates": [dt.date(2024, 1, day) for day in range(1, 6)],
     "complex": list(np.arange(5) * 1j),
     "records": np.array(list(enumerate(DAYS)), dtype=[("n", int), ("day", DAYS.dtype)]),
-    "pairs of days": np.column_stack([DAYS, DAYS + 1]),
+    "pairs of days": np.column_stack([DAYS, DAYS + np.timedelta64(1, "D")]),
     "nested": [{"since": day} for day in DAYS],
 }
 

@@ -201,8 +201,11 @@ class Mirror:
         known = self._inferred.known(self._trials[number])
         fixed = self._inferred.fill(pins | known)
         try:
-            for _ in range(_MOST_ATTEMPTS):
-                self._running[number] = point = optimizer.ask(fixed=fixed)
+            for attempt in range(2 * _MOST_ATTEMPTS):
+                if attempt < _MOST_ATTEMPTS:
+                    self._running[number] = point = optimizer.ask(fixed=fixed)
+                else:  # The search is circling among fractions that round alike.
+                    point = self._inferred.fill(fixed, self._rng(number, attempt).random)
                 twin = self._twin(point, fixed)
                 if twin is None:
                     break
