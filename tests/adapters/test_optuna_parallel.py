@@ -94,6 +94,27 @@ def test_worker_gives_way_to_one_that_chose_alike_meanwhile(monkeypatch, n_befor
     assert not first_choice.items() <= study.trials[n_before].params.items()
 
 
+def test_a_rival_is_compared_when_some_parameters_are_inactive(monkeypatch):
+    def branches(trial):
+        kind = trial.suggest_categorical("kind", ["x", "y"])
+        return trial.suggest_float(kind, 0, 1)
+
+    study = optuna.create_study(sampler=RBFSampler(seed=0))
+    study.optimize(branches, n_trials=6)
+    write_plan, first_choice = private_api.write_plan, {}
+
+    def write_after_a_rival(study, trial, plan):
+        monkeypatch.undo()
+        first_choice.update(plan, kind="xy"[plan["kind"]])
+        study.enqueue_trial(first_choice)
+        write_plan(study, trial, plan)
+
+    monkeypatch.setattr(private_api, "write_plan", write_after_a_rival)
+    study.optimize(branches, n_trials=1)
+    assert study.trials[6].params.keys() < {"kind", "x", "y"}
+    assert study.trials[6].params != first_choice
+
+
 def open_storage(path):
     if path.suffix == ".log":
         return JournalStorage(JournalFileBackend(str(path)))

@@ -179,11 +179,11 @@ class Mirror:
             return False
         self._revise_space()
         space, locate = self._inferred.space, self._inferred.locate
-        ours = space.encode(locate(self._trials[trial.number]))
+        ours = np.nan_to_num(space.encode(locate(self._trials[trial.number])), nan=-1)
         reach = np.where(space.sizes < math.inf, 0.0, too_close)
         return any(
             (theirs := locate(rival)) != self._running.get(rival.number)
-            and np.allclose(ours, space.encode(theirs), rtol=0, atol=reach, equal_nan=True)
+            and (np.abs(ours - np.nan_to_num(space.encode(theirs), nan=-1)) <= reach).all()
             for rival in rivals
         )
 
