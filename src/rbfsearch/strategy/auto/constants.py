@@ -39,7 +39,7 @@ OUTLIER_RATIO = 100.0  # to the median steepness. Needed where mishaps strike at
 NOISY_RIDGES = (0.0, 1e-3, 1e-2, 1e-1, 1.0, 10.0)  # Needed where nodes are replicates
 
 # The acquisition function and its search
-EXPLORATION = 1.25  # on the global standard deviation. Beats 1 on tuning
+EXPLORATION = 1.1  # on the global standard deviation. Tuning prefers 1.3, and COCO 1
 REGION_RADII = (0.12, 0.55)  # of the regional box. Like half those
 OCTAVES = 4.3  # the range of step sizes. Beats 3 on COCO
 FINAL_SHRINKAGE = 0.22  # of those, by the last generation. Beats 0.08 under noise
