@@ -75,7 +75,7 @@ def test_the_first_point_that_is_neither_taken_nor_forbidden_is_proposed():
     domain = domain_of({"x": Integer(0, 2)}, rule=lambda params: params["x"] != 1)
     points = np.array([[0.0], [0.5], [1.0]])
     domain.history.add_pending(domain.first(points, "step"))
-    assert [domain.allows(point) for point in points] == [False, False, True]
+    assert domain.best(points, np.arange(3.0), count=3).tolist() == [2]
     assert domain.first(points, "step").params == {"x": 2}
     assert Domain(domain.history, repeats=True).first(points, "step").params == {"x": 0}
 

@@ -108,12 +108,6 @@ class Domain:
             matching &= is_among(points[:, column], levels)
         return matching
 
-    def allows(self, point: Floats) -> bool:
-        """Screen a repaired point more cheaply than `admit`, which has the last word."""
-        if not self.repeats and self.history.is_taken(point):
-            return False
-        return self.rule is None or bool(self.rule(self.space.decode(point) | self._fixed))
-
     def admit(self, point: Floats, step: str) -> Proposal | None:
         """Return a repaired point as a proposal, unless it is taken or forbidden."""
         if not self.repeats and self.history.is_taken(point):
@@ -128,9 +122,14 @@ class Domain:
 
     def best(self, points: Floats, scores: Floats, count: int) -> Indices:
         """Return the rows of up to `count` different allowed points, least finite score first."""
-        order, rows = np.argsort(scores, kind="stable"), dict[bytes, int]()
-        for row in order[np.isfinite(scores[order])].tolist():
-            if (key := points[row].tobytes()) not in rows and self.allows(points[row]):
+        order = np.argsort(scores, kind="stable")[: np.count_nonzero(scores < np.inf)]
+        # The bytes of all points at once: this loop is the hottest of a population search.
+        keys = points[order].view(f"V{points.itemsize * self.space.dimension}").ravel().tolist()
+        rows: dict[bytes, int] = {}
+        for row, key in zip(order.tolist(), keys, strict=True):
+            if key in rows or (not self.repeats and self.history.has_key(key)):
+                continue
+            if self.rule is None or self.rule(self.space.decode(points[row]) | self._fixed):
                 rows[key] = row
                 if len(rows) == count:
                     break

@@ -152,7 +152,10 @@ class History:
 
     def is_taken(self, point: Floats) -> bool:
         """Whether a canonical point was told or is pending."""
-        key = point.tobytes()
+        return self.has_key(point.tobytes())
+
+    def has_key(self, key: bytes) -> bool:
+        """Whether the point with these bytes was told or is pending."""
         return key in self._told or key in self._pending
 
     def add(self, evaluation: Evaluation) -> None:

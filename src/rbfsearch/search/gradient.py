@@ -43,8 +43,7 @@ def descend(criterion: Smooth, box: Box, start: Floats) -> Floats:
     or choice at a time while that helps, and the continuous ones are optimized once more.
     """
     space = box.space
-    ordered = box.domain.free & ~space.unordered
-    ordered[[parent for condition in space.conditions.values() for parent in condition]] = False
+    ordered = box.domain.free & ~space.unordered & ~space.is_parent
     discrete = box.domain.free & np.isfinite(space.sizes)
     point = _slide(criterion, box, start, ordered)
     if discrete.any():

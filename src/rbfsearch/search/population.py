@@ -34,7 +34,8 @@ def evolve(
     for generation in range(generations + 1):
         if generation:
             population = breed(points if len(points) else population, generation / generations)
-        points, scores = np.vstack([points, population]), np.append(scores, acquisition(population))
+        points = np.concatenate([points, population])
+        scores = np.concatenate([scores, acquisition(population)])
         rows = domain.best(points, scores, survivors)
         points, scores = points[rows], scores[rows]
     return points
@@ -62,7 +63,8 @@ def genetic_search(acquisition: Acquisition, box: Box, size: int, generations: i
         children = np.where(rng.random(mothers.shape) < 0.5, mothers, fathers)
         lots = rng.random(mothers.shape)
         redrawn = (lots < FINAL_MUTATION_RATE * progress) | (lots == lots.min(axis=1)[:, None])
-        mutants = np.where(redrawn, box.draw(quarter), parents[0])
-        return box.repair(np.vstack([children, mutants, box.draw(size - 3 * quarter)]))
+        drawn = box.draw(size - 2 * quarter)
+        mutants = np.where(redrawn, drawn[:quarter], parents[0])
+        return box.repair(np.concatenate([children, mutants, drawn[quarter:]]))
 
     return evolve(acquisition, box.domain, box.sample(size), breed, generations, quarter)

@@ -17,7 +17,7 @@ import reprlib
 from collections.abc import Collection, Iterator, Mapping
 from difflib import get_close_matches
 from graphlib import CycleError, TopologicalSorter
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -50,6 +50,8 @@ class Space:
         The number of values of each variable; infinite for a continuous one.
     unordered : ndarray of bool, shape (dimension,)
         Categorical variables whose choices have no order.
+    is_parent : ndarray of bool, shape (dimension,)
+        Variables that others depend on.
     ordinal : ndarray of int
         The variables that make one feature each, in the order of those features, which come first.
     one_hot : ndarray of int
@@ -77,7 +79,7 @@ class Space:
             column: [(parent, np.sort(levels)) for parent, levels in condition.items()]
             for column, condition in self.conditions.items()
         }
-        self._parents = {parent for condition in conditions.values() for parent in condition}
+        self.is_parent = np.isin(range(self.dimension), [*chain(*conditions.values())])
 
         spread = self.unordered & (self.sizes > 2)
         self.ordinal = np.flatnonzero(~spread & (self.sizes > 1))
@@ -155,7 +157,7 @@ class Space:
         for column in self._order:
             if column not in self.conditions or self._is_active(column, point):
                 yield (axis := self.axes[column])
-                if column in self._parents and axis.name in params:
+                if self.is_parent[column] and axis.name in params:
                     point[column] = axis.encode(params[axis.name])
 
     def check_names(self, params: Any) -> None:
@@ -203,7 +205,7 @@ class Space:
 
     def snap(self, coordinates: Floats) -> Floats:
         """Return the nearest points of the space to rows of finite coordinates."""
-        points = np.clip(coordinates, 0.0, 1.0)
+        points = coordinates.clip(0.0, 1.0)
         if len(self._even):
             intervals = self._intervals[self._even]
             points[:, self._even] = np.rint(points[:, self._even] * intervals) / intervals
@@ -227,6 +229,8 @@ class Space:
 
     def embed(self, points: Floats) -> Floats:
         """Return the features of points. An inactive variable sits mid-range, or has no choice."""
+        if len(self.ordinal) == self.dimension and not self.conditions:
+            return points.copy()
         features = np.zeros((len(points), self.n_features))
         ordinal = points[:, self.ordinal]
         features[:, : len(self.ordinal)] = (

@@ -93,18 +93,21 @@ class RadialKernel(Kernel):
     def __post_init__(self) -> None:
         self.degree = RADIAL[self.name][0]
 
+    def profile(self, squared: Floats) -> Floats:
+        """Return φ at squared distances."""
+        return RADIAL[self.name][1](squared, self.shape)
+
     def matrix(self, left: Floats, right: Floats) -> Floats:
-        return RADIAL[self.name][1](squared_distances(left, right), self.shape)
+        return self.profile(squared_distances(left, right))
 
     def diagonal(self, inputs: Floats) -> Floats:
-        return RADIAL[self.name][1](np.zeros(len(inputs)), self.shape)
+        return self.profile(np.zeros(len(inputs)))
 
     def with_gradient(self, features: Floats, nodes: Floats) -> tuple[Floats, Floats]:
         """Return the kernel between one point and k nodes, and its gradients, shape (n, k)."""
-        _, profile, slope = RADIAL[self.name]
         offsets = features - nodes
         squared = squared_norms(offsets)
-        return profile(squared, self.shape), 2 * slope(squared, self.shape) * offsets.T
+        return self.profile(squared), 2 * RADIAL[self.name][2](squared, self.shape) * offsets.T
 
 
 def squared_norms(rows: Floats) -> Floats:

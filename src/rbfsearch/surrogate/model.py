@@ -70,19 +70,19 @@ class Surrogate(Generic[K_co]):
         other.signal_variance = self.signal_variance  # Fantasies are no evidence.
         return other
 
-    def mean(self, features: Floats) -> Floats:
-        """Return s, shape (count, m)."""
+    def mean(self, features: Floats, rows: Floats | None = None) -> Floats:
+        """Return s, shape (count, m). `rows` is the kernel from there to the nodes, if known."""
         inputs = self.kernel.transform(features)
-        tail = monomials(inputs, self.kernel.degree) @ self._tail
-        return self.kernel.matrix(inputs, self.inputs) @ self.weights + tail
+        rows = self.kernel.matrix(inputs, self.inputs) if rows is None else rows
+        return rows @ self.weights + monomials(inputs, self.kernel.degree) @ self._tail
 
-    def mean_and_power(self, features: Floats) -> tuple[Floats, Floats]:
+    def mean_and_power(self, features: Floats, rows: Floats | None = None) -> tuple[Floats, Floats]:
         """Return s, and the squared power function, shape (count,)."""
         inputs = self.kernel.transform(features)
-        kernel_rows = self.kernel.matrix(inputs, self.inputs)
+        rows = self.kernel.matrix(inputs, self.inputs) if rows is None else rows
         tail_rows = monomials(inputs, self.kernel.degree)
-        power = self.system.power(kernel_rows, tail_rows, self.kernel.diagonal(inputs))
-        return kernel_rows @ self.weights + tail_rows @ self._tail, power
+        power = self.system.power(rows, tail_rows, self.kernel.diagonal(inputs))
+        return rows @ self.weights + tail_rows @ self._tail, power
 
     def posterior(self, features: Floats) -> tuple[Floats, Floats]:
         """Return the posterior mean and standard deviation, each of shape (count, m)."""

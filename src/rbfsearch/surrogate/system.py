@@ -30,7 +30,7 @@ RANK_TOLERANCE = 1e-9
 def monomials(inputs: Floats, degree: int) -> Floats:
     """Return the tail's basis at rows of inputs: nothing, 1, or 1 and the coordinates."""
     ones = np.ones((len(inputs), min(degree + 1, 1)))
-    return np.hstack([ones, inputs]) if degree >= 1 else ones
+    return np.concatenate([ones, inputs], axis=1) if degree >= 1 else ones
 
 
 class Factorization:

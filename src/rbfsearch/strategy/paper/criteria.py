@@ -12,7 +12,7 @@ import numpy as np
 
 from rbfsearch.arrays import Floats
 from rbfsearch.space import Space
-from rbfsearch.surrogate.kernels import RadialKernel, distances
+from rbfsearch.surrogate.kernels import RadialKernel, squared_distances
 from rbfsearch.surrogate.model import Surrogate
 
 # Nodes closer than this would make the system singular.
@@ -34,6 +34,12 @@ class Estimate:
         mean, gradient = self.model.mean_and_gradient(features)
         return float(mean[0]), gradient[:, 0]
 
+    def _measure(self, points: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return the features of points, the kernel from them to the nodes, and dist."""
+        features = self.space.embed(points)
+        squared = squared_distances(features, self.model.nodes)
+        return features, self.model.kernel.profile(squared), np.sqrt(squared.min(axis=1))
+
 
 class WeightedScore(Estimate):
     """MSRSM's score, α (max dist - dist) / range(dist) + β (s - min s) / range(s).
@@ -50,15 +56,14 @@ class WeightedScore(Estimate):
         weights: tuple[float, float],
     ) -> None:
         super().__init__(space, model)
-        values, dist = super().__call__(reference), distances(space.embed(reference), model.nodes)
+        values, dist = super().__call__(reference), self._measure(reference)[2]
         self._per_distance = weights[0] / max(np.ptp(dist), MIN_DISTANCE)
         self._per_value = weights[1] / max(np.ptp(values), NEGLIGIBLE)
         self._offset = self._per_distance * dist.max() - self._per_value * values.min()
 
     def __call__(self, points: Floats) -> Floats:
-        features = self.space.embed(points)
-        dist = distances(features, self.model.nodes)
-        scores = self._per_value * self.model.mean(features)[:, 0] - self._per_distance * dist
+        features, rows, dist = self._measure(points)
+        scores = self._per_value * self.model.mean(features, rows)[:, 0] - self._per_distance * dist
         return np.where(dist < MIN_DISTANCE, np.inf, scores + self._offset)
 
     def with_gradient(self, features: Floats) -> tuple[float, Floats]:
@@ -81,11 +86,11 @@ class Bumpiness(Estimate):
         self.target = target
 
     def __call__(self, points: Floats) -> Floats:
-        features = self.space.embed(points)
-        mean, power = self.model.mean_and_power(features)
+        features, rows, dist = self._measure(points)
+        mean, power = self.model.mean_and_power(features, rows)
         gap = mean[:, 0] - self.target if self.target > -np.inf else 1.0
         scores = np.log((gap**2 + NEGLIGIBLE) / (power + NEGLIGIBLE))
-        return np.where(distances(features, self.model.nodes) < MIN_DISTANCE, np.inf, scores)
+        return np.where(dist < MIN_DISTANCE, np.inf, scores)
 
     def with_gradient(self, features: Floats) -> tuple[float, Floats]:
         """Differentiate P = φ(0) - 2 c'u + c' K c, for cardinal values c and kernel row u."""

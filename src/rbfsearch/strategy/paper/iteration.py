@@ -6,6 +6,8 @@ for the local step. Values are scaled to [0, 1], so the least is 0.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from rbfsearch.arrays import Floats
@@ -27,6 +29,8 @@ MIN_DISTANCE_WEIGHT = 0.05
 LOCAL_TARGET = 1e-2
 # Regis and Shoemaker's ν: a late step's box reaches this times the share of the cycle left.
 BOX_SCALE = 0.5
+# The solver only has to find the basin of y*, since a descent follows.
+BASIN_EFFORT = 0.25
 REFERENCE_POINTS = 100
 MAX_SAMPLED_VARIABLES = 30
 
@@ -86,19 +90,20 @@ def target(values: Floats, position: int, steps: int, least: float) -> float:
     return least - left**2 * max(largest - least, 0)
 
 
-def _solve(settings: PaperSettings, criterion: Estimate, box: Box) -> Floats:
-    """Return the points that the chosen solver finds, best first."""
+def _solve(settings: PaperSettings, criterion: Estimate, box: Box, effort: float = 1.0) -> Floats:
+    """Return the points that the chosen solver finds with a share of its work, best first."""
     if settings.search == "genetic":
-        return genetic_search(criterion, box, settings.population, settings.generations)
+        generations = int(effort * settings.generations)
+        return genetic_search(criterion, box, settings.population, generations)
     if settings.search == "sampling":
         variables = int(np.clip(box.domain.free.sum(), 1, MAX_SAMPLED_VARIABLES))
-        return sampling_search(criterion, box, settings.samples * variables)
+        return sampling_search(criterion, box, math.ceil(effort * settings.samples * variables))
     return gradient_search(criterion, box)
 
 
 def _minimizer(settings: PaperSettings, estimate: Estimate, box: Box, incumbent: Floats) -> Floats:
     """Return y*, the surrogate's minimizer: the solver's, or the incumbent's, after a descent."""
-    starts = np.vstack([incumbent, _solve(settings, estimate, box)[:1]])
+    starts = np.vstack([incumbent, _solve(settings, estimate, box, BASIN_EFFORT)[:1]])
     return descend(estimate, box, starts[estimate(starts).argmin()])
 
 

@@ -42,8 +42,7 @@ class Chart:
     def __init__(self, domain: Domain, center: Floats) -> None:
         self.domain, self.space, self.center = domain, domain.space, center
         space = self.space
-        self._moving = domain.free & ~np.isnan(center)
-        self._moving[[parent for parents in space.conditions.values() for parent in parents]] = 0
+        self._moving = domain.free & ~np.isnan(center) & ~space.is_parent
         self._origin = space.embed(center[None])[0]
         own_choice = np.isin(space.owners, space.one_hot) & (self._origin == 1)
         self._features = np.flatnonzero(self._moving[space.owners] & ~own_choice)
