@@ -39,17 +39,18 @@ from sklearn.tree import DecisionTreeClassifier
 from sklearn.utils import all_estimators
 
 from rbfsearch import Categorical, RBFOptimizer, RBFSearchCV, default_space
-from rbfsearch.adapters.sklearn.default_spaces.feeds import Feed
-from rbfsearch.adapters.sklearn.default_spaces.recipes import RECIPES
-from rbfsearch.adapters.sklearn.default_spaces.scales import Scales
+from rbfsearch.adapters.sklearn.families import FAMILIES
+from rbfsearch.adapters.sklearn.sizing.feeds import Feed
+from rbfsearch.adapters.sklearn.sizing.scales import Scales
 
 X, y = CLASSES = make_classification(120, 9, n_informative=4, n_classes=3, random_state=0)
 VALUES = make_regression(120, 9, noise=5, random_state=0)
 BOOSTERS = [
     *(f"xgboost.XGB{kind}" for kind in ("Classifier", "Regressor", "RFClassifier", "RFRegressor")),
     *(f"lightgbm.LGBM{kind}" for kind in ("Classifier", "Regressor")),
+    *(f"catboost.CatBoost{kind}" for kind in ("Classifier", "Regressor")),
 ]
-KNOWN = [name for name in RECIPES if name.startswith("sklearn.")] + BOOSTERS
+KNOWN = [name for name in FAMILIES if name.startswith("sklearn.")] + BOOSTERS
 CLASS_BY_NAME = dict(all_estimators())
 LOGISTIC_PENALTY = "alpha" if hasattr(LogisticRegression(), "alpha") else "C"
 
@@ -67,8 +68,18 @@ def make(name, **params):
     if package == "sklearn":
         return CLASS_BY_NAME[kind](**params)
     pytest.importorskip(package)
-    quiet = {"verbose": -1} if package == "lightgbm" else {}
-    return getattr(import_module(package), kind)(n_jobs=1, **quiet, **params)
+    quiet = {
+        "lightgbm": {"n_jobs": 1, "verbose": -1},
+        "xgboost": {"n_jobs": 1},
+        "catboost": {"thread_count": 1, "verbose": 0, "allow_writing_files": False},
+    }
+    return getattr(import_module(package), kind)(**quiet[package], **params)
+
+
+def names_of(estimator):
+    """CatBoost lists only the parameters that were set."""
+    hidden = {"iterations", "random_state"} if "CatBoost" in type(estimator).__name__ else set()
+    return estimator.get_params().keys() | hidden
 
 
 def data_for(estimator):
@@ -93,7 +104,7 @@ def extremes(space):
 def assert_all_valid(estimator):
     """Any warning is an error here, so this also finds deprecated values."""
     data = data_for(estimator)
-    short = dict.fromkeys(estimator.get_params().keys() & {"n_estimators", "max_iter"}, 3)
+    short = dict.fromkeys(names_of(estimator) & {"n_estimators", "max_iter", "iterations"}, 3)
     for params in extremes(default_space(estimator, *data)):
         clone(estimator).set_params(**params | short).fit(*data)
 
@@ -132,6 +143,12 @@ def test_every_extreme_is_valid(name):
         ),
         ("lightgbm.LGBMRegressor", {"boosting_type": "goss"}, {"num_leaves"}, {"subsample"}),
         ("lightgbm.LGBMRegressor", {"subsample_freq": 5}, {"subsample"}, {"subsample_freq"}),
+        (
+            "catboost.CatBoostRegressor",
+            {"max_depth": 2, "rsm": 1},
+            {"iterations"},
+            {"depth", "rsm"},
+        ),
         ("lightgbm.LGBMRegressor", {"min_data_in_leaf": 5}, set(), {"min_child_samples"}),
     ],
 )
@@ -146,8 +163,8 @@ def test_what_the_user_set_stays_and_decides_what_else_applies(name, params, pre
 @pytest.mark.parametrize("name", KNOWN)
 def test_the_untuned_estimator_is_the_first_candidate_and_is_learned_from(name):
     estimator = make(name)
-    quick = {"n_estimators": 3, "max_iter": 20, "random_state": 0}
-    estimator.set_params(**{key: quick[key] for key in quick.keys() & estimator.get_params()})
+    quick = {"n_estimators": 3, "iterations": 3, "max_iter": 20, "random_state": 0}
+    estimator.set_params(**{key: quick[key] for key in quick.keys() & names_of(estimator)})
     data = data_for(estimator)
     options = {"cv": 2, "scoring": "accuracy" if is_classifier(estimator) else "r2"}
     search = RBFSearchCV(estimator, n_iter=2, random_state=0, refit=False, **options).fit(*data)
@@ -317,6 +334,6 @@ def test_the_boosting_packages_are_not_imported():
     code = (
         "import sys, rbfsearch, sklearn.svm;"
         "rbfsearch.default_space(sklearn.svm.SVC(), [[0], [1]], [0, 1]);"
-        "assert not {'xgboost', 'lightgbm'} & set(sys.modules)"
+        "assert not {'xgboost', 'lightgbm', 'catboost'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)

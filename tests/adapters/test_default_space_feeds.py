@@ -32,6 +32,7 @@ from tests.adapters.test_default_space import (
     data_for,
     extremes,
     make,
+    names_of,
     pytestmark,  # noqa: F401
 )
 
@@ -153,8 +154,8 @@ def test_weights_of_another_scale_give_the_same_models_within_the_ranges(name):
     if not has_fit_parameter(estimator, "sample_weight"):
         pytest.skip("it takes no weights")
     X, y = data_for(estimator)
-    fixed = {"n_estimators": 3, "max_iter": 5, "random_state": 0}
-    fixed = {key: fixed[key] for key in fixed.keys() & estimator.get_params()}
+    fixed = {"n_estimators": 3, "iterations": 3, "max_iter": 5, "random_state": 0}
+    fixed = {key: fixed[key] for key in fixed.keys() & names_of(estimator)}
     if name.startswith(("sklearn.SV", "sklearn.Linear")):
         fixed.pop("max_iter")  # their solvers take other paths to the same model
 

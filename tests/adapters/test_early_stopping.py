@@ -46,14 +46,13 @@ def search(estimator, space=None, **options):
 
 
 def test_our_names_for_early_stopping_and_other_parameters_are_all_of_lightgbms():
-    from rbfsearch.adapters.sklearn.default_spaces.boosters import _LIGHTGBM_SYNONYMS
-    from rbfsearch.adapters.sklearn.early_stopping import _SWITCHES
+    from rbfsearch.adapters.sklearn.families.lightgbm import _SYNONYMS, FAMILIES
 
     groups = [
         set(names) for names in lightgbm.basic._ConfigAliases._get_all_param_aliases().values()
     ]
-    assert set(_SWITCHES["lightgbm.LGBMModel"]) in groups
-    for name, others in _LIGHTGBM_SYNONYMS.items():
+    assert {name for name in FAMILIES["lightgbm.LGBMModel"].stoppers if "." not in name} in groups
+    for name, others in _SYNONYMS.items():
         assert {name, *others.split()} in groups
 
 

@@ -639,16 +639,5 @@ def test_a_backend_that_returns_all_results_together_works_too():
     assert forked == svc_candidates()
 
 
-def test_runs_on_a_dask_cluster():
-    distributed = pytest.importorskip("distributed")
-    with (
-        distributed.LocalCluster(
-            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
-        ) as cluster,
-        distributed.Client(cluster),
-        distributed.get_task_stream() as tasks,
-        parallel_config("dask"),
-    ):
-        on_cluster = svc_candidates(n_jobs=-1)
-    assert tasks.data
-    assert on_cluster == svc_candidates()
+def test_runs_on_a_dask_cluster(on_dask):
+    assert on_dask(lambda: svc_candidates(n_jobs=-1)) == svc_candidates()

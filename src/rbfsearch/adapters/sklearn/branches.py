@@ -1,6 +1,6 @@
 """Read `param_distributions`, and join a list of spaces into one conditional space."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rbfsearch.adapters.sklearn.notices import warn
+from rbfsearch.arrays import Floats
 from rbfsearch.space import Categorical, Integer, Params, Real, Space, Variable, as_variable
 
 _BRANCH = "branch"
@@ -30,6 +31,8 @@ class Branches:
     ----------
     variables : dict
         The optimizer's space.
+    names : set of str
+        The estimator's parameters in it.
     """
 
     def __init__(self, param_distributions: Any) -> None:
@@ -41,6 +44,23 @@ class Branches:
         self._spaces = [Space(branch) if branch else None for branch in self._branches]
         self._joined = len(self._branches) > 1 or not self._branches[0]
         self.variables = self._join() if self._joined else self._branches[0]
+        self.names = {name for branch in self._branches for name in branch}
+        self._space = Space(self.variables)
+
+    @property
+    def only(self) -> dict[str, Variable]:
+        """The variables of a single space; none if there are several."""
+        return self._branches[0] if len(self._branches) == 1 else {}
+
+    def without(self, names: Collection[str]) -> "Branches":
+        """Return the same spaces less some parameters."""
+        return Branches([{n: v for n, v in b.items() if n not in names} for b in self._branches])
+
+    def features(self, candidate: Candidate) -> Floats:
+        """Return a candidate's features, or those of the middle if it has no point."""
+        if candidate.point is None:
+            return np.full(self._space.n_features, 0.5)
+        return np.asarray(self._space.embed(self._space.encode(candidate.point)[None])[0])
 
     def _join(self) -> dict[str, Variable]:
         variables: dict[str, Variable] = {_BRANCH: Categorical(range(len(self._branches)))}
@@ -57,9 +77,14 @@ class Branches:
         params = {name.partition(":")[2]: point[name] for name in point if name != _BRANCH}
         return Candidate(params, point)
 
+    def middle(self) -> Candidate:
+        """The candidate in the middle of every range."""
+        center = self._space.snap(np.full((1, self._space.dimension), 0.5))[0]
+        return self.at(self._space.decode(center))
+
     def draw(self, count: int) -> Iterator[Params]:
         """Yield the parameters of candidates from all over the space, the same ones each time."""
-        space = Space(self.variables)
+        space = self._space
         quantiles = np.random.default_rng(0).random((count, space.dimension))
         for point in space.snap(space.spread(quantiles)):
             yield self.at(space.decode(point)).params
@@ -86,7 +111,8 @@ class Branches:
             except (TypeError, ValueError):
                 continue
             point = {_BRANCH: index, **_prefixed(index, active)} if self._joined else active
-            return Candidate({name: current[name] for name in active} | dict(given), point)
+            kept = {name: current[name] for name in active if name in current}
+            return Candidate(kept | dict(given), point)
         return Candidate(dict(given), None)
 
 

@@ -37,7 +37,12 @@ class Task:
         return cls(search, search._init_callback_context(max_subtasks=subtasks))
 
     def subtask(
-        self, name: str, index: int | None = None, *, subtasks: int = 0, sequential: bool = True
+        self,
+        name: str,
+        index: int | None = None,
+        *,
+        subtasks: int | None = 0,
+        sequential: bool = True,
     ) -> "Task":
         """Add a subtask, which needs an `index` unless this task's subtasks are sequential."""
         if self.context is None:

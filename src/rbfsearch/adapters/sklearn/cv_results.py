@@ -1,25 +1,62 @@
 """The finished candidates of a search, and their table, `cv_results_`."""
 
 import math
-from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 from scipy.stats import rankdata
 
 from rbfsearch.adapters.sklearn.evaluation import Fit
-from rbfsearch.adapters.sklearn.scoring import Metrics
+from rbfsearch.adapters.sklearn.scoring import Metrics, Scores
 from rbfsearch.arrays import Floats, Mask
 from rbfsearch.space import Params
 
 Side = Literal["test", "train"]
+ALL_FOLDS = "all folds"
 
 
-def fold_scores(
-    fits: Sequence[Fit], metric: str, side: Side = "test", *, failed: float = math.nan
-) -> Floats:
-    """Return a candidate's score on each fold, and `failed` where its fit or scorer raised."""
-    return np.array([getattr(fit, side).values.get(metric, failed) for fit in fits], dtype=float)
+@dataclass(frozen=True)
+class Row:
+    """One candidate.
+
+    Attributes
+    ----------
+    number : int
+        The row of its jobs.
+    params : dict
+    fits : dict
+        By fold, for those that it was fitted to.
+    count : int
+        The rounds or trees at which those were graded.
+    scored_on : str
+    on_folds : bool
+        Whether each fit was to the fold's own rows, so that its score is a split's.
+    place : int or None
+        Its rank in a race.
+    """
+
+    number: int
+    params: Params
+    fits: dict[int, Fit]
+    count: int = 0
+    scored_on: str = ALL_FOLDS
+    on_folds: bool = True
+    place: int | None = None
+
+    def on(self, fold: int, side: Side) -> Scores:
+        """Return the scores on a fold that it was fitted to."""
+        grade = self.fits[fold].grade(self.count)
+        return grade.test if side == "test" else grade.train
+
+    def scores(
+        self, metric: str, n_folds: int, side: Side = "test", *, failed: float = math.nan
+    ) -> Floats:
+        """Return the score on each fold: `failed` where its fit or scorer raised, NaN if none."""
+        scores = np.full(n_folds, math.nan)
+        for fold in self.fits:
+            scores[fold] = self.on(fold, side).values.get(metric, failed)
+        return scores
 
 
 def counted_folds(scores: Floats) -> Mask:
@@ -33,13 +70,11 @@ def counted_folds(scores: Floats) -> Mask:
 
 
 class CVResults:
-    """The candidates that have been fitted to every fold, in order of evaluation.
+    """The finished candidates, in order of evaluation.
 
     Attributes
     ----------
-    params : list of dict
-    fits : list of list of Fit
-        By candidate, then by fold.
+    rows : list of Row
     metrics : Metrics
     sides : list of str
         The rows that are scored: "test", and perhaps "train".
@@ -47,73 +82,93 @@ class CVResults:
         What the table shows in the place of a failure.
     """
 
-    def __init__(self, metrics: Metrics, *, scores_train: bool, error_score: float | str) -> None:
-        self.params: list[Params] = []
-        self.fits: list[list[Fit]] = []
-        self.metrics = metrics
+    def __init__(
+        self, metrics: Metrics, n_folds: int, *, scores_train: bool, error_score: float | str
+    ) -> None:
+        self.rows: list[Row] = []
+        self.metrics, self.n_folds = metrics, n_folds
         self.sides: list[Side] = ["test", "train"] if scores_train else ["test"]
         self.error_score = math.nan if isinstance(error_score, str) else error_score
 
     def __len__(self) -> int:
-        return len(self.fits)
+        return len(self.rows)
 
-    def add(self, params: Params, fits: list[Fit]) -> None:
-        """Add a candidate with its fit to each fold."""
-        self.params.append(params)
-        self.fits.append(fits)
+    def add(self, row: Row) -> None:
+        """Add a candidate."""
+        self.rows.append(row)
+
+    @property
+    def fits(self) -> list[Fit]:
+        """Those of all candidates."""
+        return [fit for row in self.rows for fit in row.fits.values()]
 
     @property
     def nothing_fitted(self) -> bool:
         """Whether every fit raised."""
-        return all(fit.error for fits in self.fits for fit in fits)
+        return all(fit.error for fit in self.fits)
+
+    @property
+    def ran(self) -> Mask:
+        """Which candidates were fitted to which folds."""
+        return np.array([[fold in row.fits for fold in range(self.n_folds)] for row in self.rows])
 
     def scores(self, metric: str, side: Side = "test", *, failed: float = math.nan) -> Floats:
         """Return the scores, of shape (candidates, folds)."""
-        return np.array([fold_scores(fits, metric, side, failed=failed) for fits in self.fits])
+        return np.array([r.scores(metric, self.n_folds, side, failed=failed) for r in self.rows])
 
     def counted(self, metric: str, side: Side) -> Mask:
-        """Mark the folds that a metric's means are taken over."""
-        return counted_folds(self.scores(metric, side))
+        """Mark the scores that a metric's means are taken over."""
+        return self.ran & counted_folds(self.scores(metric, side))
 
-    def means(self, metric: str, side: Side) -> Floats:
-        """Return each candidate's mean as the table shows it, with `error_score` for failures."""
+    def moments(self, metric: str, side: Side) -> tuple[Floats, Floats]:
+        """Return each candidate's mean and standard deviation, with `error_score` for failures."""
         shown = self.scores(metric, side, failed=self.error_score)
+        counted = self.counted(metric, side)
+        counted[~counted.any(axis=1)] = True
         with np.errstate(all="ignore"):
-            return np.asarray(shown[:, self.counted(metric, side)].mean(axis=1))
+            return shown.mean(axis=1, where=counted), shown.std(axis=1, where=counted)
 
-    def table(self) -> dict[str, Any]:
+    def table(self, *, race: bool) -> dict[str, Any]:
         """Return the columns that scikit-learn's searches have, in their order."""
         table: dict[str, Any] = {}
-        for stage in ("fit", "score"):
-            seconds = [[getattr(fit, f"{stage}_seconds") for fit in fits] for fits in self.fits]
-            table[f"mean_{stage}_time"] = np.mean(seconds, axis=1)
-            table[f"std_{stage}_time"] = np.std(seconds, axis=1)
-        for name in dict.fromkeys(name for params in self.params for name in params):
-            table[f"param_{name}"] = _param_column(name, self.params)
-        table["params"] = list(self.params)
+        fitting = [[fit.fit_seconds for fit in row.fits.values()] for row in self.rows]
+        scoring = [[fit.grade(row.count).seconds for fit in row.fits.values()] for row in self.rows]
+        for stage, seconds in [("fit", fitting), ("score", scoring)]:
+            table[f"mean_{stage}_time"] = np.array([np.mean(each) for each in seconds])
+            table[f"std_{stage}_time"] = np.array([np.std(each) for each in seconds])
+        candidates = [row.params for row in self.rows]
+        for name in dict.fromkeys(name for params in candidates for name in params):
+            table[f"param_{name}"] = _param_column(name, candidates)
+        table["params"] = candidates
         for metric in self.metrics.names:
             for side in self.sides:
                 table |= self._score_columns(metric, side)
+        if race:
+            table["scored_on"] = np.array([row.scored_on for row in self.rows], dtype=object)
         return table
 
     def _score_columns(self, metric: str, side: Side) -> dict[str, Any]:
         shown = self.scores(metric, side, failed=self.error_score)
-        counted, means = self.counted(metric, side), self.means(metric, side)
+        shown[[not row.on_folds for row in self.rows]] = math.nan
         name = f"{side}_{metric}"
         columns = {f"split{fold}_{name}": column for fold, column in enumerate(shown.T)}
-        columns[f"mean_{name}"] = means
-        with np.errstate(all="ignore"):
-            columns[f"std_{name}"] = shown[:, counted].std(axis=1)
+        means, deviations = self.moments(metric, side)
+        columns |= {f"mean_{name}": means, f"std_{name}": deviations}
         if side == "test":
-            failed = np.isnan(self.scores(metric)[:, counted]).any(axis=1) | np.isnan(means)
-            columns[f"rank_{name}"] = _ranks(means, failed)
+            columns[f"rank_{name}"] = self._ranks(metric, means)
         return columns
 
-
-def _ranks(means: Floats, failed: Mask) -> Any:
-    """Rank from the highest mean, with failures last however good their `error_score` looks."""
-    places = rankdata(np.where(np.isnan(means), np.inf, -means), method="min")
-    return rankdata(places + len(means) * failed, method="min").astype(np.int32)
+    def _ranks(self, metric: str, means: Floats) -> Any:
+        """Rank from the highest mean, with failures last however good `error_score` looks."""
+        lacking = np.isnan(self.scores(metric)) & self.counted(metric, "test")
+        tiers = 2 * (lacking.any(axis=1) | np.isnan(means))
+        if metric == self.metrics.target and self.rows[0].place is not None:
+            places = np.array([row.place for row in self.rows])
+            tiers[places == 1] = 0
+        else:
+            places = rankdata(np.where(np.isnan(means), np.inf, -means), method="min")
+            tiers += [row.scored_on != ALL_FOLDS for row in self.rows]
+        return rankdata(places + len(means) * tiers, method="min").astype(np.int32)
 
 
 def _param_column(name: str, candidates: list[Params]) -> Any:

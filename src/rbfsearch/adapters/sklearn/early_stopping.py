@@ -10,6 +10,7 @@ from sklearn.compose import TransformedTargetRegressor
 from sklearn.pipeline import Pipeline
 
 from rbfsearch.adapters.sklearn.evaluation import CrossValidation, configured
+from rbfsearch.adapters.sklearn.families import family_of
 from rbfsearch.adapters.sklearn.nesting import earlier_steps, inner_predictors, is_sampler, lineage
 from rbfsearch.adapters.sklearn.notices import warn
 from rbfsearch.adapters.sklearn.rows import count_rows
@@ -17,17 +18,6 @@ from rbfsearch.space import Params
 
 # The fit parameters that hold validation data: XGBoost's, LightGBM's and scikit-learn's.
 _VALIDATION_DATA = ("eval_set", "eval_X", "X_val")
-# The parameters that turn early stopping on, in the boosters that make no validation set.
-_SWITCHES = {
-    "xgboost.XGBModel": ["early_stopping_rounds"],
-    "lightgbm.LGBMModel": [
-        "early_stopping_round",
-        "early_stopping_rounds",
-        "early_stopping",
-        "n_iter_no_change",
-    ],
-}
-_STOPPING_CALLBACKS = {"xgboost.EarlyStopping", "lightgbm._EarlyStoppingCallback"}
 
 
 @dataclass(frozen=True)
@@ -55,9 +45,10 @@ class _Learner:
         return [name for name in _VALIDATION_DATA if count_rows(self.fit_params.get(name))]
 
     @property
-    def switches(self) -> list[str]:
-        """The parameters by which this kind of booster is made to stop early, if it is one."""
-        return [name for kind in lineage(self.estimator) for name in _SWITCHES.get(kind, [])]
+    def switches(self) -> tuple[str, ...]:
+        """What can make this kind of booster stop early, if it makes no validation set itself."""
+        family = family_of(self.estimator)
+        return family.stoppers if family else ()
 
     @property
     def stopper(self) -> str | None:
@@ -69,7 +60,7 @@ class _Learner:
             if settings.get(name):
                 return f"{name}={settings[name]!r}"
         kinds = {kind for callback in settings.get("callbacks") or [] for kind in lineage(callback)}
-        return "an early stopping callback" if kinds & _STOPPING_CALLBACKS else None
+        return "an early stopping callback" if kinds.intersection(self.switches) else None
 
 
 def check_early_stopping(validation: CrossValidation, candidates: Iterable[Params]) -> None:
@@ -84,7 +75,7 @@ def check_early_stopping(validation: CrossValidation, candidates: Iterable[Param
     # Under routing, validation data may go by any name.
     may_be_passed = any(
         name.endswith(_VALIDATION_DATA) or get_config()["enable_metadata_routing"]
-        for name in validation.fit_params
+        for name in validation.setup.fit_params
     )
     unprovided: list[tuple[Params, _Learner]] = []
     all_unprovided = True
@@ -92,7 +83,7 @@ def check_early_stopping(validation: CrossValidation, candidates: Iterable[Param
         learners = []
         with suppress(AttributeError, TypeError, ValueError):  # the search itself reports these
             model = configured(validation.estimator, params)
-            learners = list(_learners(model, validation.fit_params, "", {}))
+            learners = list(_learners(model, validation.setup.fit_params, "", {}))
         if message := next(filter(None, map(_untransformed, learners)), None):
             warn(message)
             return

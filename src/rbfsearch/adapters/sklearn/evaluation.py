@@ -7,85 +7,142 @@ It also puts `error_score` in the place of a failure, after which the two cannot
 import time
 import traceback
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from sklearn.base import clone
 from sklearn.utils.parallel import Parallel, delayed
 
+from rbfsearch.adapters.sklearn.branches import Candidate
 from rbfsearch.adapters.sklearn.callbacks import Task
+from rbfsearch.adapters.sklearn.grading import Exam, Grade, Grading, Member, Portion
+from rbfsearch.adapters.sklearn.heads import Head
 from rbfsearch.adapters.sklearn.rows import Fold, count_rows, take_inputs, take_metadata, take_rows
-from rbfsearch.adapters.sklearn.scoring import Scorer, Scores
 from rbfsearch.space import Params
+
+
+@dataclass
+class Verdict:
+    """What a judge makes of a fitted model.
+
+    Attributes
+    ----------
+    grades : dict
+        By number of rounds or trees, or under 0 for a model that is judged only as a whole.
+    member : Member or None
+    size : int
+        The model's bytes, if they were asked for.
+    """
+
+    grades: dict[int, Grade] = field(default_factory=dict)
+    member: Member | None = None
+    size: int = 0
+
+
+@dataclass(frozen=True)
+class Judge:
+    """Grades a model as it is. A shortcut grades it otherwise. Judges are sent to workers."""
+
+    count: int = 0
+
+    def __call__(self, model: Any, exam: Exam, *, keep: bool) -> Verdict:
+        """Grade a model, and perhaps `keep` it as a member."""
+        grade = exam.grade(model)
+        return Verdict({self.count: grade}, exam.member(model, grade.merit) if keep else None)
 
 
 @dataclass(frozen=True)
 class Job:
-    """One fit to run: the position of a candidate in the search, and that of a fold."""
+    """One fit to run.
 
-    candidate: int
+    Attributes
+    ----------
+    row, fold : int
+        The position of the candidate in the search, and that of the fold.
+    candidate : Candidate
+    rows : Fold
+        The fold's, or part of them if `sampled`.
+    judge : Judge
+    keep : bool
+        Whether the fitted model comes back.
+    """
+
+    row: int
     fold: int
-    params: Params
+    candidate: Candidate
+    rows: Fold
+    sampled: bool = False
+    judge: Judge = Judge()
+    keep: bool = False
 
 
 @dataclass(frozen=True)
 class Fit:
-    """How a job went. `error` is the traceback of a fit that raised, and then nothing is scored."""
+    """How a job went. `error` is the traceback of a fit that raised, and then nothing is graded."""
 
     fit_seconds: float
-    score_seconds: float
-    test: Scores
-    train: Scores
+    seconds: float
+    verdict: Verdict = field(default_factory=Verdict)
     error: str | None = None
+
+    def grade(self, count: int = 0) -> Grade:
+        """Return the grade at a number of rounds, which is empty if there is none."""
+        return self.verdict.grades.get(count, Grade())
 
 
 @dataclass(frozen=True)
-class CrossValidation:
-    """What all the fits of a search share.
+class Setup:
+    """What a worker needs beside the model and the data.
 
     Attributes
     ----------
-    estimator : estimator object
-    X, y : array-like
-    folds : list of Fold
     fit_params, score_params : dict
         The metadata of the estimator and of the scorer, for all rows.
-    scorer : Scorer
+    grading : Grading
     scores_train : bool
         Whether the training rows are scored too.
     raises : bool
         Whether a fit that raises ends the search.
     """
 
+    fit_params: Params
+    score_params: Params
+    grading: Grading
+    scores_train: bool
+    raises: bool
+
+
+@dataclass(frozen=True)
+class CrossValidation:
+    """What all the fits of a search share."""
+
     estimator: Any
     X: Any
     y: Any
     folds: list[Fold]
-    fit_params: Params
-    score_params: Params
-    scorer: Scorer
-    scores_train: bool
-    raises: bool
+    setup: Setup
 
-    def run(self, jobs: Sequence[Job], pool: Parallel, task: Task) -> Iterator[tuple[Job, Fit]]:
-        """Yield each job with its fit as it finishes. The jobs become the subtasks of `task`."""
-        # A list, since the tree of tasks must not grow while it is being sent to a worker.
+    def run(
+        self, jobs: Sequence[Job], heads: Sequence[Head | None], pool: Parallel, tasks: list[Task]
+    ) -> Iterator[tuple[Job, Fit]]:
+        """Yield each job with its fit as it finishes."""
         calls = [
             delayed(_fit_and_score)(
                 index,
-                configured(self.estimator, job.params),
+                configured(self.estimator, job.candidate.params),
                 # Arguments of their own, which Dask sends to a worker once for many calls.
                 self.X,
                 self.y,
-                self.folds[job.fold],
-                task.subtask("candidate-split-evaluation", index),
-                fit_params=self.fit_params,
-                score_params=self.score_params,
-                scorer=self.scorer,
-                scores_train=self.scores_train,
-                raises=self.raises,
+                job.rows,
+                head,
+                task,
+                # What fails on part of the rows may work on all.
+                replace(self.setup, raises=False) if job.sampled else self.setup,
+                job.judge,
+                keep=job.keep,
             )
-            for index, job in enumerate(jobs)
+            for index, (job, head, task) in enumerate(zip(jobs, heads, tasks, strict=True))
         ]
         for index, fit in pool(calls):
             yield jobs[index], fit
@@ -94,8 +151,9 @@ class CrossValidation:
         """Fit a candidate to the first fold, outside the search, and return what it raised."""
         model, train = configured(self.estimator, params), self.folds[0].train
         X, y = take_inputs(model, self.X, train, train=train), take_rows(self.y, train)
+        metadata = take_metadata(self.setup.fit_params, train, out_of=count_rows(self.X))
         try:
-            fit_model(model, X, y, take_metadata(self.fit_params, train, out_of=count_rows(self.X)))
+            fit_model(model, X, y, metadata)
         except Exception as error:  # noqa: BLE001 (the caller explains it)
             return error
         return None
@@ -103,10 +161,9 @@ class CrossValidation:
 
 def open_pool(n_jobs: int | None, pre_dispatch: int | str) -> Parallel:
     """Return workers that hand back each result as it comes, if their backend can."""
-    try:
+    with suppress(ValueError):
         return Parallel(n_jobs, pre_dispatch=pre_dispatch, return_as="generator_unordered")
-    except ValueError:
-        return Parallel(n_jobs, pre_dispatch=pre_dispatch)
+    return Parallel(n_jobs, pre_dispatch=pre_dispatch)
 
 
 def configured(estimator: Any, params: Params) -> Any:
@@ -124,40 +181,51 @@ def _fit_and_score(
     model: Any,
     X: Any,
     y: Any,
-    fold: Fold,
+    rows: Fold,
+    head: Head | None,
     task: Task,
+    setup: Setup,
+    judge: Judge,
     *,
-    fit_params: Params,
-    score_params: Params,
-    scorer: Scorer,
-    scores_train: bool,
-    raises: bool,
+    keep: bool,
 ) -> tuple[int, Fit]:
     """Run in a worker. `index` comes back, since results arrive in any order."""
+    start, size = time.perf_counter() - (head.seconds if head else 0.0), count_rows(X)
+    y_train, params = (
+        take_rows(y, rows.train),
+        take_metadata(setup.fit_params, rows.train, out_of=size),
+    )
+    if head:
+        model, X_train, params = head.rest(model), head.train(), head.passed_on(params)
+    else:
+        X_train = take_inputs(model, X, rows.train, train=rows.train)
 
-    def take(rows: Any, metadata: Params) -> tuple[Any, Any, Params]:
-        inputs = take_inputs(model, X, rows, train=fold.train)
-        return inputs, take_rows(y, rows), take_metadata(metadata, rows, out_of=count_rows(X))
+    def scored(part: Any, inputs: Any) -> Portion:
+        if inputs is None:
+            inputs = take_inputs(model, X, part, train=rows.train)
+        return Portion(
+            inputs, take_rows(y, part), take_metadata(setup.score_params, part, out_of=size)
+        )
 
-    start = time.perf_counter()
-    X_train, y_train, params = take(fold.train, fit_params)
     try:
         with task.shared_with(model):
             task.begin(X_train, y_train, params)
             try:
                 fit_model(model, X_train, y_train, params)
             except Exception:
-                if raises:
+                if setup.raises:
                     raise
                 seconds = time.perf_counter() - start
-                return index, Fit(seconds, 0.0, Scores(), Scores(), traceback.format_exc())
-        fitted = time.perf_counter()
-        test = scorer(model, *take(fold.test, score_params))
-        scored = time.perf_counter()
-        train = Scores()
-        if scores_train:
-            metadata = take_metadata(score_params, fold.train, out_of=count_rows(X))
-            train = scorer(model, X_train, y_train, metadata)
-        return index, Fit(fitted - start, scored - fitted, test, train)
+                return index, Fit(seconds, seconds, error=traceback.format_exc())
+        fit_seconds = time.perf_counter() - start
+        if head and (setup.scores_train or not setup.grading.scorer.sees_only_predictions):
+            model, head, X_scored = head.joined(model), None, None
+        else:
+            X_scored = X_train
+        X_test = X_scored if rows.test is rows.train else head.test() if head else None
+        train = scored(rows.train, X_scored) if setup.scores_train else None
+        exam = Exam(setup.grading, scored(rows.test, X_test), train, head.joined if head else None)
+        verdict = judge(model, exam, keep=keep)
+        return index, Fit(fit_seconds, time.perf_counter() - start, verdict)
     finally:
         task.end(X_train, y_train, params)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from itertools import compress, product
+from itertools import product
 
 import numpy as np
 from sklearn.exceptions import FitFailedWarning
@@ -26,7 +26,9 @@ def report_failures(results: CVResults) -> None:
     left_out = [
         _describe_fold(results, int(fold), metric, side)
         for metric, side in columns
-        for fold in np.flatnonzero(~results.counted(metric, side))
+        for fold in np.flatnonzero(
+            results.ran.any(axis=0) & ~results.counted(metric, side).any(axis=0)
+        )
     ]
     if left_out:
         warn(
@@ -46,14 +48,14 @@ def report_failures(results: CVResults) -> None:
             f"candidates rank last. {_ADVICE}\n{_tally(errors, 'scores')}"
         )
     for metric, side in columns:
-        if not np.isfinite(means := results.means(metric, side)).all():
+        if not np.isfinite(means := results.moments(metric, side)[0]).all():
             remarks = {scores.remark for scores in _counted_scores(results, metric, side)} - {""}
             opening = f"One or more of the {side} scores are non-finite: {means}"
             warn("\n".join([opening, *sorted(remarks)]))
 
 
 def _report_fits(results: CVResults) -> None:
-    fits = [fit for fits in results.fits for fit in fits]
+    fits = results.fits
     errors = [fit.error for fit in fits if fit.error]
     if results.nothing_fitted:
         raise ValueError(
@@ -69,15 +71,15 @@ def _report_fits(results: CVResults) -> None:
 
 
 def _describe_fold(results: CVResults, fold: int, metric: str, side: Side) -> str:
-    fits = [fits[fold] for fits in results.fits]
-    fit = next((fit for fit in fits if not fit.error), fits[0])
-    reason = fit.error or getattr(fit, side).reason(metric)
+    rows = [row for row in results.rows if fold in row.fits]
+    row = next((row for row in rows if not row.fits[fold].error), rows[0])
+    reason = row.fits[fold].error or row.on(fold, side).reason(metric)
     return f"{_RULE}\nOn fold {fold} (split{fold}_{side}_{metric}):\n{reason}"
 
 
 def _counted_scores(results: CVResults, metric: str, side: Side) -> list[Scores]:
-    counted = results.counted(metric, side)
-    return [getattr(fit, side) for fits in results.fits for fit in compress(fits, counted)]
+    counted = np.argwhere(results.counted(metric, side)).tolist()
+    return [results.rows[row].on(fold, side) for row, fold in counted]
 
 
 def _tally(errors: Iterable[str], what: str) -> str:

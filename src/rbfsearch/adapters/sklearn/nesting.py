@@ -28,6 +28,12 @@ def lineage(estimator: Any) -> list[str]:
     return [f"{cls.__module__.split('.')[0]}.{cls.__name__}" for cls in type(estimator).__mro__]
 
 
+def is_plain_pipeline(estimator: Any) -> bool:
+    """Whether an estimator does no more than run its steps, which a subclass might."""
+    is_known = lineage(estimator)[0] in ("sklearn.Pipeline", "imblearn.Pipeline")
+    return is_known and bool(estimator.steps) and not getattr(estimator, "transform_input", None)
+
+
 def is_sampler(step: Any) -> bool:
     """Whether a pipeline's step changes the rows of the training data, and not its columns."""
     return hasattr(step, "fit_resample")

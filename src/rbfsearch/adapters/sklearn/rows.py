@@ -1,6 +1,7 @@
 """Select rows of the data, and of the metadata that goes with it, in any container."""
 
 from collections.abc import Mapping, Sized
+from contextlib import suppress
 from numbers import Integral
 from typing import Any, NamedTuple, Self
 
@@ -18,12 +19,28 @@ class Fold(NamedTuple):
     @classmethod
     def of(cls, train: Any, test: Any) -> Self:
         """Return a splitter's pair as arrays. Those on a device stay there."""
-        return cls(*(rows if _has_device(rows) else np.asarray(rows) for rows in (train, test)))
+        return cls(*(rows if _has_device(rows) else _compact(rows) for rows in (train, test)))
 
     @property
     def n_train(self) -> int:
         """The number of rows to fit to."""
-        return int(self.train.sum() if self.train.dtype == bool else self.train.shape[0])
+        return _count(self.train)
+
+    @property
+    def n_test(self) -> int:
+        """The number of rows to score on."""
+        return _count(self.test)
+
+
+def _count(rows: Any) -> int:
+    return int(rows.sum() if rows.dtype == bool else rows.shape[0])
+
+
+def _compact(rows: Any) -> Any:
+    """Halve the size of indices, which on data of few columns can outweigh the data."""
+    array = np.asarray(rows)
+    is_small = array.dtype.kind == "i" and np.abs(array).max(initial=0) < 2**31
+    return array.astype(np.int32) if is_small else array
 
 
 def _has_device(data: Any) -> bool:
@@ -41,6 +58,14 @@ def count_rows(data: Any) -> int | None:
     if isinstance(data, Sized):
         return len(data)
     return count_rows(np.asarray(data)) if hasattr(data, "__array__") else None
+
+
+def classes_of(y: Any) -> Any:
+    """Return the sorted classes of a target, or None unless it has one class per row."""
+    with suppress(RuntimeError, TypeError, ValueError), np.errstate(all="ignore"):
+        if (array := np.asarray(y)).ndim and array.size == len(array):
+            return np.unique(array)
+    return None
 
 
 def take_rows(data: Any, rows: Any) -> Any:

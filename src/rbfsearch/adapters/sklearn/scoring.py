@@ -11,6 +11,7 @@ from typing import Any
 from sklearn.exceptions import UndefinedMetricWarning
 from sklearn.metrics import check_scoring
 
+from rbfsearch.adapters.sklearn.nesting import lineage
 from rbfsearch.adapters.sklearn.notices import held_warnings
 
 # What `cv_results_` calls a metric that is alone and has no name.
@@ -38,6 +39,13 @@ class Scores:
     named: bool = False
     remark: str = ""
 
+    def of(self, metric: str | None) -> float:
+        """Return the value of a metric, or of the only one; NaN if it has none that is finite."""
+        values = list(self.values.values())
+        alone = len(values) == 1 and not self.errors
+        value = values[0] if alone else self.values.get(metric or UNNAMED, math.nan)
+        return value if math.isfinite(value) else math.nan
+
     def reason(self, metric: str) -> str:
         """Say why a metric has no finite value."""
         error = self.errors.get(metric) or self.errors.get(UNNAMED)
@@ -45,16 +53,27 @@ class Scores:
 
 
 class Scorer:
-    """The search's `scoring`, as a function of a model and data that returns `Scores`."""
+    """The search's `scoring`, as a function of a model and data that returns `Scores`.
+
+    Attributes
+    ----------
+    public : callable or dict
+        As the search's `scorer_` has it.
+    sees_only_predictions : bool
+        Whether the model and the inputs serve only to predict, or to call its own ``score``.
+    """
 
     def __init__(self, estimator: Any, scoring: Any, *, raises: bool) -> None:
         self._function = check_scoring(estimator, scoring, raise_exc=raises)
         self._raises = raises
         self._listed = isinstance(scoring, list | tuple | dict)
-        self.public = self._function  # as the attribute `scorer_` has it
+        self.public, specs = self._function, {UNNAMED: scoring}
         if self._listed:
             specs = scoring if isinstance(scoring, dict) else {name: name for name in scoring}
             self.public = {name: check_scoring(estimator, spec) for name, spec in specs.items()}
+        self.sees_only_predictions = all(
+            not callable(spec) or lineage(spec)[0] == "sklearn._Scorer" for spec in specs.values()
+        )
 
     def __call__(self, model: Any, X: Any, y: Any, metadata: Mapping[str, Any]) -> Scores:
         """Score a model. An error is recorded, unless the search is to raise it."""
@@ -107,6 +126,7 @@ class Metrics:
         self, scoring: Any, refit: bool | str | Callable[..., int], target_metric: str | None
     ) -> None:
         self._refit, self._target_metric = refit, target_metric
+        self._may_be_named = not isinstance(scoring, str | None)
         self.names, self.target, self.named = [UNNAMED], UNNAMED, False
         if isinstance(scoring, list | tuple | dict):
             self._adopt(list(scoring))
@@ -115,6 +135,19 @@ class Metrics:
                 f"target_metric={target_metric!r} is not in scoring={scoring!r}; "
                 "list it there, or leave it out"
             )
+
+    @property
+    def wanted(self) -> str | None:
+        """The target as the arguments name it, which is known before any score."""
+        return self._target_metric or (self._refit if isinstance(self._refit, str) else None)
+
+    @property
+    def refits_target(self) -> bool:
+        """Whether the best candidate is the one with the highest target."""
+        is_other = (
+            self._may_be_named and isinstance(self._refit, str) and self.wanted != self._refit
+        )
+        return not callable(self._refit) and not is_other
 
     def learn_from(self, scores: Scores) -> None:
         """Take the names from the first scores that have any."""

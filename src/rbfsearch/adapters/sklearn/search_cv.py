@@ -5,12 +5,9 @@ import numbers
 import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from functools import partial
-from itertools import chain
 from typing import Any, Self
 
 import numpy as np
-from joblib import effective_n_jobs
 from sklearn.base import is_classifier
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import check_cv
@@ -18,37 +15,31 @@ from sklearn.model_selection._search import BaseSearchCV
 from sklearn.utils import indexable
 from sklearn.utils._param_validation import Interval, StrOptions
 
-from rbfsearch.adapters.sklearn.branches import Branches
+from rbfsearch.adapters.sklearn.assembly import Assembly
 from rbfsearch.adapters.sklearn.callbacks import Task, with_callbacks
-from rbfsearch.adapters.sklearn.cv_results import CVResults
-from rbfsearch.adapters.sklearn.default_spaces import build_default_space
-from rbfsearch.adapters.sklearn.early_stopping import check_early_stopping
-from rbfsearch.adapters.sklearn.evaluation import CrossValidation, configured, fit_model, open_pool
+from rbfsearch.adapters.sklearn.ensembling.predicting import PredictsByEnsemble
+from rbfsearch.adapters.sklearn.evaluation import CrossValidation, configured, fit_model
 from rbfsearch.adapters.sklearn.failures import report_failures
-from rbfsearch.adapters.sklearn.notices import warn, warnings_by_thread
+from rbfsearch.adapters.sklearn.notices import warnings_by_thread
 from rbfsearch.adapters.sklearn.rows import Fold
-from rbfsearch.adapters.sklearn.scoring import UNNAMED, Metrics, Scorer
-from rbfsearch.adapters.sklearn.search_loop import SearchLoop
-from rbfsearch.adapters.sklearn.steering import Steering
-from rbfsearch.optimizer import RBFOptimizer
+from rbfsearch.adapters.sklearn.scoring import UNNAMED
 from rbfsearch.space import Params
 from rbfsearch.strategy import Settings
 
-# Candidates looked at, not fitted, to see whether the space can make a booster stop early.
-_PROBES = 32
 # What a fit sets only at its end, or only for some values of `refit`.
 _LAST_ATTRIBUTES = (
     "best_index_",
     "best_score_",
     "best_params_",
     "best_estimator_",
+    "ensemble_",
     "refit_time_",
     "feature_names_in_",
     "scorer_",
 )
 
 
-class RBFSearchCV(BaseSearchCV):  # type: ignore[misc]
+class RBFSearchCV(PredictsByEnsemble, BaseSearchCV):  # type: ignore[misc]
     """Tune an estimator by cross-validation, choosing each candidate from the scores so far.
 
     It takes the place of `sklearn.model_selection.RandomizedSearchCV`, with the same methods
@@ -62,8 +53,9 @@ class RBFSearchCV(BaseSearchCV):  # type: ignore[misc]
         Parameter names with their variables, distributions or lists of choices. The dicts of a
         list are branches of one search. By default, `default_space` is searched, starting from
         the estimator as given.
-    n_iter : int, default 30
-        Candidates to evaluate in all; fewer if the space or the time runs out.
+    n_iter : int or None, default 30
+        Candidates to evaluate in all; fewer if the space or the time runs out. None is as many as
+        `timeout` allows.
     scoring, n_jobs, refit, cv, verbose, pre_dispatch, error_score, return_train_score
         As for ``RandomizedSearchCV``. The folds are drawn once, for all candidates.
     random_state : int or RandomState, optional
@@ -72,21 +64,30 @@ class RBFSearchCV(BaseSearchCV):  # type: ignore[misc]
         Candidates evaluated together, which keeps ``batch_size * n_splits`` workers busy.
         "auto" is the least that fills `n_jobs`. Smaller batches learn more from each candidate.
     timeout : float, optional
-        Seconds after which no further batch starts. The first one always does.
+        Seconds for the whole of `fit`, with the refit. The first candidate always runs.
     initial_params : dict or list of dict, optional
         Candidates to evaluate first. What one leaves out keeps the estimator's value.
     strategy : {"auto", "msrsm", "gutmann"}, MSRSM or Gutmann, default "auto"
         As for `RBFOptimizer`.
     target_metric : str, optional
         Which of several metrics to maximize. By default, the one that `refit` names.
+    race : bool, default False
+        Whether a candidate gets only the work that is needed to judge it. With a `timeout`, this
+        gives the best model for the time. `cv_results_` has NaN for the folds that were not run,
+        and says in ``scored_on`` how each row was scored.
+    ensemble : bool, default False
+        Whether `predict`, `predict_proba` and `score` use `ensemble_`.
 
     Attributes
     ----------
     cv_results_, best_estimator_, best_score_, best_params_, best_index_, scorer_, n_splits_
         As for ``RandomizedSearchCV``, as are its other attributes. Rows of `cv_results_` are in
         order of evaluation.
+    ensemble_ : estimator object
+        With ``ensemble=True``, the mean of the fitted ``estimators_`` by their ``weights_``.
     optimizer_ : RBFOptimizer
-        The optimizer, told the mean score of every candidate that lies in the space.
+        The optimizer, told the mean score of every candidate that lies in the space; in a race,
+        an estimate of it.
     search_space_ : dict
         The variables that were searched.
 
@@ -100,17 +101,21 @@ class RBFSearchCV(BaseSearchCV):  # type: ignore[misc]
     """
 
     cv: Any
+    # For a search that was pickled before these were arguments.
+    race = ensemble = False
 
     _parameter_constraints = {  # noqa: RUF012
         **BaseSearchCV._parameter_constraints,
         "param_distributions": [Mapping, list, None],
-        "n_iter": [Interval(numbers.Integral, 1, None, closed="left")],
+        "n_iter": [Interval(numbers.Integral, 1, None, closed="left"), None],
         "random_state": ["random_state"],
         "batch_size": [Interval(numbers.Integral, 1, None, closed="left"), StrOptions({"auto"})],
         "timeout": [Interval(numbers.Real, 0, math.inf, closed="both"), None],
         "initial_params": [Mapping, list, None],
         "strategy": "no_validation",
         "target_metric": [str, None],
+        "race": ["boolean"],
+        "ensemble": ["boolean"],
     }
 
     def __init__(
@@ -118,7 +123,7 @@ class RBFSearchCV(BaseSearchCV):  # type: ignore[misc]
         estimator: Any,
         param_distributions: Mapping[str, Any] | list[Any] | None = None,
         *,
-        n_iter: int = 30,
+        n_iter: int | None = 30,
         scoring: Any = None,
         n_jobs: int | None = None,
         refit: bool | str | Callable[[dict[str, Any]], int] = True,
@@ -133,6 +138,8 @@ class RBFSearchCV(BaseSearchCV):  # type: ignore[misc]
         initial_params: Mapping[str, Any] | list[Any] | None = None,
         strategy: str | Settings = "auto",
         target_metric: str | None = None,
+        race: bool = False,
+        ensemble: bool = False,
     ) -> None:
         super().__init__(
             estimator=estimator,
@@ -153,6 +160,8 @@ class RBFSearchCV(BaseSearchCV):  # type: ignore[misc]
         self.initial_params = initial_params
         self.strategy = strategy
         self.target_metric = target_metric
+        self.race = race
+        self.ensemble = ensemble
 
     @with_callbacks
     def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
@@ -173,13 +182,19 @@ class RBFSearchCV(BaseSearchCV):  # type: ignore[misc]
         -------
         self
         """
+        start = time.monotonic()
         self._validate_params()
+        if self.n_iter is None and self.timeout in (None, math.inf):
+            raise ValueError(
+                f"n_iter=None runs until the time is up, but timeout={self.timeout}; give a number "
+                "of seconds, or of candidates"
+            )
         cv = self.cv
         try:
             if isinstance(cv, Iterator):
                 self.cv = list(cv)  # callbacks take the search to workers, and it must pickle
             X, y = indexable(X, y)
-            self._fit(X, y, params)
+            self._fit(X, y, params, start)
         finally:
             self.cv = cv
         return self
@@ -187,51 +202,34 @@ class RBFSearchCV(BaseSearchCV):  # type: ignore[misc]
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "scorer_")
 
-    def _fit(self, X: Any, y: Any, params: dict[str, Any]) -> None:
-        deadline = time.monotonic() + (math.inf if self.timeout is None else self.timeout)
+    def _fit(self, X: Any, y: Any, params: dict[str, Any], start: float) -> None:
         # The base class knows where its version sends metadata, with routing and without.
         routed = self._get_routed_params_for_fit(params)
         folds = self._draw_folds(X, y, routed.splitter.split)
-        fit_params, score_params = dict(routed.estimator.fit), dict(routed.scorer.score)
-        steering = self._steering(X, y, fit_params, folds)
-        raises = self.error_score == "raise"
-        scorer = Scorer(self.estimator, self.scoring, raises=raises)
-        metrics = Metrics(self.scoring, self.refit, self.target_metric)
-        validation = CrossValidation(
-            self.estimator,
-            X,
-            y,
-            folds,
-            fit_params,
-            score_params,
-            scorer,
-            scores_train=self.return_train_score,
-            raises=raises,
+        assembly = Assembly(
+            self, X, y, folds, dict(routed.estimator.fit), dict(routed.scorer.score)
         )
-        starts = (start.params for start in steering.starts)
-        check_early_stopping(validation, chain(starts, steering.branches.draw(_PROBES)))
 
         task = Task.root(self, subtasks=2 if self.refit else 1).begin(X, y, params)
-        results = CVResults(
-            metrics, scores_train=self.return_train_score, error_score=self.error_score
-        )
-        loop = SearchLoop(validation, steering, results, n_iter=self.n_iter, verbose=self.verbose)
         try:
-            with warnings_by_thread(), open_pool(self.n_jobs, self.pre_dispatch) as pool:
+            with warnings_by_thread():
                 if self.param_distributions is None:
                     # The ends of our ranges are slow to converge. The refit still warns.
                     warnings.simplefilter("ignore", ConvergenceWarning)
-                loop.run(pool, task, self._batch_size(len(folds)), deadline)
+                assembly.run(task, start)
         finally:
-            if len(results):
-                self._keep(results, steering)
-        report_failures(results)
+            if len(assembly.results):
+                self._keep(assembly)
+        report_failures(assembly.results)
 
         if callable(self.refit):
             self._choose(self._index_from(self.refit))
         if self.refit:
-            self._refit(validation, task.subtask("refit-with-best-params"))
-        self.scorer_ = scorer.public
+            self._refit(assembly.validation, task.subtask("refit-with-best-params"), assembly.refit)
+        if assembly.library:
+            best = assembly.results.rows[getattr(self, "best_index_", 0)]
+            self.ensemble_ = assembly.library.ensemble(best, getattr(self, "best_estimator_", None))
+        self.scorer_ = assembly.validation.setup.grading.scorer.public
         task.end(X, y, params)
 
     def _draw_folds(self, X: Any, y: Any, split_params: Params) -> list[Fold]:
@@ -245,59 +243,16 @@ class RBFSearchCV(BaseSearchCV):  # type: ignore[misc]
             )
         return folds
 
-    def _steering(self, X: Any, y: Any, fit_params: Params, folds: list[Fold]) -> Steering:
-        space = self.param_distributions
-        stand_ins: dict[str, Any] = {}
-        initial = self.initial_params
-        starts = [initial] if isinstance(initial, Mapping) else list(initial or [])
-        if space is None:
-            fewest = min(fold.n_train for fold in folds)
-            space, stand_ins = build_default_space(
-                self.estimator, X, y, fit_params=fit_params, smallest_fold=fewest
-            )
-            starts += [] if {} in starts else [{}]
-            if not space:
-                warn(
-                    f"{self.estimator!r} leaves nothing to tune. Leave parameters at their "
-                    "defaults to have them searched, or pass param_distributions."
-                )
-        if len(starts) > self.n_iter:
-            raise ValueError(
-                f"n_iter={self.n_iter} is short of {len(starts)} start points; raise it"
-            )
-
-        branches = Branches(space)
-        first = []
-        for start in starts:
-            if not isinstance(start, Mapping):
-                raise TypeError(f"initial_params holds {start!r}; give a dict or a list of dicts")
-            current = configured(self.estimator, dict(start)).get_params()
-            first.append(branches.complete(start, current, stand_ins))
-        seed = self.random_state
-        new_optimizer = partial(
-            RBFOptimizer,
-            branches.variables,
-            direction="maximize",
-            budget=self.n_iter,
-            strategy=self.strategy,
-            seed=seed.randint(2**31 - 1) if isinstance(seed, np.random.RandomState) else seed,
-        )
-        return Steering(branches, first, new_optimizer)
-
-    def _batch_size(self, n_folds: int) -> int:
-        if isinstance(self.batch_size, str):
-            return math.ceil(int(effective_n_jobs(self.n_jobs)) / n_folds)
-        return self.batch_size
-
-    def _keep(self, results: CVResults, steering: Steering) -> None:
+    def _keep(self, assembly: Assembly) -> None:
         """Put the finished candidates in the place of all that an earlier fit left."""
         for name in _LAST_ATTRIBUTES:
             self.__dict__.pop(name, None)
+        results, steering = assembly.results, assembly.steering
         steering.stop()
         self.optimizer_ = steering.optimizer
-        self.search_space_ = steering.optimizer.space
-        self.cv_results_ = results.table()
-        self.n_splits_ = len(results.fits[0])
+        self.search_space_ = assembly.space
+        self.cv_results_ = results.table(race=self.race)
+        self.n_splits_ = results.n_folds
         self.multimetric_ = results.metrics.named
         metric = self.refit if self.multimetric_ else UNNAMED
         if metric and not callable(self.refit) and not results.nothing_fitted:
@@ -316,14 +271,18 @@ class RBFSearchCV(BaseSearchCV):  # type: ignore[misc]
         self.best_index_ = index
         self.best_params_ = self.cv_results_["params"][index]
 
-    def _refit(self, validation: CrossValidation, task: Task) -> None:
-        model = configured(self.estimator, self.best_params_)
-        data = validation.X, validation.y, validation.fit_params
+    def _refit(
+        self, validation: CrossValidation, task: Task, done: tuple[Any, float] | None
+    ) -> None:
+        """Fit the best candidate to all rows, unless that is `done`, in so many seconds."""
+        model, seconds = done or (configured(self.estimator, self.best_params_), 0.0)
+        data = validation.X, validation.y, validation.setup.fit_params
         with task.shared_with(model):
             task.begin(*data)
             start = time.perf_counter()
-            fit_model(model, *data)
-            self.refit_time_ = time.perf_counter() - start
+            if not done:
+                fit_model(model, *data)
+            self.refit_time_ = seconds + time.perf_counter() - start
         self.best_estimator_ = model
         if hasattr(model, "feature_names_in_"):
             self.feature_names_in_ = model.feature_names_in_

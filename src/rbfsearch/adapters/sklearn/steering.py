@@ -1,14 +1,22 @@
-"""The optimizer's side of a search: candidates go out, and their scores on the folds come back."""
+"""The optimizer's side of a search: candidates go out, and their scores come back."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-
-import numpy as np
+from typing import NamedTuple
 
 from rbfsearch.adapters.sklearn.branches import Branches, Candidate
-from rbfsearch.adapters.sklearn.cv_results import counted_folds
-from rbfsearch.arrays import Floats
 from rbfsearch.optimizer import RBFOptimizer, SpaceExhausted
+from rbfsearch.space import Params
+
+# Suggestions in a row that may be turned down as too slow, before the search gives up.
+_MOST_REFUSALS = 8
+
+
+class Start(NamedTuple):
+    """A first candidate. One that comes `after` another is tried only while that is the best."""
+
+    candidate: Candidate
+    after: Candidate | None = None
 
 
 class Steering:
@@ -17,60 +25,72 @@ class Steering:
     Parameters
     ----------
     branches : Branches
-    starts : list of Candidate
-        What to evaluate first.
+    starts : list of Start
     new_optimizer : callable
         Returns an optimizer over the branches that has been told nothing.
-
-    Attributes
-    ----------
-    optimizer : RBFOptimizer
-        Told each candidate's mean over the folds that count, or a failure if it lacks one of them.
-    best_score : float
     """
 
     def __init__(
-        self, branches: Branches, starts: list[Candidate], new_optimizer: Callable[[], RBFOptimizer]
+        self, branches: Branches, starts: list[Start], new_optimizer: Callable[[], RBFOptimizer]
     ) -> None:
         self.branches, self.starts = branches, starts
         self.optimizer = new_optimizer()
-        self.best_score = np.nan
         self._new_optimizer = new_optimizer
-        self._n_started = 0
-        self._candidates: list[Candidate] = []
-        self._scores: list[Floats] = []
-        self._means: Floats = np.empty(0)
 
-    def ask(self, size: int) -> list[Candidate]:
-        """Return up to `size` candidates: the starts while they last, then the optimizer's."""
-        batch = self.starts[self._n_started :][:size]
-        self._n_started += len(batch)
-        for candidate in batch:
-            if candidate.point is not None:
-                self.optimizer.mark_pending(candidate.point)
+    def ask(
+        self, size: int, best: Candidate | None, accepts: Callable[[list[Candidate]], bool]
+    ) -> list[Candidate]:
+        """Return up to `size` candidates: the starts that are due, then the optimizer's.
+
+        `accepts` is shown the batch with each further candidate, and can turn that one down.
+        """
+        batch: list[Candidate] = []
+        for start in self.due(best):
+            if len(batch) < size:
+                self.starts = [other for other in self.starts if other is not start]
+                if accepts([*batch, start.candidate]):
+                    batch.append(start.candidate)
+                    if start.candidate.point is not None:
+                        self.optimizer.mark_pending(start.candidate.point)
+        refused: list[Params] = []  # Pending meanwhile, so that the next is another.
         with suppress(SpaceExhausted):
-            batch += map(self.branches.at, self.optimizer.ask(size - len(batch)))
+            while len(batch) < size and len(refused) < _MOST_REFUSALS:
+                point = self.optimizer.ask()
+                if accepts([*batch, candidate := self.branches.at(point)]):
+                    batch.append(candidate)
+                else:
+                    refused.append(point)
+        for point in refused:
+            self.optimizer.cancel(point)
         return batch
 
-    def tell(self, finished: Sequence[tuple[Candidate, Floats]]) -> None:
-        """Learn from the finished candidates of a batch, given their score on each fold."""
-        if not finished:
-            return
-        self._candidates += [candidate for candidate, _ in finished]
-        self._scores += [scores for _, scores in finished]
-        scores = np.array(self._scores)
-        with np.errstate(all="ignore"):
-            means = scores[:, counted_folds(scores)].mean(axis=1)
-        means[~np.isfinite(means)] = np.nan
+    @property
+    def first(self) -> Candidate:
+        """The first start, or else a candidate from the middle of the space."""
+        return self.starts[0].candidate if self.starts else self.branches.middle()
 
-        n_told = len(self._means)
-        if np.isfinite(self._means[np.isnan(means[:n_told])]).any():
-            # A fold that had been left out can be scored after all, so those who could not failed.
-            self.optimizer, n_told = self._new_optimizer(), 0
-        for candidate, mean in zip(self._candidates[n_told:], means[n_told:], strict=True):
-            if candidate.point is not None:
-                self.optimizer.tell(candidate.point, mean)
-        self._means, self.best_score = means, np.fmax.reduce(means)
+    def due(self, best: Candidate | None) -> list[Start]:
+        """Return the starts that may be tried now."""
+        return [
+            start
+            for start in self.starts
+            if start.after is None
+            or (best and best.point is start.after.point and self._is_new(start.candidate))
+        ]
+
+    def _is_new(self, candidate: Candidate) -> bool:
+        return candidate.point not in self.optimizer.told + self.optimizer.pending
+
+    def tell(self, candidate: Candidate, score: float) -> None:
+        """Learn a candidate's score, which is NaN for a failure."""
+        if candidate.point is not None:
+            self.optimizer.tell(candidate.point, score)
+
+    def tell_anew(self, candidates: Sequence[Candidate], scores: Sequence[float]) -> None:
+        """Forget all scores, and learn these."""
+        self.optimizer = self._new_optimizer()
+        for candidate, score in zip(candidates, scores, strict=True):
+            self.tell(candidate, score)
 
     def stop(self) -> None:
         """Give up the candidates that were asked and did not finish."""

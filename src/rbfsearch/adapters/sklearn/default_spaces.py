@@ -1,31 +1,32 @@
 """Find the known estimators inside an estimator, size their recipes and join them."""
 
-import inspect
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from itertools import zip_longest
+from typing import Any
 
 import numpy as np
 from sklearn.utils import indexable
 
-from rbfsearch.adapters.sklearn.default_spaces.entries import Aliased, Entries, Recipe
-from rbfsearch.adapters.sklearn.default_spaces.feeds import Feed, inner_feeds
-from rbfsearch.adapters.sklearn.default_spaces.recipes import RECIPES
-from rbfsearch.adapters.sklearn.default_spaces.scales import Scales
-from rbfsearch.adapters.sklearn.nesting import lineage
+from rbfsearch.adapters.sklearn.families import family_of
+from rbfsearch.adapters.sklearn.families.family import Aliased, Entries, Family, Portfolio, defaults
 from rbfsearch.adapters.sklearn.notices import warn
 from rbfsearch.adapters.sklearn.rows import count_rows
+from rbfsearch.adapters.sklearn.sizing.feeds import Feed, inner_feeds
+from rbfsearch.adapters.sklearn.sizing.scales import Scales
 from rbfsearch.space import Categorical, Integer, Params, Real, Variable
 
 # Parameters for which 1 is a count and 1.0 a fraction.
 _COUNT_OR_FRACTION = ("max_features", "max_samples")
 
 
-class DefaultSpace(NamedTuple):
-    """A default space, and the value of each variable that is nearest the untuned estimator."""
+@dataclass
+class DefaultSpace:
+    """A default space, with the value of each variable that is nearest the untuned estimator."""
 
-    variables: dict[str, Variable]
-    untuned: dict[str, Any]
+    variables: dict[str, Variable] = field(default_factory=dict)
+    untuned: Params = field(default_factory=dict)
+    portfolio: Portfolio = field(default_factory=list)
 
 
 def default_space(estimator: Any, X: Any, y: Any = None) -> dict[str, Variable]:
@@ -69,8 +70,9 @@ def build_default_space(
     *,
     fit_params: Params | None = None,
     smallest_fold: int | None = None,
+    extras: bool = False,
 ) -> DefaultSpace:
-    """Size the spaces of all known estimators within `estimator` and join them."""
+    """Size the spaces of all known estimators within `estimator`, with or without `extras`."""
     X, y = indexable(X, y)
     size = count_rows(X)
     if size is None:
@@ -83,50 +85,76 @@ def build_default_space(
     if not parts:
         raise ValueError(_no_default_message(estimator))
 
-    space = DefaultSpace({}, {})
-    for prefix, part, entries in parts:
-        for name, variable, untuned in _tunable(part, entries):
+    space = DefaultSpace()
+    for prefix, part, family, feed in parts:
+        params = family.settings(part)
+        scales = Scales.measure(feed, params)
+        entries = family.recipe(scales, params)
+        if feed.obstacle:
+            _warn_of_guesses(
+                part, entries, family.recipe(scales.with_other_guesses(feed), params), feed
+            )
+        tunable = list(_tunable(part, params, entries))
+        if extras:
+            unset = {
+                name: v for name, v in family.extras(params).items() if params.get(name) is None
+            }
+            tunable += [(name, variable, variable.choices[0]) for name, variable in unset.items()]
+        for name, variable, untuned in tunable:
             when = {prefix + parent: values for parent, values in (variable.when or {}).items()}
             space.variables[prefix + name] = replace(variable, when=when or None)
             space.untuned[prefix + name] = untuned
+        space.portfolio = _joined(space, prefix, family.portfolio(scales))
     return space
 
 
-def _known_parts(estimator: Any, prefix: str, feed: Feed) -> Iterator[tuple[str, Any, Entries]]:
-    """Yield each known estimator within this one, after its prefix and before its entries."""
-    if recipe := next((RECIPES[name] for name in lineage(estimator) if name in RECIPES), None):
-        yield prefix, estimator, _sized(recipe, estimator, feed)
+def _known_parts(
+    estimator: Any, prefix: str, feed: Feed
+) -> Iterator[tuple[str, Any, Family, Feed]]:
+    """Yield each known estimator within this one, after its prefix."""
+    if family := family_of(estimator):
+        yield prefix, estimator, family, feed
     for name, inner, inner_feed in inner_feeds(estimator, feed):
         yield from _known_parts(inner, f"{prefix}{name}__", inner_feed)
 
 
-def _sized(recipe: Recipe, estimator: Any, feed: Feed) -> Entries:
-    """Apply a recipe, with a warning if its ranges rest on what could not be measured."""
-    params = estimator.get_params(deep=False)
-    scales = Scales.measure(feed, params)
-    entries = recipe(scales, params)
-    if feed.obstacle:
-        others = recipe(scales.with_other_guesses(feed), params)
-        if guessed := [n for n, _, _ in _tunable(estimator, entries) if entries[n] != others[n]]:
-            warn(
-                f"The ranges of {guessed} assume that {type(estimator).__name__} gets standardized "
-                f"data. What it gets could not be measured, since {feed.obstacle} in a trial fit. "
-                "Check them, or pass your own param_distributions."
-            )
-    return entries
+def _warn_of_guesses(estimator: Any, entries: Entries, others: Entries, feed: Feed) -> None:
+    """Warn if ranges differ between two guesses at what could not be measured."""
+    tunable = _tunable(estimator, estimator.get_params(deep=False), entries)
+    if guessed := [name for name, _, _ in tunable if entries[name] != others[name]]:
+        warn(
+            f"The ranges of {guessed} assume that {type(estimator).__name__} gets standardized "
+            f"data. What it gets could not be measured, since {feed.obstacle} in a trial fit. "
+            "Check them, or pass your own param_distributions."
+        )
 
 
-def _tunable(estimator: Any, entries: Entries) -> Iterator[tuple[str, Variable, Any]]:
+def _joined(space: DefaultSpace, prefix: str, portfolio: Portfolio) -> Portfolio:
+    """Return the space's first candidates, each with the like one of another part, in range."""
+
+    def inside(params: Params) -> Params:
+        named = {prefix + name: value for name, value in params.items()}
+        return {n: _nearest(v, named[n], {}) for n, v in space.variables.items() if n in named}
+
+    return [
+        [old | inside(new) for old, new in zip_longest(*lines, fillvalue=Params())]
+        for lines in zip_longest(space.portfolio, portfolio, fillvalue=list[Params]())
+    ]
+
+
+def _tunable(
+    estimator: Any, params: Params, entries: Entries
+) -> Iterator[tuple[str, Variable, Any]]:
     """Yield the entries that the user left open, with conditions on the others settled.
 
     Recipes list parents before their children. A parent that this version of the estimator
     lacks rules nothing out.
     """
-    params = estimator.get_params(deep=False)
+    unset = defaults(estimator)
     tuned: dict[str, Variable] = {}
     for name, entry in entries.items():
         variable, aliases = entry if isinstance(entry, Aliased) else (entry, {})
-        if name not in params or not _is_default(estimator, name, params[name]):
+        if name not in params or not _is_default(name, params[name], unset.get(name)):
             continue
         when = {}
         for parent, values in (variable.when or {}).items():
@@ -140,11 +168,7 @@ def _tunable(estimator: Any, entries: Entries) -> Iterator[tuple[str, Variable, 
             yield name, tuned[name], _nearest(variable, params[name], aliases)
 
 
-def _is_default(estimator: Any, name: str, value: Any) -> bool:
-    # XGBoost's subclasses pass most parameters on to a base class as keywords.
-    inits = (vars(cls).get("__init__") for cls in type(estimator).__mro__)
-    signatures = (inspect.signature(init).parameters for init in inits if init)
-    default = next((found[name].default for found in signatures if name in found), None)
+def _is_default(name: str, value: Any, default: Any) -> bool:
     if isinstance(value, int | float | np.number) and name not in _COUNT_OR_FRACTION:
         return bool(value == default)
     return repr(value) == repr(default)  # as scikit-learn decides, since values can be anything
@@ -155,7 +179,10 @@ def _nearest(variable: Variable, value: Any, aliases: Mapping[Any, float]) -> An
     if not isinstance(variable, Real | Integer):
         return value
     value = aliases.get(value, value)
-    return min(max(value, variable.low), variable.high) if isinstance(value, int | float) else value
+    if not isinstance(value, int | float):
+        return value
+    clipped = min(max(value, variable.low), variable.high)
+    return float(clipped) if isinstance(variable, Real) else clipped
 
 
 def _no_default_message(estimator: Any) -> str:

@@ -1,70 +1,27 @@
-"""Which hyperparameters of which estimators are worth tuning, and over what ranges."""
+"""The families that have a default space and nothing more."""
 
 import math
 from typing import Any
 
 from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 
-from rbfsearch.adapters.sklearn.default_spaces.boosters import (
-    histogram_boosting,
-    lightgbm,
-    xgboost,
-    xgboost_forest,
-)
-from rbfsearch.adapters.sklearn.default_spaces.entries import (
+from rbfsearch.adapters.sklearn.families.family import (
     Aliased,
     Entries,
+    Family,
     Recipe,
     leaf_rows,
     log_range,
 )
-from rbfsearch.adapters.sklearn.default_spaces.scales import Scales
-from rbfsearch.space import Categorical, Integer, Params, Real, Variable
+from rbfsearch.adapters.sklearn.families.forests import (
+    MIN_ROWS_DRAWN,
+    MIN_ROWS_TO_SUBSAMPLE,
+    counts_rows,
+)
+from rbfsearch.adapters.sklearn.sizing.scales import Scales
+from rbfsearch.space import Categorical, Integer, Params, Real
 
-# Below this a fraction of the rows is too few to fit to.
-_MIN_ROWS_TO_SUBSAMPLE = 50
-# scikit-learn warns of a smaller bootstrap sample.
-_MIN_ROWS_DRAWN = 10
-
-
-def _split_features(data: Scales) -> Variable | Aliased:
-    """`max_features` as a count, since many fractions of a few features are the same model."""
-    if data.features is None:
-        return Categorical(["log2", "sqrt", 0.5, 1.0, None], ordered=True)
-    count = data.features
-    aliases = {
-        "sqrt": int(math.sqrt(count)),
-        "log2": int(math.log2(count)),
-        None: count,
-        1.0: count,
-    }
-    return Aliased(Integer(1, count, log=True), aliases)
-
-
-# Trees and their ensembles
-
-
-def _counts_rows(data: Scales) -> bool:
-    """Whether `max_samples` must be a count: newer versions take a fraction of the total weight."""
-    return not math.isclose(data.weight, 1, rel_tol=0.1)
-
-
-def _forest(data: Scales, params: Params) -> Entries:
-    # More trees are never worse, only slower, so their number is the user's to choose.
-    space: Entries = {
-        "max_features": _split_features(data),
-        "min_samples_leaf": leaf_rows(data),
-        "max_depth": Categorical([3, 5, 8, 12, 20, None], ordered=True),
-    }
-    if data.rows_given >= _MIN_ROWS_TO_SUBSAMPLE:
-        shares = [share for share in (0.3, 0.5, 0.7, 0.85) if share * data.rows >= _MIN_ROWS_DRAWN]
-        sizes = [round(share * data.rows) if _counts_rows(data) else share for share in shares]
-        space["max_samples"] = Categorical([*sizes, None], ordered=True, when={"bootstrap": [True]})
-    return space
-
-
-def _forest_classifier(data: Scales, params: Params) -> Entries:
-    return {**_forest(data, params), "criterion": Categorical(["gini", "entropy"])}
+# Trees, and ensembles of any estimator
 
 
 def _tree(data: Scales, params: Params) -> Entries:
@@ -92,23 +49,12 @@ def _tree_regressor(data: Scales, params: Params) -> Entries:
 def _bagging(data: Scales, params: Params) -> Entries:
     of_trees = {"estimator": [None]}
     space: Entries = {"max_features": Real(0.2, 1.0, when=of_trees)}
-    if data.rows_given >= _MIN_ROWS_TO_SUBSAMPLE:
-        least, rows = min(max(0.3, _MIN_ROWS_DRAWN / data.rows), 1.0), data.rows
+    if data.rows_given >= MIN_ROWS_TO_SUBSAMPLE:
+        least, rows = min(max(0.3, MIN_ROWS_DRAWN / data.rows), 1.0), data.rows
         shares = Aliased(Real(least, 1.0, when=of_trees), {None: 1.0})
         counts = Aliased(Integer(round(least * rows), rows, when=of_trees), {None: rows, 1.0: rows})
-        space["max_samples"] = counts if _counts_rows(data) else shares
+        space["max_samples"] = counts if counts_rows(data) else shares
     return space
-
-
-def _gradient_boosting(data: Scales, params: Params) -> Entries:
-    return {
-        "learning_rate": log_range(0.01, 0.5),
-        "n_estimators": Integer(30, 300, log=True),
-        "max_depth": Integer(1, 8),
-        "min_samples_leaf": leaf_rows(data, at_least=30),
-        "max_features": _split_features(data),
-        "subsample": Real(0.5, 1.0),
-    }
 
 
 def _adaboost(learners: list[Any]) -> Recipe:
@@ -271,20 +217,11 @@ def _perceptron(data: Scales, params: Params) -> Entries:
     }
 
 
-# Keyed by package and class name, so that no package is imported to be recognized.
-RECIPES: dict[str, Recipe] = {
-    "sklearn.RandomForestClassifier": _forest_classifier,
-    "sklearn.RandomForestRegressor": _forest,
-    "sklearn.ExtraTreesClassifier": _forest_classifier,
-    "sklearn.ExtraTreesRegressor": _forest,
+_RECIPES: dict[str, Recipe] = {
     "sklearn.DecisionTreeClassifier": _tree_classifier,
     "sklearn.DecisionTreeRegressor": _tree_regressor,
     "sklearn.BaggingClassifier": _bagging,
     "sklearn.BaggingRegressor": _bagging,
-    "sklearn.GradientBoostingClassifier": _gradient_boosting,
-    "sklearn.GradientBoostingRegressor": _gradient_boosting,
-    "sklearn.HistGradientBoostingClassifier": histogram_boosting,
-    "sklearn.HistGradientBoostingRegressor": histogram_boosting,
     "sklearn.AdaBoostClassifier": _adaboost(
         [None, *(DecisionTreeClassifier(max_depth=depth) for depth in (2, 3, 5, 8))]
     ),
@@ -308,8 +245,5 @@ RECIPES: dict[str, Recipe] = {
     "sklearn.SGDRegressor": _sgd_regressor,
     "sklearn.MLPClassifier": _perceptron,
     "sklearn.MLPRegressor": _perceptron,
-    "xgboost.XGBModel": xgboost,
-    "xgboost.XGBRFClassifier": xgboost_forest,
-    "xgboost.XGBRFRegressor": xgboost_forest,
-    "lightgbm.LGBMModel": lightgbm,
 }
+FAMILIES = {name: Family(recipe) for name, recipe in _RECIPES.items()}

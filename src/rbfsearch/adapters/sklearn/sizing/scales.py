@@ -9,11 +9,13 @@ from numpy.typing import NDArray
 from sklearn.utils import check_array
 from sklearn.utils.class_weight import compute_sample_weight
 
-from rbfsearch.adapters.sklearn.default_spaces.feeds import Feed
+from rbfsearch.adapters.sklearn.sizing.feeds import Feed
 from rbfsearch.space import Params
 
 # Weights beyond this, or its inverse, would put the ends of a range out of a float's reach.
 _LARGEST_WEIGHT = 1e100
+# Cells that are measured at once, so that wide data is not copied whole.
+_BLOCK = 1_000_000
 _FEATURE_SCALES = ("variance", "mean_square", "median_variance", "mean_variance", "max_variance")
 
 
@@ -123,9 +125,10 @@ def _target_scale(y: Any) -> dict[str, Any]:
 
 def _as_matrix(data: Any) -> Any:
     """A dense or sparse matrix of floats, or None if `data` is not numeric."""
+    floats = np.float64, np.float32
     try:
         array = check_array(
-            data, accept_sparse="csr", dtype=np.float64, ensure_all_finite=False, ensure_2d=False
+            data, accept_sparse="csr", dtype=floats, ensure_all_finite=False, ensure_2d=False
         )
     except (TypeError, ValueError):
         return None
@@ -135,7 +138,12 @@ def _as_matrix(data: Any) -> Any:
 def _column_moments(matrix: Any) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """The mean and the variance of each column, leaving out missing values where dense."""
     if not isinstance(matrix, np.ndarray):
+        matrix = matrix.astype(np.float64)
         means = np.ravel(matrix.mean(axis=0))
         return means, np.ravel(matrix.multiply(matrix).mean(axis=0)) - means**2
-    known = np.ma.masked_invalid(matrix)
-    return known.mean(axis=0).filled(0.0), known.var(axis=0).filled(0.0)
+    centers, variances = [], []
+    for block in np.array_split(matrix, min(1 + matrix.size // _BLOCK, matrix.shape[1]), axis=1):
+        known = np.ma.masked_invalid(block.astype(np.float64), copy=False)
+        centers.append(known.mean(axis=0).filled(0.0))
+        variances.append(known.var(axis=0).filled(0.0))
+    return np.concatenate(centers), np.concatenate(variances)

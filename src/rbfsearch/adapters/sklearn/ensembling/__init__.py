@@ -1,0 +1,1 @@
+"""Average the models that a search has fitted."""

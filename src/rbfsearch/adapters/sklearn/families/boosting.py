@@ -1,0 +1,105 @@
+"""What the boosters that bin their data share.
+
+Their penalties are set against sums of second derivatives, and so grow with the weights.
+"""
+
+from collections.abc import Mapping
+from numbers import Integral
+from typing import Any, NamedTuple
+
+from rbfsearch.adapters.sklearn.families.family import Entries, Portfolio, leaf_rows, log_range
+from rbfsearch.adapters.sklearn.memory import SPARE_BYTES
+from rbfsearch.adapters.sklearn.notices import warn
+from rbfsearch.adapters.sklearn.sizing.scales import Scales
+from rbfsearch.space import Integer, Params, Real
+
+RATES, ROUNDS = log_range(0.02, 0.25), Integer(40, 800, log=True)
+# Of one feature's histogram in one node: 256 bins of two sums and a count.
+_HISTOGRAM_BYTES = 256 * 20
+
+
+class Shape(NamedTuple):
+    """A booster's settings, in terms that every library has some of."""
+
+    rate: float
+    rounds: int
+    leaves: int
+    depth: int
+    leaf_rows: int
+    leaf_weight: float
+    row_share: float
+    column_share: float
+    penalty: float
+    node_share: float = 1.0
+    random_splits: bool = False
+
+
+# Chosen greedily by held-out error on 25 tables, on which what matters most is how noisy the
+# target is. The lines are for clean targets, for noisy ones, and for many redundant features.
+_SHAPES = [
+    [
+        Shape(0.08, 250, 18, 5, 4, 0.1, 0.85, 0.8, 0.4),
+        Shape(0.05, 500, 48, 8, 8, 3, 0.8, 1, 1, 0.6),
+    ],
+    [Shape(0.05, 120, 9, 4, 10, 1, 0.75, 0.6, 1), Shape(0.04, 90, 5, 3, 20, 3, 0.7, 0.5, 3)],
+    [Shape(0.08, 160, 24, 8, 3, 0.2, 0.75, 0.55, 1, 0.6, random_splits=True)],
+]
+
+
+def portfolio(data: Scales, names: Mapping[str, str], **others: Any) -> Portfolio:
+    """Return the first candidates, given a library's names for the fields of `Shape`."""
+
+    def translated(shape: Shape) -> Params:
+        weighted = shape._replace(
+            leaf_weight=shape.leaf_weight * data.weight, penalty=shape.penalty * data.weight
+        )
+        return {name: getattr(weighted, key) for key, name in names.items()} | others
+
+    return [[translated(shape) for shape in line] for line in _SHAPES]
+
+
+def most_nodes(data: Scales, untuned: int) -> int:
+    """Return how many nodes may hold histograms, which on wide data are most of a fit's memory."""
+    return int(1.25 * untuned + SPARE_BYTES / (_HISTOGRAM_BYTES * (data.features or 1)))
+
+
+def leaves(data: Scales, params: Params) -> Integer:
+    """The range of the most leaves in a tree, which a limit on its depth cuts short."""
+    most, depth = max(31, min(data.rows // 25, 255, most_nodes(data, 31))), params.get("max_depth")
+    if isinstance(depth, Integral) and 0 < int(depth) < most.bit_length():
+        most = 2 ** int(depth)
+    return Integer(min(4, most), most, log=True)
+
+
+def fewest_rows(data: Scales) -> Integer:
+    """The range of the fewest rows in a leaf."""
+    return Integer(2, leaf_rows(data, at_least=25, share=0.02).high, log=True)
+
+
+def column_shares(data: Scales, most: float = 1.0, when: Any = None) -> Real:
+    """The range of a tree's share of the columns, which leaves a few of them to interact."""
+    return Real(round(min(max(3 / (data.features or 10), 0.3), 0.9), 2), most, when=when)
+
+
+def penalties(data: Scales) -> Real:
+    """The range of the L2 penalty on the leaves."""
+    return log_range(0.03 * data.weight, 20 * data.weight)
+
+
+def check_weights(data: Scales, floor: float, library: str) -> None:
+    """Warn if rows are too light for a library whose splits must weigh at least `floor`."""
+    if data.weight < min(floor, 1):
+        warn(
+            f"The sample and class weights average {data.weight:.2g}, but {library} makes no "
+            f"split that weighs less than {floor:g}, which the default space cannot make up for. "
+            "Divide the weights by their mean."
+        )
+
+
+def without_synonyms(space: Entries, params: Params, synonyms: Mapping[str, str]) -> Entries:
+    """Leave out what the user has set under another name, which stays as set too."""
+    return {
+        name: entry
+        for name, entry in space.items()
+        if all(params.get(other) is None for other in synonyms.get(name, "").split())
+    }

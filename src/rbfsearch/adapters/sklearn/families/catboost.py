@@ -1,0 +1,68 @@
+"""CatBoost. Its defaults read None, and it picks several of them by the data and the rounds."""
+
+import math
+from functools import partial
+from typing import Any
+
+from rbfsearch.adapters.sklearn.families import boosting
+from rbfsearch.adapters.sklearn.families.family import Aliased, Boosting, Entries, Family, log_range
+from rbfsearch.adapters.sklearn.sizing.scales import Scales
+from rbfsearch.space import Integer, Params
+
+_SYNONYMS = {
+    "learning_rate": "eta",
+    "iterations": "n_estimators num_boost_round num_trees",
+    "depth": "max_depth",
+    "l2_leaf_reg": "reg_lambda",
+    "rsm": "colsample_bylevel",
+}
+_NAMES = {
+    "rate": "learning_rate",
+    "rounds": "iterations",
+    "depth": "depth",
+    "column_share": "rsm",
+    "penalty": "l2_leaf_reg",
+}
+# CatBoost lowers these when it is given fewer than 200 rounds, unless they are set.
+_PINNED = {"leaf_estimation_iterations": 1, "max_ctr_complexity": 4}
+
+
+def _recipe(data: Scales, params: Params) -> Entries:
+    deepest = min(int(math.log2(boosting.most_nodes(data, 2**6))), 8)
+    noise = 1 / math.sqrt(data.weight)  # which it adds to the scores of splits
+    space: Entries = {
+        # The rate that it picks by itself is near this, from a thousand rows to a million.
+        "learning_rate": Aliased(log_range(0.02, 0.2), {None: 0.04}),
+        "iterations": Aliased(Integer(100, 1500, log=True), {None: 1000}),
+        "depth": Aliased(Integer(3, deepest), {None: 6}),
+        "l2_leaf_reg": Aliased(log_range(0.3, 20), {None: 3}),  # It scales this by the weights.
+        "random_strength": Aliased(log_range(0.1 * noise, 5 * noise), {None: 1}),
+        "rsm": Aliased(boosting.column_shares(data), {None: 1}),
+    }
+    if params.get("task_type") == "GPU":
+        del space["rsm"]
+    return boosting.without_synonyms(space, params, _SYNONYMS)
+
+
+def _shortened(model: Any, rounds: int) -> Any:
+    shorter = model.copy()
+    shorter.shrink(min(rounds, model.tree_count_))
+    return shorter
+
+
+def _is_additive(params: Params) -> bool:
+    shrinks = ("model_shrink_rate", "langevin", "posterior_sampling", "monotone_constraints")
+    settled = all(params.get(name) is not None for name in [*_PINNED, "learning_rate"])
+    return settled and not any(params.get(name) for name in shrinks)
+
+
+_FAMILY = Family(
+    _recipe,
+    partial(boosting.portfolio, names=_NAMES),
+    members="iterations",
+    usual_members=1000,
+    member_work=lambda params: 1.5 ** ((params["depth"] or 6) - 6),
+    boosting=Boosting("learning_rate", _shortened, _is_additive, _PINNED),
+    hides_defaults=True,
+)
+FAMILIES = {"catboost.CatBoostClassifier": _FAMILY, "catboost.CatBoostRegressor": _FAMILY}

@@ -1,0 +1,80 @@
+"""Scikit-learn's random forests and extra trees."""
+
+import math
+
+from rbfsearch.adapters.sklearn.families.family import (
+    Aliased,
+    Entries,
+    Family,
+    Portfolio,
+    leaf_rows,
+)
+from rbfsearch.adapters.sklearn.sizing.scales import Scales
+from rbfsearch.space import Categorical, Integer, Params, Variable
+
+# Below this a fraction of the rows is too few to fit to.
+MIN_ROWS_TO_SUBSAMPLE = 50
+# scikit-learn warns of a smaller bootstrap sample.
+MIN_ROWS_DRAWN = 10
+# Of the rows, in the largest leaves tried. On small data, where scores cannot tell settings apart,
+# this keeps them all close to the untuned forest, which is hard to beat there.
+_LEAF_SHARE = 0.02
+
+
+def split_features(data: Scales) -> Variable | Aliased:
+    """`max_features` as a count, since many fractions of a few features are the same model."""
+    if data.features is None:
+        return Categorical(["log2", "sqrt", 0.5, 1.0, None], ordered=True)
+    count = data.features
+    aliases = {
+        "sqrt": int(math.sqrt(count)),
+        "log2": int(math.log2(count)),
+        None: count,
+        1.0: count,
+    }
+    return Aliased(Integer(max(int(math.log2(count)) // 2, 1), count, log=True), aliases)
+
+
+def counts_rows(data: Scales) -> bool:
+    """Whether `max_samples` must be a count: newer versions take a fraction of the total weight."""
+    return not math.isclose(data.weight, 1, rel_tol=0.1)
+
+
+def _regressor(data: Scales, params: Params) -> Entries:
+    # More trees are never worse, only slower, so their number is not searched.
+    space: Entries = {
+        "max_features": split_features(data),
+        "min_samples_leaf": leaf_rows(data, at_least=3, share=_LEAF_SHARE),
+        "max_depth": Categorical([6, 9, 13, 20, None], ordered=True),
+    }
+    if data.rows_given >= MIN_ROWS_TO_SUBSAMPLE:
+        shares = [share for share in (0.5, 0.75) if share * data.rows >= MIN_ROWS_DRAWN]
+        sizes = [round(share * data.rows) if counts_rows(data) else share for share in shares]
+        space["max_samples"] = Categorical([*sizes, None], ordered=True, when={"bootstrap": [True]})
+    return space
+
+
+def _classifier(data: Scales, params: Params) -> Entries:
+    return {**_regressor(data, params), "criterion": Categorical(["gini", "entropy"])}
+
+
+def _portfolio(data: Scales) -> Portfolio:
+    """Smoother forests for noisy data; and fully grown ones with other shares of the features."""
+
+    def forest(power: float, leaf: int, depth: int | None = None) -> Params:
+        features = round(data.features**power) if data.features else 0.5
+        shape = {"max_features": features, "min_samples_leaf": leaf, "max_depth": depth}
+        return shape | {"criterion": "entropy"}
+
+    return [
+        [forest(0.65, 3, 9), forest(0.7, 10, 9)],
+        [forest(0.8, 1), forest(0.6, 1)],
+        [forest(0.4, 1)],
+    ]
+
+
+FAMILIES = {
+    f"sklearn.{kind}{task}": Family(recipe, _portfolio, members="n_estimators")
+    for kind in ("RandomForest", "ExtraTrees")
+    for task, recipe in [("Classifier", _classifier), ("Regressor", _regressor)]
+}

@@ -1,0 +1,78 @@
+"""Scikit-learn's gradient boosting, on histograms and on the data as it is."""
+
+from copy import copy
+from functools import partial
+from typing import Any
+
+from rbfsearch.adapters.sklearn.families import boosting
+from rbfsearch.adapters.sklearn.families.family import Boosting, Entries, Family
+from rbfsearch.adapters.sklearn.families.forests import split_features
+from rbfsearch.adapters.sklearn.sizing.scales import Scales
+from rbfsearch.space import Integer, Params, Real
+
+# Scikit-learn's least sum of second derivatives in a leaf.
+_FLOOR = 1e-3
+_NAMES = {"rate": "learning_rate", "leaf_rows": "min_samples_leaf"}
+_BINNED_NAMES = _NAMES | {
+    "rounds": "max_iter",
+    "leaves": "max_leaf_nodes",
+    "column_share": "max_features",
+    "penalty": "l2_regularization",
+}
+_EXACT_NAMES = _NAMES | {"rounds": "n_estimators", "depth": "max_depth", "row_share": "subsample"}
+
+
+def _binned(data: Scales, params: Params) -> Entries:
+    boosting.check_weights(data, _FLOOR, "histogram gradient boosting")
+    return {
+        "learning_rate": boosting.RATES,
+        "max_iter": boosting.ROUNDS,
+        "max_leaf_nodes": boosting.leaves(data, params),
+        "min_samples_leaf": boosting.fewest_rows(data),
+        "l2_regularization": boosting.penalties(data),
+        "max_features": Real(0.15, 1.0),
+    }
+
+
+def _exact(data: Scales, params: Params) -> Entries:
+    return {
+        "learning_rate": boosting.RATES,
+        "n_estimators": Integer(40, 400, log=True),
+        "max_depth": Integer(2, 8),
+        "min_samples_leaf": boosting.fewest_rows(data),
+        "max_features": split_features(data),
+        "subsample": Real(0.6, 1.0),
+    }
+
+
+def _shortened(attribute: str, model: Any, rounds: int) -> Any:
+    shorter = copy(model)
+    setattr(shorter, attribute, getattr(model, attribute)[:rounds])
+    return shorter
+
+
+_BINNED = Family(
+    _binned,
+    partial(boosting.portfolio, names=_BINNED_NAMES),
+    members="max_iter",
+    member_work=lambda params: ((params["max_leaf_nodes"] or 255) / 31) ** 0.75,
+    boosting=Boosting(
+        "learning_rate",
+        partial(_shortened, "_predictors"),
+        lambda params: True,
+        pinned={"early_stopping": False},
+    ),
+)
+_EXACT = Family(
+    _exact,
+    partial(boosting.portfolio, names=_EXACT_NAMES),
+    members="n_estimators",
+    member_work=lambda params: (params["max_depth"] or 12) / 3,
+    boosting=Boosting("learning_rate", partial(_shortened, "estimators_"), lambda params: True),
+)
+FAMILIES = {
+    "sklearn.HistGradientBoostingClassifier": _BINNED,
+    "sklearn.HistGradientBoostingRegressor": _BINNED,
+    "sklearn.GradientBoostingClassifier": _EXACT,
+    "sklearn.GradientBoostingRegressor": _EXACT,
+}

@@ -1,0 +1,103 @@
+"""LightGBM, in any of its modes."""
+
+from functools import partial
+from typing import Any
+
+from rbfsearch.adapters.sklearn.families import boosting
+from rbfsearch.adapters.sklearn.families.family import Boosting, Entries, Family, log_range
+from rbfsearch.adapters.sklearn.sizing.scales import Scales
+from rbfsearch.space import Categorical, Params, Real
+
+# LightGBM takes other names for a parameter as extra keywords.
+_SYNONYMS = {
+    "learning_rate": "eta shrinkage_rate",
+    "n_estimators": "num_iterations num_iteration n_iter num_tree num_trees num_round num_rounds "
+    "nrounds num_boost_round max_iter",
+    "num_leaves": "num_leaf max_leaves max_leaf max_leaf_nodes",
+    "min_child_samples": "min_data_in_leaf min_data_per_leaf min_data min_samples_leaf",
+    "subsample": "bagging_fraction sub_row bagging",
+    "subsample_freq": "bagging_freq",
+    "colsample_bytree": "feature_fraction sub_feature",
+    "reg_lambda": "lambda lambda_l2 l2_regularization",
+    "boosting_type": "boosting boost",
+    "min_child_weight": "min_sum_hessian_in_leaf min_sum_hessian_per_leaf min_sum_hessian "
+    "min_hessian",
+}
+_NAMES = {
+    "rate": "learning_rate",
+    "rounds": "n_estimators",
+    "leaves": "num_leaves",
+    "leaf_rows": "min_child_samples",
+    "row_share": "subsample",
+    "column_share": "colsample_bytree",
+    "penalty": "reg_lambda",
+    "random_splits": "extra_trees",
+}
+
+
+def _recipe(data: Scales, params: Params) -> Entries:
+    boosting.check_weights(data, float(_setting(params, "min_child_weight") or 0), "LightGBM")
+    modes = _modes(params)
+    # A forest is refused unless it samples the rows or the columns.
+    bagged = _setting(params, "subsample_freq") and float(_setting(params, "subsample") or 1) < 1
+    most_columns = 0.95 if modes & {"rf", "random_forest"} and not bagged else 1.0
+    shrinks = {"boosting_type": ["gbdt", "dart", "goss"]}
+    space: Entries = {
+        "learning_rate": log_range(boosting.RATES.low, boosting.RATES.high, when=shrinks),
+        "n_estimators": boosting.ROUNDS,
+        "num_leaves": boosting.leaves(data, params),
+        "min_child_samples": boosting.fewest_rows(data),
+        "colsample_bytree": boosting.column_shares(data, most_columns),
+        "reg_lambda": boosting.penalties(data),
+    }
+    # Rows are sampled only at a positive frequency. "goss" refuses it, and whoever asks for "rf"
+    # by its usual names has chosen how to sample.
+    if "goss" not in modes and "rf" not in (params.get("boosting_type"), params.get("boosting")):
+        space["subsample_freq"] = Categorical([0, 1])
+        space["subsample"] = Real(
+            0.6, 1.0, when={"subsample_freq": [params.get("subsample_freq") or 1]}
+        )
+    return boosting.without_synonyms(space, params, _SYNONYMS)
+
+
+def _modes(params: Params) -> set[str]:
+    names = ["boosting_type", *_SYNONYMS["boosting_type"].split(), "data_sample_strategy"]
+    return {str(params.get(name)).lower() for name in names}
+
+
+def _setting(params: Params, name: str) -> Any:
+    """Return the value of a parameter, under whichever name it was set."""
+    values = (params.get(key) for key in [*_SYNONYMS[name].split(), name])
+    return next((value for value in values if value is not None), None)
+
+
+def _shortened(model: Any, rounds: int) -> Any:
+    model.booster_.best_iteration = rounds
+    return model
+
+
+def _is_additive(params: Params) -> bool:
+    renamed = not params.keys().isdisjoint(_SYNONYMS["n_estimators"].split())
+    return not renamed and not _modes(params) & {"dart", "rf", "random_forest"}
+
+
+def _work(params: Params) -> float:
+    return float((params["num_leaves"] / 31) ** 0.55 * (0.8 if params.get("extra_trees") else 1))
+
+
+FAMILIES = {
+    "lightgbm.LGBMModel": Family(
+        _recipe,
+        partial(boosting.portfolio, names=_NAMES, subsample_freq=1),
+        extras=lambda params: (
+            {} if "extra_tree" in params else {"extra_trees": Categorical([False, True])}
+        ),
+        members="n_estimators",
+        member_work=_work,
+        boosting=Boosting("learning_rate", _shortened, _is_additive),
+        stoppers=(
+            *("early_stopping_round", "early_stopping_rounds", "early_stopping"),
+            *("n_iter_no_change", "lightgbm._EarlyStoppingCallback"),
+        ),
+    )
+}

@@ -1,0 +1,1 @@
+"""Give each candidate only the work that is needed to judge it."""

@@ -1,0 +1,1 @@
+"""Measure the data that reaches an estimator, by which its default space is sized."""

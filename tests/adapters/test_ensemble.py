@@ -1,0 +1,192 @@
+import io
+import pickle
+from itertools import combinations_with_replacement
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.base import clone
+from sklearn.cluster import KMeans
+from sklearn.datasets import load_iris, make_friedman1
+from sklearn.ensemble import RandomForestRegressor
+from sklearn.exceptions import NotFittedError
+from sklearn.linear_model import LogisticRegression, Ridge, SGDClassifier
+from sklearn.metrics import get_scorer, log_loss, r2_score
+from sklearn.model_selection import KFold
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVC, SVR
+from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
+
+from rbfsearch import RBFSearchCV, Real
+from rbfsearch.adapters.sklearn import assembly
+from rbfsearch.adapters.sklearn.ensembling import library
+from rbfsearch.adapters.sklearn.grading import Member
+from rbfsearch.adapters.sklearn.memory import size_of
+from tests.adapters.spies import Counted, notes  # noqa: F401
+from tests.adapters.test_default_space import make
+
+X, y = load_iris(return_X_y=True)
+TRAIN, TEST = make_friedman1(300, noise=1, random_state=0), make_friedman1(2000, random_state=1)
+TREE = DecisionTreeRegressor(random_state=0)
+
+
+def search(estimator, space=None, **options):
+    options = {"ensemble": True, "n_iter": 8, "random_state": 0, **options}
+    return RBFSearchCV(estimator, space, **options)
+
+
+@pytest.mark.parametrize("race", [False, True])
+def test_predicts_by_a_weighted_mean_that_beats_the_best_single_model(race):
+    fitted = search(TREE, race=race).fit(*TRAIN)
+    models, weights = fitted.ensemble_.estimators_, fitted.ensemble_.weights_
+    assert weights.min() > 0
+    assert weights.sum() == pytest.approx(1)
+    assert fitted.best_estimator_ in models
+    mean = weights @ [model.predict(TEST[0]) for model in models]
+    np.testing.assert_allclose(fitted.predict(TEST[0]), mean)
+    assert fitted.score(*TEST) == pytest.approx(r2_score(TEST[1], mean))
+    assert fitted.score(*TEST) > fitted.best_estimator_.score(*TEST) + 0.05
+    assert fitted.best_params_ == search(TREE, race=race, ensemble=False).fit(*TRAIN).best_params_
+
+
+def test_takes_no_further_fit(notes):
+    search(make_pipeline(Counted(), TREE), {"counted__factor": Real(1, 2)}).fit(*TRAIN)
+    assert len(notes) == 8 * 5 + 1
+
+
+def test_selection_comes_close_to_the_best_of_all_choices():
+    rng = np.random.default_rng(0)
+    residuals = rng.normal(size=(4, 50)) * [[1], [1.2], [1.5], [4]] + rng.normal(size=50)
+    entries = [library._Entry(Member(None, each, 0, 0), 0, 1) for each in residuals]
+    choices = combinations_with_replacement(range(4), 12)
+    least = min(np.square(residuals[list(each)].mean(axis=0)).sum() for each in choices)
+    assert np.square(library._select(entries, None) @ residuals).sum() < 1.01 * least
+
+
+@pytest.mark.parametrize("race", [False, True])
+@pytest.mark.parametrize("refit", [False, True])
+def test_columns_follow_the_classes_when_a_fold_lacks_one(race, refit):
+    names = pd.Series(np.array(["a", "b", "c"])[y])
+    cv = [
+        (np.arange(50, 140), np.arange(0, 150, 3)),
+        *KFold(2, shuffle=True, random_state=0).split(X),
+    ]
+    tree = DecisionTreeClassifier(random_state=0)
+    fitted = search(tree, {"max_depth": [2, 3]}, cv=cv, race=race, refit=refit).fit(X, names)
+    assert min(len(model.classes_) for model in fitted.ensemble_.estimators_) == 2
+    assert list(fitted.classes_) == ["a", "b", "c"]
+    assert fitted.n_features_in_ == 4
+    probabilities = fitted.predict_proba(X)
+    np.testing.assert_allclose(probabilities.sum(axis=1), 1)
+    assert (probabilities[np.arange(150), y] > 0.5).mean() > 0.9
+    assert list(fitted.predict(X)) == list(fitted.classes_[probabilities.argmax(axis=1)])
+    np.testing.assert_allclose(np.exp(fitted.predict_log_proba(X)), probabilities)
+
+
+def test_scorers_see_the_ensemble_and_not_the_best_estimators_decision_function():
+    scoring = ["roc_auc", "neg_log_loss"]
+    fitted = search(LogisticRegression(), scoring=scoring, refit="neg_log_loss").fit(X[50:], y[50:])
+    assert not hasattr(fitted, "decision_function")
+    assert fitted.score(X[50:], y[50:]) == pytest.approx(
+        -log_loss(y[50:], fitted.predict_proba(X[50:]))
+    )
+    auc = get_scorer("roc_auc")
+    assert auc(fitted, X[50:], y[50:]) == auc(fitted.ensemble_, X[50:], y[50:])
+
+
+def test_the_methods_follow_the_last_fit():
+    fitted = search(LogisticRegression(max_iter=1000), n_iter=2)
+    with pytest.raises(NotFittedError):
+        fitted.predict_proba(X)
+    before = fitted.fit(X, y).predict_proba(X)
+    np.testing.assert_array_equal(fitted.set_params(ensemble=False).predict_proba(X), before)
+    assert not hasattr(fitted.fit(X, y), "ensemble_")
+    assert fitted.decision_function(X).shape == (150, 3)
+    assert not hasattr(search(Ridge()), "predict_proba")
+
+
+@pytest.mark.parametrize(
+    ("estimator", "space", "target", "reason"),
+    [
+        (SVC(), None, y, "no predict_proba"),
+        (SGDClassifier("log_loss"), {"loss": ["log_loss", "hinge"]}, y, "with {'loss': 'hinge'}"),
+        (KMeans(), {"n_clusters": [2, 3]}, None, "neither a classifier nor a regressor"),
+        (SVR(kernel="precomputed"), {"C": [1, 2]}, y, "precomputed"),
+        (DecisionTreeClassifier(), None, np.eye(3)[y], "one class per row"),
+    ],
+)
+def test_what_cannot_be_averaged_is_refused_before_any_fit(
+    estimator, space, target, reason, monkeypatch
+):
+    monkeypatch.setattr(type(estimator), "fit", lambda *_: pytest.fail("it was fitted"))
+    with pytest.raises(ValueError, match=f"ensemble=True cannot average.*{reason}.*Set"):
+        search(estimator, space).fit(X, target)
+
+
+def test_several_targets_are_averaged():
+    targets = np.column_stack([TRAIN[1], -TRAIN[1]])
+    assert search(TREE, n_iter=3).fit(TRAIN[0], targets).predict(TEST[0]).shape == (2000, 2)
+
+
+@pytest.mark.parametrize("race", [False, True])
+def test_a_pickle_holds_the_members_and_no_data(race):
+    pipeline = make_pipeline(StandardScaler(), Ridge())
+    fitted = search(pipeline, race=race).fit(*make_friedman1(20_000, random_state=0))
+    saved = pickle.dumps(fitted)
+    assert len(saved) < 30_000  # One fold's predictions take 32,000 bytes.
+    np.testing.assert_array_equal(pickle.loads(saved).predict(TEST[0]), fitted.predict(TEST[0]))
+
+
+def test_saved_ensembles_open():
+    class Unpickler(pickle.Unpickler):
+        def find_class(self, module, name):
+            assert (
+                module.startswith("numpy")
+                or module == "rbfsearch.adapters.sklearn.ensembling.means"
+            )
+            return super().find_class(module, name)
+
+    saved = (Path(__file__).parent / "ensembles.pickle").read_bytes()
+    classifier, regressor = Unpickler(io.BytesIO(saved)).load()
+    classifier.estimators_ = [DecisionTreeClassifier().fit(X, labels) for labels in (y, 2 - y)]
+    regressor.estimators_ = [clone(TREE).fit(X, labels) for labels in (y, 2 - y)]
+    assert classifier.predict_proba(X[:1]).tolist() == [[0.75, 0, 0.25]]
+    assert regressor.predict(X[:1]).tolist() == [0.5]
+
+
+@pytest.mark.parametrize("refit", [False, True])
+def test_the_members_stay_within_the_spare_memory(monkeypatch, refit):
+    forest = RandomForestRegressor(5, random_state=0)
+    size = size_of(clone(forest).fit(*TRAIN))
+    assert size == pytest.approx(len(pickle.dumps(clone(forest).fit(*TRAIN))), rel=0.05)
+    for room, least in [(6 * size, 4), (size // 2, 1 - refit)]:
+        monkeypatch.setattr(assembly, "SPARE_BYTES", room)
+        fitted = search(forest, {"max_features": Real(0.3, 1)}, refit=refit).fit(*TRAIN)
+        members = [
+            m for m in fitted.ensemble_.estimators_ if not refit or m is not fitted.best_estimator_
+        ]
+        assert len(members) >= least
+        assert len(members) == least or sum(map(size_of, members)) <= room
+        assert fitted.score(*TEST) > 0.5
+
+
+def test_under_another_loss_only_models_that_it_rates_highly_take_part():
+    skewed = np.random.default_rng(0).exponential(size=300) ** 3
+    space = {"criterion": ["squared_error", "absolute_error"], "min_samples_leaf": [60, 70, 80, 90]}
+    fitted = search(TREE, space, scoring="neg_median_absolute_error").fit(TRAIN[0], skewed)
+    assert {model.criterion for model in fitted.ensemble_.estimators_} == {"absolute_error"}
+
+
+@pytest.mark.parametrize("name", ["lightgbm.LGBMRegressor", "xgboost.XGBRegressor"])
+def test_a_member_keeps_its_round_count_through_a_pickle(name):
+    def scoring(model, X, y):
+        return -abs(model.predict(X).std() - 1)
+
+    space = {"n_estimators": [1, 3, 30]}
+    booster = make(name, learning_rate=0.1)
+    fitted = search(booster, space, race=True, cv=2, scoring=scoring).fit(*TRAIN)
+    assert fitted.best_params_ == {"n_estimators": 3}
+    for model in pickle.loads(pickle.dumps(fitted.ensemble_)).estimators_:
+        assert model.predict(TEST[0]).std() < 1.5

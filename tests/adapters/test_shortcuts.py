@@ -1,0 +1,247 @@
+"""What a race does for boosters and forests, and where it must not."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.special import softmax
+from sklearn.base import clone
+from sklearn.compose import make_column_transformer
+from sklearn.datasets import make_classification, make_friedman1
+from sklearn.ensemble import (
+    ExtraTreesRegressor,
+    HistGradientBoostingRegressor,
+    RandomForestClassifier,
+    RandomForestRegressor,
+)
+from sklearn.feature_selection import SelectKBest
+from sklearn.metrics import brier_score_loss, r2_score, roc_auc_score
+from sklearn.model_selection import GroupKFold, KFold, ShuffleSplit, TimeSeriesSplit
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler, TargetEncoder
+
+from rbfsearch import Integer, Real
+from rbfsearch.adapters.sklearn import assembly
+from rbfsearch.adapters.sklearn.grading import Exam, Grading, Portion, refinement_loss
+from rbfsearch.adapters.sklearn.racing import bagging, rounds
+from rbfsearch.adapters.sklearn.scoring import Scorer
+from tests.adapters.spies import NOTES, NOW, Counted, notes, now  # noqa: F401
+from tests.adapters.test_default_space import make
+from tests.adapters.test_race import assert_rows_are_true, race, splits
+
+CLASSES = make_classification(150, 6, n_informative=4, flip_y=0.1, random_state=0)
+VALUES = make_friedman1(150, 6, noise=1, random_state=0)
+BOOSTERS = {
+    "sklearn.HistGradientBoostingClassifier": "max_iter",
+    "sklearn.GradientBoostingRegressor": "n_estimators",
+    "lightgbm.LGBMClassifier": "n_estimators",
+    "xgboost.XGBRegressor": "n_estimators",
+    "catboost.CatBoostClassifier": "iterations",
+}
+
+
+@pytest.fixture(autouse=True)
+def _small_models(monkeypatch):
+    monkeypatch.setattr(rounds, "_ROUNDS", (8, 12))
+    monkeypatch.setattr(bagging, "_TREES", 20)
+
+
+def assert_best_params_rebuild_the_model(search, X, y):
+    rebuilt = clone(search.estimator).set_params(**search.best_params_).fit(X, y)
+    method = "predict_proba" if hasattr(rebuilt, "predict_proba") else "predict"
+    np.testing.assert_array_equal(getattr(rebuilt, method)(X), getattr(search, method)(X))
+    assert repr(rebuilt) == repr(search.best_estimator_) or "CatBoost" in type(rebuilt).__name__
+
+
+# Boosters
+
+
+@pytest.mark.parametrize("name", BOOSTERS)
+def test_a_boosters_rows_are_what_their_round_counts_give(name):
+    X, y = CLASSES if "Classifier" in name else VALUES
+    search = race(make(name, random_state=0), n_iter=3, cv=2).fit(X, y)
+    counts = search.cv_results_[f"param_{BOOSTERS[name]}"]
+    assert len(counts) == 3
+    assert search.best_params_["learning_rate"] < 0.1
+    assert BOOSTERS[name] not in search.search_space_
+    assert_rows_are_true(search, X, y)
+    assert_best_params_rebuild_the_model(search, X, y)
+
+
+class Watched(HistGradientBoostingRegressor):
+    """A round takes a millisecond per 100 rows."""
+
+    def fit(self, X, y, sample_weight=None):
+        NOTES.append((self.max_iter, self.learning_rate))
+        NOW[0] += 1e-5 * self.max_iter * len(y)
+        return super().fit(X, y, sample_weight)
+
+
+@pytest.mark.parametrize("counts", [[2, 5, 10, 20, 40], Integer(2, 40), list(range(2, 41))])
+@pytest.mark.parametrize("scoring", ["r2", lambda model, X, y: -abs(model[-1].n_iter_ - 10)])
+def test_all_of_the_users_round_counts_come_from_one_fit(notes, counts, scoring):
+    pipeline = make_pipeline(StandardScaler(), Watched(learning_rate=0.3))
+    search = race(pipeline, {"watched__max_iter": counts}, cv=3, scoring=scoring).fit(*VALUES)
+    assert len(notes) == 3 + 1
+    assert notes[0][0] == 40
+    assert search.best_params_.keys() == search.search_space_.keys() == {"watched__max_iter"}
+    assert (search.best_params_["watched__max_iter"] == 10) == callable(scoring)
+    assert_rows_are_true(search, *VALUES)
+
+
+def test_more_time_buys_a_lower_rate_and_more_rounds(now, notes):
+    finals = []
+    for timeout in (0.3, 1.2):
+        start = now[0]
+        race(Watched(max_leaf_nodes=4), n_iter=None, timeout=timeout, cv=2).fit(*VALUES)
+        assert 0.7 * timeout < now[0] - start < 1.05 * timeout
+        finals.append(notes[-1])
+    (few, high), (many, low) = finals
+    assert many > 2 * few
+    assert low < high
+
+
+def test_what_the_user_set_or_started_with_stays(notes):
+    start = {"max_iter": 7, "learning_rate": 0.33}
+    search = race(Watched(), n_iter=3, cv=2, initial_params=start).fit(*VALUES)
+    assert search.cv_results_["params"][0].items() >= start.items()
+    notes.clear()
+    race(Watched(learning_rate=0.4), n_iter=3, cv=2).fit(*VALUES)
+    assert {rate for _, rate in notes} == {0.4}
+    notes.clear()
+    race(Watched(max_iter=9), n_iter=3, cv=2).fit(*VALUES)
+    assert {count for count, _ in notes} == {9}
+
+
+@pytest.mark.parametrize(
+    ("name", "params", "space"),
+    [
+        ("lightgbm.LGBMRegressor", {"boosting_type": "dart"}, {}),
+        ("lightgbm.LGBMRegressor", {}, {"boosting_type": ["gbdt", "dart"]}),
+        ("xgboost.XGBRegressor", {"rate_drop": 0.5, "booster": "dart"}, {}),
+        ("catboost.CatBoostRegressor", {}, {}),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*dart")
+def test_rounds_that_depend_on_those_after_them_are_fitted_plainly(name, params, space):
+    space = space | {"iterations" if "Cat" in name else "n_estimators": [5, 30]}
+    search = race(make(name, random_state=0, **params), space, cv=2).fit(*VALUES)
+    assert len(search.cv_results_["params"]) == 2 * len(space)
+    assert_rows_are_true(search, *VALUES)
+
+
+def test_a_booster_that_the_user_stops_early_is_fitted_plainly():
+    lightgbm = pytest.importorskip("lightgbm")
+    X, y = VALUES
+    stop = lightgbm.early_stopping(2, verbose=False)
+    params = {"eval_X": (X[100:],), "eval_y": (y[100:],), "callbacks": [stop]}
+    search = race(make("lightgbm.LGBMRegressor"), {"n_estimators": [5, 30]}, cv=2)
+    assert len(search.fit(X[:100], y[:100], **params).cv_results_["params"]) == 2
+    assert_rows_are_true(search, X[:100], y[:100], **params)
+
+
+def test_the_refinement_loss_is_the_brier_score_at_the_best_confidence():
+    rng = np.random.default_rng(0)
+    logits = rng.normal(size=(4000, 2))
+    true = softmax(logits, axis=1)
+    labels = rng.random(4000) < true[:, 1]
+    expected = 2 * brier_score_loss(labels, true[:, 1])
+    for confidence in (0.25, 0.5, 1, 2):
+        given = softmax(confidence * logits, axis=1)
+        assert refinement_loss(given, np.eye(2)[labels * 1]) == pytest.approx(expected, rel=1e-3)
+
+
+# Forests
+
+
+@pytest.mark.parametrize("convert", [np.asarray, sparse.csc_array])
+def test_a_forest_is_scored_out_of_bag_and_its_last_fit_is_the_best_estimator(convert):
+    X, y = convert(CLASSES[0]), CLASSES[1]
+    search = race(RandomForestClassifier(random_state=0), n_iter=3, scoring="roc_auc").fit(X, y)
+    results = search.cv_results_
+    assert set(results["scored_on"]) == {"out of bag"}
+    assert np.isnan(splits(search)).all()
+    assert sorted(results["param_n_estimators"]) == [20, 20, 80]
+    forest = RandomForestClassifier(random_state=0, oob_score=True, **search.best_params_).fit(X, y)
+    assert search.best_score_ == pytest.approx(
+        roc_auc_score(y, forest.oob_decision_function_[:, 1])
+    )
+    assert search.refit_time_ >= results["mean_fit_time"][search.best_index_]
+    assert_best_params_rebuild_the_model(search, X, y)
+
+
+@pytest.mark.parametrize("cv", [None, KFold(3, shuffle=True), ShuffleSplit(2)])
+def test_a_forest_behind_unsupervised_steps_keeps_the_trees_that_the_user_set(cv):
+    X, y = VALUES
+    columns = make_column_transformer((StandardScaler(), [0, 1]), remainder="passthrough")
+    pipeline = make_pipeline(columns, RandomForestRegressor(30, random_state=0))
+    search = race(pipeline, n_iter=2, cv=cv).fit(X, y)
+    forest = clone(search.best_estimator_).set_params(randomforestregressor__oob_score=True)
+    assert search.best_score_ == pytest.approx(r2_score(y, forest.fit(X, y)[-1].oob_prediction_))
+    assert len(search.best_estimator_[-1]) == 30
+    assert_best_params_rebuild_the_model(search, X, y)
+
+
+class Shifted(RandomForestRegressor):
+    def predict(self, X):
+        return super().predict(X) + 1
+
+
+FOREST = RandomForestRegressor(30, max_depth=2, random_state=0)
+
+
+@pytest.mark.filterwarnings("ignore:.*(shuffle|random_state)")
+@pytest.mark.parametrize(
+    ("estimator", "options", "params"),
+    [
+        (FOREST, {"cv": TimeSeriesSplit(2, gap=10)}, {}),
+        (FOREST, {"cv": GroupKFold(2)}, {"groups": np.arange(150) // 10}),
+        (FOREST, {"cv": KFold(2)}, {}),
+        (FOREST, {"scoring": lambda model, X, y: model.score(X, y)}, {}),
+        (FOREST, {"return_train_score": True}, {}),
+        (make_pipeline(SelectKBest(lambda X, y: X.T @ y, k=3), FOREST), {}, {}),
+        (
+            make_pipeline(make_column_transformer((TargetEncoder(shuffle=False), [0])), FOREST),
+            {},
+            {},
+        ),
+        (make_pipeline(Counted(), FOREST), {}, {}),
+        (make_pipeline(FOREST), {}, {"randomforestregressor__sample_weight": np.ones(150)}),
+        (clone(FOREST).set_params(n_estimators=5), {}, {}),
+        (ExtraTreesRegressor(30, max_depth=2, random_state=0), {}, {}),
+        (Shifted(30, max_depth=2, random_state=0), {}, {}),
+    ],
+)
+def test_where_the_bags_would_mislead_a_forest_is_scored_on_folds(estimator, options, params):
+    search = race(estimator, **{"n_iter": 1, "cv": 2, **options}).fit(*VALUES, **params)
+    assert_rows_are_true(search, *VALUES, **params)
+
+
+def test_a_step_that_the_search_may_make_supervised_rules_out_the_bags():
+    pipeline = make_pipeline(StandardScaler(), FOREST)
+    space = {"standardscaler": [StandardScaler(), SelectKBest(lambda X, y: X.T @ y, k=3)]}
+    assert_rows_are_true(race(pipeline, space, cv=2).fit(*VALUES), *VALUES)
+
+
+def test_few_trees_are_rated_as_many_would_be():
+    X, y = make_friedman1(300, noise=1, random_state=0)
+    forest = RandomForestRegressor(max_features=2, oob_score=True)
+    many = clone(forest).set_params(n_estimators=400, random_state=0).fit(X, y).oob_score_
+    exam = Exam(Grading(Scorer(forest, "r2", raises=True)), Portion(X, y, {}))
+    few = [
+        clone(forest).set_params(n_estimators=40, random_state=k).fit(X, y) for k in range(1, 21)
+    ]
+    judge = bagging.OutOfBagJudge(will_grow=True)
+    rated = np.mean([judge(each, exam, keep=False).grades[0].merit for each in few])
+    assert abs(rated - many) < abs(np.mean([each.oob_score_ for each in few]) - many) / 2
+
+
+def test_a_forest_grows_no_further_than_memory_allows(monkeypatch):
+    monkeypatch.setattr(bagging, "_TREES", 50)
+    monkeypatch.setattr(assembly, "SPARE_BYTES", 150_000)
+    search = race(RandomForestRegressor(random_state=0), n_iter=1).fit(*VALUES)
+    assert 100 < search.best_params_["n_estimators"] < 115  # A tree takes about 14 kB.
+
+
+def test_a_users_space_gets_no_further_parameters():
+    search = race(RandomForestRegressor(), {"max_features": Real(0.2, 1)}, n_iter=2).fit(*VALUES)
+    assert search.best_params_.keys() == {"max_features"}
