@@ -8,20 +8,21 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn.datasets import make_classification
+from sklearn.tree import DecisionTreeClassifier
 
+from benchmarks import against_the_clock as timed
 from benchmarks import search_cv as benchmark
 from rbfsearch import Integer
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
-def test_the_demo_scores_the_untuned_forest_and_three_tuned_ones(capsys):
-    runpy.run_path(str(EXAMPLES / "demo.py"))["main"](["--evaluations", "1"])
+def test_the_demo_gains_on_held_out_rows_through_each_interface(capsys):
+    runpy.run_path(str(EXAMPLES / "demo.py"))["main"](["--evaluations", "5", "--splits", "3"])
     rows = [line.split() for line in capsys.readouterr().out.splitlines()[-4:]]
-    scores = {row[0]: float(row[1]) for row in rows}
-    assert list(scores) == ["untuned", "RBFSearchCV", "RBFSampler", "ask/tell"]
-    assert scores["RBFSearchCV"] == scores["untuned"]  # its one candidate
-    assert min(scores.values()) > 0.85
+    errors = {row[0]: float(row[1]) for row in rows}
+    assert list(errors) == ["untuned", "RBFSearchCV", "RBFSampler", "ask/tell"]
+    assert errors.pop("untuned") > max(errors.values())
 
 
 @pytest.fixture(scope="module")
@@ -68,3 +69,21 @@ def test_the_benchmark_gives_overhead_as_a_ratio_to_random_search(monkeypatch):
     *_, theirs, ours = benchmark.overhead_table(candidates=3, repeats=2).splitlines()
     assert theirs == "| RandomizedSearchCV | 10.0 | 1.00 |"
     assert ours == "| RBFSearchCV | 25.0 | 2.50 |"
+
+
+@pytest.mark.filterwarnings("ignore:WilcoxonPruner is experimental")
+@pytest.mark.parametrize("name", [name for name in timed.TUNERS if name != "FLAML"])
+def test_each_tuner_in_the_timed_benchmark_gives_a_fitted_model(name):
+    X, y = make_classification(120, 5, random_state=0)
+    contest = timed.Contest("forest", DecisionTreeClassifier(), X, y, "roc_auc", 0, seconds=0.05)
+    assert timed.TUNERS[name](contest)(X, y).score(X, y) > 0.7
+
+
+def test_the_timed_benchmark_gives_the_error_of_the_mean_over_its_tasks():
+    gains = {"a": [1, 3], "b": [-2, 10]}
+    records = [
+        {"tuner": "x", "task": [task], "gain": gain, "used": 1 + gain / 100}
+        for task in gains
+        for gain in gains[task]
+    ]
+    assert timed.summary(records).endswith("| x | 3.0 ± 3.0 | 25% | 1.03 | 1.10 |")

@@ -133,6 +133,8 @@ class Assembly:
         workers, n_iter = int(effective_n_jobs(search.n_jobs)), search.n_iter or math.inf
         size = search.batch_size
         size = math.ceil(workers / results.n_folds) if isinstance(size, str) else size
+        if search.ensemble and search.timeout is not None and workers > 1:
+            size = max(size, 2)  # Time and not candidates is scarce, so leave fewer workers idle.
         is_counted = search.n_iter and not self._shortcuts
         task = root.subtask("search", subtasks=math.ceil(n_iter / size) if is_counted else None)
         clock, printer = (

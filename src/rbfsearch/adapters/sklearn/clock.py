@@ -35,6 +35,7 @@ class _Timing:
 
     features: Floats
     rows: int
+    work: float
     logs: Floats
 
 
@@ -94,7 +95,7 @@ class Clock:
             return
         key, rows = _key(job.candidate), job.rows.n_train
         logs = np.log(np.maximum([fit.fit_seconds, fit.seconds], 1e-6))
-        logs -= math.log(self._work(job.candidate.params))
+        logs -= math.log(work := self._work(job.candidate.params))
         if old := self._timings.pop(key, None):
             if rows > 1.5 * old.rows:
                 slope = (logs[0] - old.logs[0]) / math.log(rows / old.rows)
@@ -102,7 +103,7 @@ class Clock:
             else:
                 logs += (old.logs + self.exponent * math.log(rows / old.rows) - logs) / 3
         features = old.features if old else self._features(job.candidate) - 0.5
-        self._timings[key], self._posterior = _Timing(features, rows, logs), None
+        self._timings[key], self._posterior = _Timing(features, rows, work, logs), None
 
     def observe_wave(self, seconds: float, fits: Sequence[Fit]) -> None:
         """Learn what sending out jobs together costs, beyond their own time."""
@@ -136,8 +137,13 @@ class Clock:
         return max(ends)
 
     def _expected(self, candidate: Candidate, rows: int) -> list[float]:
+        work = self._work(candidate.params)
         if timing := self._timings.get(_key(candidate)):
             logs = self._per_row(timing)
+            # Much of scoring takes the same time however large the model.
+            logs[1] = logs[0] + math.log1p(
+                math.expm1(logs[1] - logs[0]) * min(timing.work / work, 1) ** 0.5
+            )
         else:
             if self._posterior is None:
                 timings = list(self._timings.values())[-_MOST_CANDIDATES:]
@@ -149,7 +155,7 @@ class Clock:
             nodes, weights, level = self._posterior
             features = self._features(candidate)[None] - 0.5
             logs = level + _kernel(features, nodes)[0] @ weights
-        scale = rows**self.exponent * self._work(candidate.params)
+        scale = rows**self.exponent * work
         return [scale * math.exp(log) for log in logs]
 
     def _per_row(self, timing: _Timing) -> Floats:

@@ -12,8 +12,8 @@ from rbfsearch.adapters.sklearn.evaluation import Fit, Job
 from rbfsearch.adapters.sklearn.steering import Steering
 from rbfsearch.arrays import Floats
 
-# A new candidate's time can be misjudged by this factor. Nearer the limit, jobs go out in waves.
-_SURPRISE = 6
+# A new candidate's time can be misjudged by this factor.
+_SURPRISE = 5
 
 
 class SearchLoop:
@@ -80,9 +80,14 @@ class SearchLoop:
                     self._add(candidates[row], Row(row, candidates[row].params, its_fits))
 
     def _wave_size(self, jobs: list[Job]) -> int:
+        """Return how many jobs may go out together, since none can be called back."""
         clock = self._clock
-        is_safe = clock.knows_costs and _SURPRISE * clock.seconds(jobs) < clock.left
-        return len(jobs) if (is_safe and clock.workers > 1) or not clock.limited else clock.workers
+        if not clock.limited:
+            return len(jobs)
+        if clock.workers == 1 or not clock.knows_costs:
+            return clock.workers
+        safe = len(jobs) * clock.left / (_SURPRISE * clock.seconds(jobs))
+        return clock.workers * max(int(min(safe / clock.workers, len(jobs))), 1)
 
     def _affordable(self, jobs: list[Job], done: list[Candidate]) -> list[Job]:
         """Give up the candidates that can no longer be finished in time. They stay pending."""

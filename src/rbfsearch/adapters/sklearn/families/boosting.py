@@ -44,6 +44,8 @@ _SHAPES = [
     [Shape(0.05, 120, 9, 4, 10, 1, 0.75, 0.6, 1), Shape(0.04, 90, 5, 3, 20, 3, 0.7, 0.5, 3)],
     [Shape(0.08, 160, 24, 8, 3, 0.2, 0.75, 0.55, 1, 0.6, random_splits=True)],
 ]
+# With so few features, a tree needs them all. `Scales.rows` is half of the data.
+_FEW_FEATURES, _FEW_ROWS = 6, 1_000
 
 
 def portfolio(data: Scales, names: Mapping[str, str], **others: Any) -> Portfolio:
@@ -51,11 +53,15 @@ def portfolio(data: Scales, names: Mapping[str, str], **others: Any) -> Portfoli
 
     def translated(shape: Shape) -> Params:
         weighted = shape._replace(
-            leaf_weight=shape.leaf_weight * data.weight, penalty=shape.penalty * data.weight
+            column_share=shape.column_share if (data.features or 10) > _FEW_FEATURES else 1.0,
+            leaf_weight=shape.leaf_weight * data.weight,
+            penalty=shape.penalty * data.weight,
         )
         return {name: getattr(weighted, key) for key, name in names.items()} | others
 
-    return [[translated(shape) for shape in line] for line in _SHAPES]
+    clean, noisy, redundant = ([translated(shape) for shape in line] for line in _SHAPES)
+    # Where scores cannot tell two apart, the earlier stays; and then the target is noisy.
+    return [noisy, clean, redundant] if data.rows < _FEW_ROWS else [clean, noisy, redundant]
 
 
 def most_nodes(data: Scales, untuned: int) -> int:

@@ -92,6 +92,9 @@ def _mean(sums: Floats, counts: Floats, otherwise: Floats) -> Floats:
 class ForestTactic(Tactic):
     """Judges out of bag where the course says so, and chooses the trees if it `scales`."""
 
+    # The last fit cannot be cut short, and its last trees add little.
+    optimism = 0.85
+
     def __init__(self, step: FinalStep, *, scales: bool, room: int) -> None:
         self.scales, self._room = scales, room
         self._members = f"{step.prefix}{step.family.members}" if scales else None

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
 
@@ -57,15 +58,26 @@ class Entrant:
     @property
     def best_count(self) -> int:
         """The largest count that is not clearly behind: the refit has more rows, and bears more."""
+        return self._close_counts()[0]
+
+    @property
+    def plateau(self) -> float:
+        """The middle of the counts that are not clearly behind."""
+        counts = self._close_counts()
+        return math.sqrt(counts[0] * counts[-1])
+
+    def _close_counts(self) -> list[int]:
+        """Return those within a standard error of the one with the highest mean merit."""
         if len(self.counts) == 1:
-            return self.counts[0]
+            return self.counts
         merits = np.array([self._merits(count) for count in self.counts])
         scored = merits[:, np.isfinite(merits).any(axis=0)]
+        highest = int(np.argmax(scored.sum(axis=1)))
         if not scored.size or not np.isfinite(scored).all():
-            return self.counts[int(np.argmax(scored.sum(axis=1)))]
-        deficits = scored[np.argmax(scored.sum(axis=1))] - scored
+            return [self.counts[highest]]
+        deficits = scored[highest] - scored
         errors = deficits.std(axis=1) / math.sqrt(scored.shape[1])
-        return self.counts[int(np.argmax(deficits.mean(axis=1) <= errors))]
+        return list(compress(self.counts, deficits.mean(axis=1) <= errors))
 
     @property
     def merits(self) -> dict[int, float]:
@@ -106,7 +118,9 @@ class Entrant:
         """Give up the counts that are far from the best, so that further fits cost less."""
         if len(self.failures) < len(self.fits):
             best = self.counts.index(self.best_count)
-            self.counts = self.counts[max(best - WINDOW, 0) : best + WINDOW + 1]
+            # What the refit will cost is still unsure after a sample, so small counts stay.
+            end = None if self.course.sampled else best + WINDOW + 1
+            self.counts = self.counts[max(best - WINDOW, 0) : end]
 
     def as_row(self, place: int) -> Row:
         """Return it as a row of the results."""

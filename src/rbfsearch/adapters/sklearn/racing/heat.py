@@ -10,12 +10,15 @@ import math
 
 import numpy as np
 
+from rbfsearch.adapters.sklearn.racing.courses import Course
 from rbfsearch.adapters.sklearn.racing.entrant import Entrant
 from rbfsearch.arrays import Floats
 
 # Until σ is known, it is taken to be this share of the median difference between entrants.
 _FIRST_SPREAD = 0.5
 _MOST_SAMPLES = 60
+# The test rows that it takes to replace the leader in a cautious heat.
+_FEWEST_ROWS = 600
 
 
 class Heat:
@@ -23,10 +26,11 @@ class Heat:
 
     Parameters
     ----------
-    n_folds : int
+    course : Course
     cautious : bool
         Whether the lead takes a clear difference even after the last fold. Of many candidates
         that are equally good, the luckiest then does not replace a well-tried one.
+    most_folds : int, optional
 
     Attributes
     ----------
@@ -37,12 +41,15 @@ class Heat:
         All.
     """
 
-    def __init__(self, n_folds: int, *, cautious: bool = False) -> None:
+    def __init__(
+        self, course: Course, *, cautious: bool = False, most_folds: int | None = None
+    ) -> None:
         self.leader: Entrant | None = None
         self.challengers: list[Entrant] = []
         self.entrants: list[Entrant] = []
-        self._n_folds, self._cautious = n_folds, cautious
-        self._depth = 1  # The number of folds in use.
+        self._n_folds, self._cautious = len(course.folds[:most_folds]), cautious
+        # The number of folds in use.
+        self._depth = math.ceil(_FEWEST_ROWS / max(course.folds[0].n_test, 1)) if cautious else 1
         self._differences: dict[Entrant, Floats] = {}
 
     def enter(self, entrant: Entrant) -> None:
@@ -77,7 +84,7 @@ class Heat:
             is_level = count == len(leader.fits) and (final or count >= self._depth)
             is_last = final or count == self._n_folds
             margin = self._spread() / max(count, 1)
-            is_ahead = lead > (margin if (self._cautious and not final) or not is_last else 0.0)
+            is_ahead = lead > (0.0 if is_last and not self._cautious else margin)
             if lead == math.inf or (is_level and is_ahead):
                 self.challengers.remove(challenger)
                 challenger.estimate = (

@@ -13,6 +13,7 @@ from rbfsearch.adapters.sklearn.dispatcher import Dispatcher
 from rbfsearch.adapters.sklearn.racing.courses import Course
 from rbfsearch.adapters.sklearn.racing.entrant import Entrant
 from rbfsearch.adapters.sklearn.racing.heat import Heat
+from rbfsearch.adapters.sklearn.racing.ladder import sample_sizes
 from rbfsearch.adapters.sklearn.racing.tactic import Tactic
 from rbfsearch.adapters.sklearn.racing.timetable import (
     FINISH_SHARE,
@@ -24,10 +25,10 @@ from rbfsearch.adapters.sklearn.steering import Steering
 
 # Fewer further members than this are not worth fitting all folds again.
 _LEAST_GROWTH = 1.3
-# Samples grow by this factor. The smallest is for timing, and for exploring if nothing else fits.
-_SAMPLE_GROWTH, _SMALLEST_SAMPLE, _SMALLEST_UNTIMED_SAMPLE = 4, 2_000, 10_000
-# Shares of the time: one fit that calls for samples, and one fit to the first of them.
-_SLOW_FIT, _SAMPLED_FIT = 1 / 12, 1 / 60
+# A fit that is only timed has this share of the usual members.
+_PROBE_EFFORT = 0.5
+# Unless a leader from a sample can grow so much anyway, it is not judged on a whole fold.
+_AMPLE_GROWTH = 3
 _FINALISTS = 3
 
 
@@ -73,51 +74,34 @@ class Race:
     def run(self, n_iter: float, width: int) -> None:
         """Race up to `n_iter` candidates, with `width` fits under way at a time."""
         try:
-            first, *larger = self._courses()
+            first, *larger = courses = self._courses()
             self._explore(first, n_iter, width)
             for course in larger:
                 if course.sampled or not self._tactic.scales:
                     self._promote(course)
-            self._finish()
+            self._finish(courses[-2:][0])
         finally:
             self._report()
 
     def _courses(self) -> list[Course]:
         """Return the samples to go through, smallest first, and then the folds themselves."""
-        rows, samples = self._full.n_train, list[Course]()
-        if self._sample:
-            sizes = (rows // _SAMPLE_GROWTH**power for power in (2, 1))
-            size = next((size for size in sizes if size >= _SMALLEST_UNTIMED_SAMPLE), rows)
-            size = self._timed_size(self._sample) if self._clock.limited else size
-            while size <= rows / 2:
-                samples, size = [*samples, self._sample(size)], size * _SAMPLE_GROWTH
-        return [*samples, self._full]
+        if not (sample := self._sample):
+            return [self._full]
 
-    def _timed_size(self, sample: Callable[[int], Course]) -> int:
-        """Time the first candidate on ever more rows, until it is clear what there is time for."""
-        clock, rows, size = self._clock, self._full.n_train, _SMALLEST_SAMPLE
-        if rows < _SAMPLE_GROWTH * size:
-            return rows
-        while True:
-            probe = self._tactic.enter(0, self._steering.first, sample(size), None, 1.0)
-            self._run([(probe, 0)])
-            self._forget_heads()
-            whole = clock.seconds(
-                [replace(self._timetable.job(probe, 0), rows=self._full.folds[-1])]
+        def probe(size: int) -> float | None:
+            course, first = sample(size), self._steering.first
+            small, usual = (
+                self._tactic.enter(0, first, course, None, e) for e in (_PROBE_EFFORT, 1)
             )
-            if size == _SMALLEST_SAMPLE:  # One size cannot tell whether time grows as the square.
-                whole *= rows / size
-            if probe.fits[0].error or whole < _SLOW_FIT * clock.timeout:
-                return rows
-            # While fixed costs count, this falls short, and the next probe tells more.
-            spare = _SAMPLED_FIT * clock.timeout / max(probe.fits[0].seconds, 1e-9)
-            affordable = size * spare ** (1 / clock.exponent)
-            if affordable < 1.3 * size or size == rows // 2:
-                return int(np.clip(affordable, _SMALLEST_SAMPLE, size))
-            size = int(min(max(affordable, 2 * size), _SAMPLE_GROWTH * size, rows / 2))
+            self._run([(small, 0)])
+            self._forget_heads()
+            job = self._timetable.job(usual, 0)
+            return None if small.fits[0].error else self._clock.seconds([job])
+
+        return [*map(sample, sample_sizes(self._full.n_train, self._clock, probe)), self._full]
 
     def _explore(self, course: Course, n_iter: float, width: int) -> None:
-        heat = Heat(len(course.folds), cautious=self._tactic.scales)
+        heat = Heat(course, cautious=self._tactic.scales and not course.is_out_of_bag)
         self._heats.append(heat)
         share, untold = SAMPLED_FINISH_SHARE if course.sampled else FINISH_SHARE, list[Entrant]()
         while not self._dispatcher.stopped:
@@ -193,7 +177,7 @@ class Race:
         if self._dispatcher.stopped or not runs or runs[0][0].row != leader.row:
             return
         self._forget_heads()
-        self._heats.append(heat := Heat(1 if course.sampled else len(course.folds)))
+        self._heats.append(heat := Heat(course, most_folds=1 if course.sampled else None))
         for entrant, _ in runs:
             heat.enter(entrant)
         while runs and not self._dispatcher.stopped:
@@ -202,10 +186,12 @@ class Race:
             runs = self._due(heat, FINISH_SHARE) if heat.challengers else []
         heat.settle(final=True)
 
-    def _finish(self) -> None:
+    def _finish(self, largest_sample: Course) -> None:
         """Judge the leader fully, or a larger model of it. If that fails, try the next best."""
         standings = self._heats[-1].standings()
-        for entrant in filter(None, [self._finisher(standings[0]), *standings[:_FINALISTS]]):
+        for entrant in filter(
+            None, [self._finisher(standings[0], largest_sample), *standings[:_FINALISTS]]
+        ):
             self._complete(entrant)
             if (winner := self._winner) and not (
                 winner.failures & entrant.fits.keys() - entrant.failures
@@ -216,14 +202,14 @@ class Race:
             if not entrant.failures:
                 return
 
-    def _finisher(self, leader: Entrant) -> Entrant | None:
+    def _finisher(self, leader: Entrant, largest_sample: Course) -> Entrant | None:
         has_failed = len(leader.failures) == len(leader.fits)
         if not self._tactic.scales or self._dispatcher.stopped or has_failed:
             return None
         course, growth = self._full, self._timetable.growth(leader, self._full)
-        if leader.course.sampled and not course.is_out_of_bag and growth < 2:
+        if leader.course.sampled and not course.is_out_of_bag and growth < _AMPLE_GROWTH:
             # More members in the refit are then worth more than a score on a whole fold.
-            course, growth = leader.course, self._timetable.growth(leader, leader.course)
+            course, growth = largest_sample, self._timetable.growth(leader, largest_sample)
         finisher = self._tactic.finisher(leader, course, growth)
         if course is not leader.course:
             self._forget_heads()
@@ -241,6 +227,8 @@ class Race:
             if clock.limited or not entrant.fits:
                 runs = runs[: clock.workers if clock.limited and is_full else 1]
             if entrant.fits and not (runs and is_full and self._timetable.has_spare_time(runs)):
+                if entrant.course.sampled:  # The refit has several times the rows.
+                    del entrant.counts[1:]
                 return
             self._run(runs, is_refit=is_full and self._full.is_out_of_bag)
 

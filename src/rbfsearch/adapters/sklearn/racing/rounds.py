@@ -28,28 +28,29 @@ from rbfsearch.space import Categorical, Integer, Params, Variable, build_axis
 _SHARES = np.array([1, 0.76, 0.55, 0.38, 0.25, 0.16, 0.1, 0.06, 0.03, 0.01])
 # While exploring: the work of a fit, in untuned rounds, and the bounds on its rounds and its rate.
 _WORK, _ROUNDS, _RATES = 100, (30, 250), (0.1, 0.2)
-# A fit goes this many times as far as the leader's best path, to see the score turn.
-_OVERSHOOT, _FINAL_OVERSHOOT = 1.5, 2.3
+# A fit goes this many times as far as the leader's best path, to see the score turn: while
+# exploring, for the finisher, and for one whose score was still rising.
+_OVERSHOOT, _FINAL_OVERSHOOT, _RISING_OVERSHOOT = 1.5, 1.9, 2.6
 _LOWEST_RATE, _MOST_ROUNDS = 0.015, 10_000
 
 
 @dataclass(frozen=True)
 class RoundsJudge(Judge):
-    """Grades a booster at several `counts`; on a first fold, only until well past the best."""
+    """Grades a booster at several `counts`; on a first fold, to a `window` past the best."""
 
     counts: tuple[int, ...] = ()
     shortened: Callable[[Any, int], Any] = max
-    is_first: bool = False
+    window: int | None = None
 
     def __call__(self, model: Any, exam: Exam, *, keep: bool) -> Verdict:
         """Grade a model, and perhaps `keep` it at its best count."""
-        size, best = size_of(model) if self.is_first else 0, 0
+        size, best = size_of(model) if self.window else 0, 0
         grades: list[Grade] = []
         for index, count in enumerate(self.counts):
             grades.append(exam.grade(self._at(model, count)))
             if grades[index].merit > grades[best].merit:
                 best = index
-            if self.is_first and index == best + WINDOW:
+            if self.window and index == best + self.window:
                 break
         member = (
             exam.member(self._at(model, self.counts[best]), grades[best].merit) if keep else None
@@ -93,7 +94,9 @@ class RoundsTactic(Tactic):
         """Return a judge of all its counts."""
         if not entrant.members:
             return Judge()
-        return RoundsJudge(0, tuple(entrant.counts), self._boosting.shortened, not entrant.fits)
+        is_first, counts = not entrant.fits, tuple(entrant.counts)
+        window = 2 * WINDOW if entrant.course.sampled else WINDOW
+        return RoundsJudge(0, counts, self._boosting.shortened, window if is_first else None)
 
 
 class PacedTactic(RoundsTactic):
@@ -134,10 +137,12 @@ class PacedTactic(RoundsTactic):
             return super().finisher(leader, course, growth)
         most = max(self._room / leader.bytes_per_member, leader.counts[0])
         rounds = min(growth * leader.counts[0], most, _MOST_ROUNDS)
-        path, rate = _FINAL_OVERSHOOT * self._path(leader), self._rate_of(leader)
+        is_rising, rate = leader.plateau == leader.most_tried, self._rate_of(leader)
+        path = (_RISING_OVERSHOOT if is_rising else _FINAL_OVERSHOOT) * self._path(leader)
         if self._is_free:
-            rate = float(np.clip(path / max(rounds, 1), _LOWEST_RATE, _RATES[1]))
-        if self._is_free or leader.best_count < leader.most_tried:
+            highest = min(rate * max(leader.most_tried / max(rounds, 1), 1), _RATES[1])
+            rate = min(max(path / max(rounds, 1), _LOWEST_RATE), highest)
+        if self._is_free or not is_rising:
             rounds = min(rounds, path / rate)
         return self._paced(leader.row, leader.base, course, rate, rounds)
 
@@ -145,7 +150,7 @@ class PacedTactic(RoundsTactic):
         return float(self._step.settings(entrant.base.params).get(self._boosting.rate) or _RATES[0])
 
     def _path(self, leader: Entrant) -> float:
-        return self._rate_of(leader) * leader.best_count
+        return self._rate_of(leader) * leader.plateau
 
     def _paced(
         self, row: int, candidate: Candidate, course: Course, rate: float, rounds: float

@@ -83,6 +83,8 @@ def choose_shortcuts(
             if _scores_out_of_bag(step, data, search.cv, probes):
                 rows = np.arange(count_rows(data.X) or 0, dtype=np.int32)
                 full = Course([Fold(rows, rows)])
+                # The few trees behind each prediction make ties, which blur the ranks.
+                smooths |= search.scoring == "roc_auc"
     can_sample = isinstance(data.folds[0].train, np.ndarray) and (
         classes is not None or not is_classifier(data.estimator)
     )

@@ -10,16 +10,17 @@ from rbfsearch.adapters.sklearn.racing.entrant import Entrant
 from rbfsearch.adapters.sklearn.racing.tactic import Tactic
 
 # Shares of the time: for a larger winner, and for that and the promotions when exploring samples.
-FINISH_SHARE, SAMPLED_FINISH_SHARE = 0.55, 0.75
+FINISH_SHARE, SAMPLED_FINISH_SHARE = 0.55, 0.7
 # Without a time limit, the winner gets up to this many times its members.
 _UNTIMED_GROWTH = 4.0
 # Models are made larger for exploring too, once there is time for this many fits.
-_AMPLE_FITS = 80
+_AMPLE_FITS = 50
 # Test rows that are enough to judge the winner by when time is short; and when its other folds
 # would come at the price of a smaller refit.
 _ENOUGH_TEST_ROWS, _FEWEST_TEST_ROWS = 10_000, 2_000
 # Of the time. The clock's margin covers it, and one slow fit need not cost the winner its rounds.
 _GRACE = 0.04
+_SAMPLE_OPTIMISM = 0.2
 
 Run = tuple[Entrant, int]  # An entrant and a fold.
 
@@ -56,7 +57,7 @@ class Timetable:
             reserve = max(*needs, reserve if share > FINISH_SHARE else 0.0)
         elif leader.fits and not leader.course.sampled:
             wanted = self.need(self._tactic.finisher(leader, self._full, math.inf))
-            reserve = min(wanted / math.sqrt(self._tactic.optimism), reserve)
+            reserve = min(wanted / self._tactic.optimism, reserve)
         return clock.seconds([self.job(*run) for run in runs]) + reserve < clock.left
 
     def is_late(self, winner: Entrant) -> bool:
@@ -76,10 +77,13 @@ class Timetable:
         if not self._clock.limited:
             return _UNTIMED_GROWTH
         anew = Entrant(leader.row, leader.base, course, leader.members, leader.counts)
-        return self._tactic.optimism * max(self._clock.left, 0.0) / max(self.need(anew), 1e-9)
+        optimism = self._tactic.optimism
+        if optimism > 1:  # The smaller a sample, the more of its time was fixed costs.
+            optimism *= (self._full.n_train / leader.course.n_train) ** _SAMPLE_OPTIMISM
+        return optimism * max(self._clock.left, 0.0) / max(self.need(anew), 1e-9)
 
     def effort(self, entrant: Entrant) -> float:
         """Return how many times an entrant's work there is time to give to every candidate."""
         if not self._clock.limited or not (seconds := self._clock.seconds([self.job(entrant, 0)])):
             return 1.0
-        return max(self._clock.timeout * self._clock.workers / _AMPLE_FITS / seconds, 1.0)
+        return max(self._clock.timeout / _AMPLE_FITS / seconds, 1.0)
