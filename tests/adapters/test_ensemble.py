@@ -14,6 +14,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import LogisticRegression, Ridge, SGDClassifier
 from sklearn.metrics import get_scorer, log_loss, r2_score
 from sklearn.model_selection import KFold
+from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC, SVR
@@ -190,3 +191,16 @@ def test_a_member_keeps_its_round_count_through_a_pickle(name):
     assert fitted.best_params_ == {"n_estimators": 3}
     for model in pickle.loads(pickle.dumps(fitted.ensemble_)).estimators_:
         assert model.predict(TEST[0]).std() < 1.5
+
+
+@pytest.mark.filterwarnings("ignore:Scoring failed", "ignore:.*non-finite")
+def test_a_model_that_fits_but_cannot_predict_is_left_out():
+    fitted = search(KNeighborsClassifier(), {"n_neighbors": [3, 140]}).fit(X, y)
+    assert {model.n_neighbors for model in fitted.ensemble_.estimators_} == {3}
+
+
+def test_a_booster_that_saw_one_class_can_take_part():
+    cv = [(np.arange(50), np.arange(0, 150, 3))]
+    booster = make("lightgbm.LGBMClassifier")
+    fitted = search(booster, {"n_estimators": [2, 3]}, cv=cv, race=True, refit=False).fit(X, y)
+    assert fitted.predict_proba(X[-1:]).tolist() == [[1, 0, 0]]

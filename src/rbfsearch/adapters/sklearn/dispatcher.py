@@ -62,7 +62,9 @@ class Dispatcher:
         if self.library:
             jobs = [job if job.sampled else replace(job, keep=True) for job in jobs]
         tasks = [self._tasks[job.row, job.fold] for job in jobs]
-        for job, fit in self.validation.run(jobs, heads, Parallel(1) if here else self.pool, tasks):
+        for job, fit in self.validation.run(
+            jobs, heads, Parallel(backend="sequential") if here else self.pool, tasks
+        ):
             self.clock.observe(job, fit)
             for grade in fit.verdict.grades.values():
                 self.metrics.learn_from(grade.test)

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -61,7 +62,7 @@ class Grading:
     classes : ndarray or None
         Those of all rows, for a classifier whose probabilities are used.
     smooths : bool
-        Whether the metric is accuracy, and the merit is to be minus the `refinement_loss`.
+        Whether the merit is minus the `refinement_loss`, in the place of a noisier metric.
     """
 
     scorer: Scorer
@@ -112,11 +113,11 @@ class Exam:
     def grade(self, model: Any) -> Grade:
         """Score a model."""
         start, scorer = time.perf_counter(), self.grading.scorer
-        if self.grading.smooths:
-            test, merit = self.grade_predictions(self.predict(model))
+        if self.grading.smooths and (predictions := self.predict(model)) is not None:
+            test, merit = self.grade_predictions(predictions)
         else:
             test = scorer(model, *self.test)
-            merit = test.of(self.grading.target)
+            merit = math.nan if self.grading.smooths else test.of(self.grading.target)
         seconds = time.perf_counter() - start
         return Grade(test, scorer(model, *self.train) if self.train else Scores(), merit, seconds)
 
@@ -127,17 +128,23 @@ class Exam:
             scores = self.grading.scorer(_ReplayedRegressor(predictions), *self.test)
         else:
             scores = self.grading.scorer(_ReplayedClassifier(classes, predictions), *self.test)
-        if self.grading.smooths:
-            return scores, -refinement_loss(*self._thinned(predictions))
-        return scores, scores.of(self.grading.target)
+        merit = scores.of(self.grading.target)
+        if self.grading.smooths and not math.isnan(merit):
+            merit = -refinement_loss(*self._thinned(predictions))
+        return scores, merit
 
-    def predict(self, model: Any) -> Floats:
-        """Return the test rows' values, or their probabilities."""
-        return predictions_of(model, self.test.X, self.grading.classes)
+    def predict(self, model: Any) -> Floats | None:
+        """Return the test rows' values or probabilities, or None if the model cannot give them."""
+        with suppress(Exception):  # The scorer reports what is wrong.
+            return predictions_of(model, self.test.X, self.grading.classes)
+        return None
 
-    def member(self, model: Any, merit: float, predictions: Floats | None = None) -> Member:
-        """Return a model as one that an ensemble may use."""
-        given, truth = self._thinned(self.predict(model) if predictions is None else predictions)
+    def member(self, model: Any, merit: float, predictions: Floats | None = None) -> Member | None:
+        """Return a model as one that an ensemble may use, if it can."""
+        predictions = self.predict(model) if predictions is None else predictions
+        if predictions is None:
+            return None
+        given, truth = self._thinned(predictions)
         residuals = (given - truth).reshape(len(given), -1)
         if (weights := self.test.metadata.get("sample_weight")) is not None:
             residuals *= np.sqrt(np.asarray(weights)[self._stride(given.size / len(given))])[
@@ -163,7 +170,8 @@ def predictions_of(model: Any, X: Any, classes: Any) -> Floats:
         return np.asarray(model.predict(X), dtype=float)
     own = np.asarray(model.predict_proba(X), dtype=float)
     probabilities = np.zeros((len(own), len(classes)))
-    probabilities[:, np.searchsorted(classes, model.classes_)] = own
+    # LightGBM gives two columns even for a single class.
+    probabilities[:, np.searchsorted(classes, model.classes_)] = own[:, : len(model.classes_)]
     return probabilities
 
 
