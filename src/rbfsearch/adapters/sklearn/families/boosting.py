@@ -41,7 +41,7 @@ _SHAPES = [
         Shape(0.08, 250, 18, 5, 4, 0.1, 0.85, 0.8, 0.4),
         Shape(0.05, 500, 48, 8, 8, 3, 0.8, 1, 1, 0.6),
     ],
-    [Shape(0.05, 120, 9, 4, 10, 1, 0.75, 0.6, 1), Shape(0.04, 90, 5, 3, 20, 3, 0.7, 0.5, 3)],
+    [Shape(0.05, 120, 9, 4, 10, 0.3, 0.75, 0.6, 1), Shape(0.04, 90, 5, 3, 20, 3, 0.7, 0.5, 3)],
     [Shape(0.08, 160, 24, 8, 3, 0.2, 0.75, 0.55, 1, 0.6, random_splits=True)],
 ]
 # With so few features, a tree needs them all. `Scales.rows` is half of the data.

@@ -23,6 +23,8 @@ from rbfsearch.arrays import Floats
 # With fewer, rows that are in every bag of half the trees are no longer rare.
 FEWEST_TREES = 30
 _TREES, _MOST_EXPLORING_TREES, _MOST_TREES = 50, 150, 2_000
+# A smooth loss alone misses how the rows of a rare class rank, so the metric's own error counts too.
+_OWN_ERROR_POWER = 1 / 3
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,8 @@ class OutOfBagJudge(Judge):
                 for half in zip(sums, counts, strict=True)
             )
             merit = 2 * merit - sum(halves) / 2
+        if exam.grading.smooths:
+            merit *= (1 - scores.of(None) + 1 / len(predictions)) ** _OWN_ERROR_POWER
         grade = Grade(scores, Scores(), merit, time.perf_counter() - start)
         member = exam.member(model, merit, predictions) if keep else None
         return Verdict({self.count: grade}, member, member.size if member else size_of(model))

@@ -11,6 +11,7 @@ from rbfsearch.adapters.sklearn.racing.tactic import Tactic
 
 # Shares of the time: for a larger winner, and for that and the promotions when exploring samples.
 FINISH_SHARE, SAMPLED_FINISH_SHARE = 0.55, 0.7
+_FOREST_SHARE = 0.42  # Out of bag, the larger winner takes a single fit.
 # Without a time limit, the winner gets up to this many times its members.
 _UNTIMED_GROWTH = 4.0
 # Models are made larger for exploring too, once there is time for this many fits.
@@ -57,7 +58,8 @@ class Timetable:
             reserve = max(*needs, reserve if share > FINISH_SHARE else 0.0)
         elif leader.fits and not leader.course.sampled:
             wanted = self.need(self._tactic.finisher(leader, self._full, math.inf))
-            reserve = min(wanted / self._tactic.optimism, reserve)
+            most = _FOREST_SHARE * clock.timeout if self._full.is_out_of_bag else reserve
+            reserve = min(wanted / self._tactic.optimism, most)
         return clock.seconds([self.job(*run) for run in runs]) + reserve < clock.left
 
     def is_late(self, winner: Entrant) -> bool:
