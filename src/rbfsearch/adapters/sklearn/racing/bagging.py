@@ -23,7 +23,7 @@ from rbfsearch.arrays import Floats
 # With fewer, rows that are in every bag of half the trees are no longer rare.
 FEWEST_TREES = 30
 _TREES, _MOST_EXPLORING_TREES, _MOST_TREES = 50, 150, 2_000
-# A smooth loss alone misses how the rows of a rare class rank, so the metric's own error counts too.
+# A smooth loss misses how the rows of a rare class rank, so the metric's own error counts too.
 _OWN_ERROR_POWER = 1 / 3
 
 
