@@ -46,7 +46,11 @@ def place_starts(
             if all(candidate.point not in (None, start.candidate.point) for start in starts):
                 starts.append(Start(candidate, before))
                 before = candidate
-    if default.portfolio and held and given[-1:] == [{}]:
-        # A tactic then changes the untuned estimator anyway, and the first to run has an advantage.
-        starts.append(starts.pop(len(given) - 1))
+    first = len(given)
+    if held and given[-1:] == [{}] and starts[first + 1 :] and starts[first + 1].after:
+        # A tactic changes the untuned estimator anyway, and it then seldom wins. Its turn goes to
+        # the far end of the likeliest line.
+        far = starts[first + 1].candidate
+        starts[first + 1] = Start(far)
+        starts.append(Start(starts.pop(first - 1).candidate, after=far))
     return starts

@@ -31,6 +31,8 @@ _WORK, _ROUNDS, _RATES = 100, (30, 250), (0.1, 0.2)
 # A fit goes this many times as far as the leader's best path, to see the score turn: while
 # exploring, for the finisher, and for one whose score was still rising.
 _OVERSHOOT, _FINAL_OVERSHOOT, _RISING_OVERSHOOT = 1.5, 1.9, 2.6
+# When rounds are short, a lower rate is worth more than seeing the turn.
+_LEAST_OVERSHOOT = 1.2
 _LOWEST_RATE, _MOST_ROUNDS = 0.015, 10_000
 
 
@@ -141,7 +143,8 @@ class PacedTactic(RoundsTactic):
         path = (_RISING_OVERSHOOT if is_rising else _FINAL_OVERSHOOT) * self._path(leader)
         if self._is_free:
             highest = min(rate * max(leader.most_tried / max(rounds, 1), 1), _RATES[1])
-            rate = min(max(path / max(rounds, 1), _LOWEST_RATE), highest)
+            needed = path if is_rising else _LEAST_OVERSHOOT * self._path(leader)
+            rate = min(max(needed / max(rounds, 1), _LOWEST_RATE), highest)
         if self._is_free or not is_rising:
             rounds = min(rounds, path / rate)
         return self._paced(leader.row, leader.base, course, rate, rounds)

@@ -18,7 +18,7 @@ _UNTIMED_GROWTH = 4.0
 _AMPLE_FITS = 50
 # Test rows that are enough to judge the winner by when time is short; and when its other folds
 # would come at the price of a smaller refit.
-_ENOUGH_TEST_ROWS, _FEWEST_TEST_ROWS = 10_000, 2_000
+_ENOUGH_TEST_ROWS, _FEWEST_TEST_ROWS = 10_000, 1_000
 # Of the time. The clock's margin covers it, and one slow fit need not cost the winner its rounds.
 _GRACE = 0.04
 _SAMPLE_OPTIMISM = 0.2
