@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, field
-from itertools import compress
 
 import numpy as np
 
@@ -58,26 +57,24 @@ class Entrant:
     @property
     def best_count(self) -> int:
         """The largest count that is not clearly behind: the refit has more rows, and bears more."""
-        return self._close_counts()[0]
+        if len(self.counts) == 1:
+            return self.counts[0]
+        merits = self._scored_merits()
+        if not merits.size or not np.isfinite(merits).all():
+            return self.peak
+        deficits = merits[self.counts.index(self.peak)] - merits
+        errors = deficits.std(axis=1) / math.sqrt(merits.shape[1])
+        return self.counts[int(np.argmax(deficits.mean(axis=1) <= errors))]
 
     @property
-    def plateau(self) -> float:
-        """The middle of the counts that are not clearly behind."""
-        counts = self._close_counts()
-        return math.sqrt(counts[0] * counts[-1])
+    def peak(self) -> int:
+        """The count with the highest mean merit."""
+        return self.counts[int(np.argmax(self._scored_merits().sum(axis=1)))]
 
-    def _close_counts(self) -> list[int]:
-        """Return those within a standard error of the one with the highest mean merit."""
-        if len(self.counts) == 1:
-            return self.counts
+    def _scored_merits(self) -> Floats:
+        """Return them by count and fold, for the folds on which any count has one."""
         merits = np.array([self._merits(count) for count in self.counts])
-        scored = merits[:, np.isfinite(merits).any(axis=0)]
-        highest = int(np.argmax(scored.sum(axis=1)))
-        if not scored.size or not np.isfinite(scored).all():
-            return [self.counts[highest]]
-        deficits = scored[highest] - scored
-        errors = deficits.std(axis=1) / math.sqrt(scored.shape[1])
-        return list(compress(self.counts, deficits.mean(axis=1) <= errors))
+        return merits[:, np.isfinite(merits).any(axis=0)]
 
     @property
     def merits(self) -> dict[int, float]:

@@ -32,7 +32,7 @@ _WORK, _ROUNDS, _RATES = 100, (30, 250), (0.1, 0.2)
 # exploring, for the finisher, and for one whose score was still rising.
 _OVERSHOOT, _FINAL_OVERSHOOT, _RISING_OVERSHOOT = 1.5, 1.9, 2.6
 # When rounds are short, a lower rate is worth more than seeing the turn.
-_LEAST_OVERSHOOT = 1.2
+_LEAST_OVERSHOOT = 1.4
 _LOWEST_RATE, _MOST_ROUNDS = 0.015, 10_000
 
 
@@ -139,7 +139,7 @@ class PacedTactic(RoundsTactic):
             return super().finisher(leader, course, growth)
         most = max(self._room / leader.bytes_per_member, leader.counts[0])
         rounds = min(growth * leader.counts[0], most, _MOST_ROUNDS)
-        is_rising, rate = leader.plateau == leader.most_tried, self._rate_of(leader)
+        is_rising, rate = leader.peak == leader.most_tried, self._rate_of(leader)
         path = (_RISING_OVERSHOOT if is_rising else _FINAL_OVERSHOOT) * self._path(leader)
         if self._is_free:
             highest = min(rate * max(leader.most_tried / max(rounds, 1), 1), _RATES[1])
@@ -153,7 +153,7 @@ class PacedTactic(RoundsTactic):
         return float(self._step.settings(entrant.base.params).get(self._boosting.rate) or _RATES[0])
 
     def _path(self, leader: Entrant) -> float:
-        return self._rate_of(leader) * leader.plateau
+        return self._rate_of(leader) * leader.peak
 
     def _paced(
         self, row: int, candidate: Candidate, course: Course, rate: float, rounds: float
