@@ -1,5 +1,6 @@
 import io
 import pickle
+from functools import wraps
 from itertools import combinations_with_replacement
 from pathlib import Path
 
@@ -121,7 +122,8 @@ def test_the_methods_follow_the_last_fit():
 def test_what_cannot_be_averaged_is_refused_before_any_fit(
     estimator, space, target, reason, monkeypatch
 ):
-    monkeypatch.setattr(type(estimator), "fit", lambda *_: pytest.fail("it was fitted"))
+    fit = wraps(type(estimator).fit)(lambda *_: pytest.fail("it was fitted"))
+    monkeypatch.setattr(type(estimator), "fit", fit)
     with pytest.raises(ValueError, match=f"ensemble=True cannot average.*{reason}.*Set"):
         search(estimator, space).fit(X, target)
 
