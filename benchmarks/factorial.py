@@ -25,6 +25,7 @@ from benchmarks.recommendations import Task
 from benchmarks.runs import FIRST_SEED, RESULTS
 from benchmarks.suites import COARSE, COCO_INSTANCE, FINE
 from rbfsearch import RBFOptimizer
+from rbfsearch.strategy.auto import constants
 
 LEDGER = RESULTS / "factorial.jsonl"
 PAGE = pages.PAGE.with_name("factorial.md")
@@ -122,6 +123,7 @@ def applied(changed):
     """Return a context in which these factors take their alternative."""
     stack = ExitStack()
     for name in changed:
+        stack.enter_context(mock.patch.dict(constants.WEIGHTS, FACTORS[name].weights))
         for target, value in FACTORS[name].alternative.items():
             stack.enter_context(mock.patch(f"rbfsearch.strategy.{target}", value))
     return stack

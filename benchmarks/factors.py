@@ -3,13 +3,12 @@
 The library has no switches. An alternative replaces names under `rbfsearch.strategy` for one run.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
 
 from rbfsearch.space.hypercube import maximin_design
-from rbfsearch.strategy.auto import constants
 
 MIXED = ("tuning", "paper", "enlarged")
 SERIOUS = 0.08  # the chance of an alternative that is known to be far worse
@@ -22,6 +21,7 @@ class Factor:
     only: tuple[str, ...] = ()
     never: tuple[str, ...] = ()
     chance: float = 0.3
+    weights: dict = field(default_factory=dict)  # entries of `constants.WEIGHTS` to replace
 
     def acts_on(self, suite):
         return suite not in self.never and (suite in self.only or not self.only)
@@ -39,16 +39,42 @@ def no_center(space, count, rng, center):
     return maximin_design(space, count, rng, center=False)
 
 
+def no_step(step, **options):
+    return Factor("none", {}, weights={step: 1e-9}, **options)
+
+
+def no_outliers(model):
+    return np.zeros(len(model.values), dtype=bool)
+
+
+def one_kernel(model, name):
+    return [(np.arange(model.outputs.data[name][1].shape[1]), model.surrogate(name))]
+
+
+def plain_rounding(moves, steps, axes, curvatures):
+    jitter = moves.rng.uniform(-0.5, 0.5, (len(steps), len(moves.spacings))) * moves.spacings
+    return moves.points(steps + np.pad(jitter, ((0, 0), (0, len(moves) - len(moves.spacings)))))
+
+
+DISCRETE = (*MIXED, "integers")
 local = partial(number, never=("fronts",))
 exact = partial(number, never=("fronts", "noise"))
+coarse = partial(number, only=("integers", "enlarged", "noise"))
 FACTORS = {
-    "Local step": without(
+    "Local step": no_step("local", chance=SERIOUS, never=("fronts", "noise")),
+    "Regional step": no_step("regional", chance=0.15),
+    "Coarse step": without(
         "none",
-        "strategy.local_step",
-        lambda m, d, r, metric: (m.history.points[:0], metric),
-        chance=SERIOUS,
-        never=("fronts",),
+        "strategy.coarse_step",
+        lambda region, row, fit, domain, rng: domain.history.points[:0],
+        only=(*DISCRETE, "noise"),
     ),
+    "Restarts": no_step("restart", never=("fronts", "noise")),
+    "Restarts with another choice": without(
+        "none", "restarts.Restarts._next_branch", lambda *_: None, only=MIXED
+    ),
+    "Replicate step": no_step("replicate", only=("noise",)),
+    "Extreme step": no_step("extreme", only=("fronts",)),
     "Global warps": without("none", "global_model.warped", lambda gaps, warp: gaps, chance=SERIOUS),
     "Learned hyperparameters": without(
         "the prior's",
@@ -56,56 +82,50 @@ FACTORS = {
         lambda s, p, start, *_: start,
         chance=SERIOUS,
     ),
-    "Start at the center": Factor("a plain design", {"design.maximin_design": no_center}),
-    "Learned metric": without(
-        "global lengths", "constants.MAX_CURVED_VARIABLES", 0, never=("fronts",), chance=0.15
+    "Fine detail": without("none", "constants.DETAIL_PRIOR", (-17.0, 0.1)),
+    "Start at the center": Factor(
+        "a plain design", {"design.maximin_design": no_center}, never=("tuning", "integers")
     ),
-    "Constrained step": without(
+    "Learned metric": without("none", "constants.LEARNING_RATE", 0, never=("fronts",), chance=0.15),
+    "Geometry steps after a failure": without(
         "none",
-        "trust_region.TrustRegion.constrained_step",
-        lambda self, *_: self.center[None],
-        only=("constraints",),
+        "trust_region.TrustRegion.failed",
+        property(lambda self: False, lambda self, value: None),
+        never=("fronts", "noise"),
     ),
-    "Replicate step": without(
-        "none",
-        "strategy.replicate_step",
-        lambda model, *_: model.history.points[:0],
-        only=("noise",),
+    "Rounding along the valley": without(
+        "plain", "moves.Moves.rounded", plain_rounding, only=DISCRETE
     ),
-    "Restarts": without("none", "constants.RESTART_SHARE", 0, never=("fronts", "noise")),
-    "Outlier test": without("none", "constants.OUTLIER_RATIO", np.inf, never=("fronts",)),
+    "Linear and separable kernels": without(
+        "none", "local_model.LocalModel.structured", one_kernel, only=("constraints",)
+    ),
+    "Screening for outliers": without(
+        "none", "global_model.find_outliers", no_outliers, never=("fronts",)
+    ),
     **number("DESIGN_PER_VARIABLE", 0.9),
-    **number("WEIGHTS", constants.WEIGHTS | {"regional": 0.0}, "no regional step"),
-    **exact("SHARE_FLOOR", 0.2),
-    **exact("FORGETTING", 0.12),
-    **exact("PATIENCE", 1.2),
-    **exact("LARGE_GAIN", 3e-2),
+    **exact("MATURITY", 1.0),
+    **exact("FLOOR_MISSES", 1e9, "a fixed floor"),
+    **exact("REWARD_EXPONENT", 0.0),
+    **exact("PATIENCE", 2.6),
     **number("LENGTH_SCALE", 0.68),
-    **number("CHOICE_STRETCH", 2.5, only=MIXED),
-    **number("TREND_PRIOR", (-2.0, 1.4)),
-    **number("RIDGE_PRIOR", (-4.5, 4.0), never=("noise",)),
-    **number("NOISY_RIDGE_PRIOR", (-1.5, 2.5), only=("noise",)),
-    **number("SQUARE_TERM", 3.0),
-    **number("BOWL_TERM", 0.0),
-    **number("NODE_SPACING", 0.04, never=("noise",)),
-    **local("GLOBAL_WARPS", constants.GLOBAL_WARPS[:4], "the first four"),
+    **number("CHOICE_STRETCH", 1.2, only=MIXED),
+    **number("TREND_SIZES", (0.3, 0.45, 0.003, 0.7), "no degrees 3 and 4"),
+    **number("RELEVANCE", 0.0),
+    **number("RIDGE_PRIOR", (-6.0, 3.0), never=("noise",)),
     **local("LOCAL_WARPS", ((1, 1),), "none"),
-    **local("NEIGHBORS_PER_VARIABLE", 6),
-    **local("INSIDE_SHARE", 0.0),
-    **local("INSIDE_PER_VARIABLE", 0.6),
-    **local("LINEAR_TERM", 3.0),
-    **local("REMAINDER_TERM", 0.08),
-    **local("REMAINDER_FLOOR", 1.0),
-    **local("LEARNING_RATE", 0.35),
-    **number("NOISY_RIDGES", (0.0,), "none", only=("noise",)),
+    **local("NEIGHBORS_PER_VARIABLE", 4),
+    **local("LINEAR_TERM", 10.0),
+    **local("REMAINDER_TERM", 0.02),
+    **local("KINK_TERM", 1e-4),
+    **exact("FIRST_RADIUS", 0.2),
+    **exact("SHRINKAGE", 0.5),
+    **exact("GROWTH", 1.4),
+    **exact("GEOMETRY_LENGTH", 0.6),
+    **coarse("COARSE_RISE", 0.5),
+    **coarse("COARSE_RIDGES", (0.003,)),
     **number("REGION_RADII", (0.06, 0.3)),
     **local("EXPLORATION", 1.0),
-    **number("OCTAVES", 3.0),
-    **number("FINAL_SHRINKAGE", 0.08),
-    **number("REFERENCE_BEYOND", 0.0, only=("fronts",)),
-    **number("REFERENCE_TO_WORST", 0.2, only=("fronts",)),
+    **number("FRONT_WARPS", ((1, 1),), "none", only=("fronts",)),
+    **number("FRONT_RESOLUTION", 0.0, only=("fronts",)),
     **number("PENDING_SPACING", 0.0, only=("parallel",)),
-    **number("FIT_STEPS", 4),
-    **number("FRONT_WARP", (0.0, 1.0), only=("fronts",)),
-    **number("POPULATION", 100),
 }

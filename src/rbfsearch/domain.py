@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
+from copy import copy
 from itertools import islice
 from typing import Any
 
@@ -74,6 +75,17 @@ class Domain:
             )
         for parent, allowed in self.space.conditions.get(column, {}).items():
             self._pin(parent, allowed)
+
+    def confined(self, column: int, level: float) -> Domain | None:
+        """Return the part where a variable has one coordinate, or None if `fixed` rules it out."""
+        part = copy(self)
+        part._pins, part.free = dict(self._pins), self.free.copy()
+        part.free[column] = False
+        try:
+            part._pin(column, [level])
+        except ValueError:
+            return None
+        return part
 
     @property
     def directions(self) -> int:

@@ -15,7 +15,7 @@ from rbfsearch import MSRSM, Gutmann, RBFOptimizer, Real
 FOLDER = Path(__file__).with_name("working_states")
 # Each sample's strategy, and the step that is pending in it, which needs most of the state.
 SAMPLES = {
-    "auto": ("auto", "restart local"),
+    "auto": ("auto", "restart"),
     "msrsm": (MSRSM(), "refinement"),
     "gutmann": (Gutmann(refinement_frequency=1), "refinement"),
 }
@@ -60,7 +60,7 @@ if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
     for name, (strategy, step) in SAMPLES.items():
         optimizer = RBFOptimizer({"x": Real(0, 1), "y": Real(0, 1)}, strategy=strategy, seed=0)
-        while step not in optimizer.history()["step"].tolist():
+        while (optimizer.history()["step"] == step).sum() < (5 if name == "auto" else 1):
             params = optimizer.ask()
             optimizer.save(FOLDER / f"{name}.json")
             optimizer.tell(params, valley(**params))

@@ -233,4 +233,6 @@ def test_legal_calls_in_any_order(mode):
         ),
     )
     restarts = mode not in ("noise", "objectives")
-    assert any(re.search("global.* initial" if restarts else "global", steps) for steps in runs)
+    assert any(
+        re.search("global.* (initial|restart)" if restarts else "global", steps) for steps in runs
+    )

@@ -283,7 +283,7 @@ def test_a_rule_that_forbids_choices_lasts_through_restarts(strategy, rule):
     optimizer = RBFOptimizer(space, strategy=strategy, feasible=rule, budget=150, seed=0)
     asked = run(optimizer, lambda x, y, kind: bowl(x, y) + (kind == "b"), 150)
     assert all(map(rule, asked))
-    assert optimizer.history()["step"][30:].str.contains("initial").any()
+    assert optimizer.history()["step"][30:].str.contains("initial|restart").any()
     assert optimizer.best_value < 1e-4
 
 

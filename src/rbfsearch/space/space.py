@@ -54,6 +54,8 @@ class Space:
         Variables that others depend on.
     ordinal : ndarray of int
         The variables that make one feature each, in the order of those features, which come first.
+    ordered_features : ndarray of int
+        Those of these features that are not a choice between two.
     one_hot : ndarray of int
         The variables that make one feature per choice.
     owners : ndarray of int, shape (n_features,)
@@ -83,6 +85,7 @@ class Space:
 
         spread = self.unordered & (self.sizes > 2)
         self.ordinal = np.flatnonzero(~spread & (self.sizes > 1))
+        self.ordered_features = np.flatnonzero(~self.unordered[self.ordinal])
         self.one_hot = np.flatnonzero(spread)
         widths = self.sizes[self.one_hot].astype(np.intp)
         self.n_features = len(self.ordinal) + int(widths.sum())

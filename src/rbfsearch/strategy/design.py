@@ -24,13 +24,15 @@ class Design:
 
     queue: Annotated[list[Floats], "points left"] = field(default_factory=list)
 
-    def propose(self, domain: Domain, rng: np.random.Generator, missing: int) -> Proposal | None:
+    def propose(
+        self, domain: Domain, rng: np.random.Generator, missing: int, *, center: bool = True
+    ) -> Proposal | None:
         """Return the next point, first drawing `missing` new ones if none is left.
 
-        The very first point of all is the center of the box.
+        With `center`, the very first point of all is the center of the box.
         """
         if not self.queue:
-            count, first = min(missing, MAX_HYPERCUBE), not domain.history.n_taken
+            count, first = min(missing, MAX_HYPERCUBE), center and not domain.history.n_taken
             self.queue = list(maximin_design(domain.space, count, rng, center=first))
         point = domain.repair(self.queue.pop(0)[None], rng)[0]
         return domain.admit(point, "initial") or domain.anywhere(rng, "initial")

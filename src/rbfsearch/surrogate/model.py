@@ -8,7 +8,7 @@ from typing import Generic, Self, TypeVar
 import numpy as np
 
 from rbfsearch.arrays import Floats
-from rbfsearch.surrogate.kernels import Kernel, RadialKernel, squared_norms
+from rbfsearch.surrogate.kernels import TINY, Kernel, RadialKernel, squared_norms
 from rbfsearch.surrogate.system import Factorization, monomials
 
 # Keeps a standard deviation positive. Values are of order one, so it has no units.
@@ -30,6 +30,8 @@ class Surrogate(Generic[K_co]):
     nodes : ndarray of shape (k, n)
         The features x_i.
     values : ndarray of shape (k, m)
+    level : ndarray of shape (m,), optional
+        The prior mean, for a kernel that has no tail. It is 0 by default.
 
     Attributes
     ----------
@@ -41,21 +43,23 @@ class Surrogate(Generic[K_co]):
         σ² = y'λ / (k - r), its restricted maximum-likelihood estimate.
     """
 
-    def __init__(self, kernel: K_co, nodes: Floats, values: Floats) -> None:
+    def __init__(
+        self, kernel: K_co, nodes: Floats, values: Floats, level: Floats | None = None
+    ) -> None:
         self.kernel, self.nodes, self.inputs = kernel, nodes, kernel.transform(nodes)
         self.system = Factorization(kernel, self.inputs)
-        self._fit(values)
+        self._fit(values, level)
 
-    def _fit(self, values: Floats) -> None:
-        self.values = values
-        self.weights, self._tail = self.system.solve(values)
-        quadratic_forms = np.maximum(np.einsum("ij,ij->j", values, self.weights), 0)
+    def _fit(self, values: Floats, level: Floats | None) -> None:
+        self.values, self.level = values, np.zeros(values.shape[1]) if level is None else level
+        self.weights, self._tail = self.system.solve(values - self.level)
+        quadratic_forms = squared_norms((values - self.level).T @ self.system.whitener.T)
         self.signal_variance = quadratic_forms / max(self.system.freedom, 1)
 
-    def with_values(self, values: Floats) -> Self:
+    def with_values(self, values: Floats, level: Floats | None = None) -> Self:
         """Return the surrogate of other values on the same nodes, without factorizing again."""
         other = copy(self)
-        other._fit(values)
+        other._fit(values, level)
         return other
 
     def with_fantasies(self, features: Floats, floor: float = -np.inf) -> Surrogate[K_co]:
@@ -66,7 +70,7 @@ class Surrogate(Generic[K_co]):
         if not len(features):
             return self
         values = np.vstack([self.values, np.maximum(self.mean(features), floor)])
-        other = Surrogate(self.kernel, np.vstack([self.nodes, features]), values)
+        other = Surrogate(self.kernel, np.vstack([self.nodes, features]), values, self.level)
         other.signal_variance = self.signal_variance  # Fantasies are no evidence.
         return other
 
@@ -74,7 +78,7 @@ class Surrogate(Generic[K_co]):
         """Return s, shape (count, m). `rows` is the kernel from there to the nodes, if known."""
         inputs = self.kernel.transform(features)
         rows = self.kernel.matrix(inputs, self.inputs) if rows is None else rows
-        return rows @ self.weights + monomials(inputs, self.kernel.degree) @ self._tail
+        return rows @ self.weights + monomials(inputs, self.kernel.degree) @ self._tail + self.level
 
     def mean_and_power(self, features: Floats, rows: Floats | None = None) -> tuple[Floats, Floats]:
         """Return s, and the squared power function, shape (count,)."""
@@ -82,7 +86,7 @@ class Surrogate(Generic[K_co]):
         rows = self.kernel.matrix(inputs, self.inputs) if rows is None else rows
         tail_rows = monomials(inputs, self.kernel.degree)
         power = self.system.power(rows, tail_rows, self.kernel.diagonal(inputs))
-        return rows @ self.weights + tail_rows @ self._tail, power
+        return rows @ self.weights + tail_rows @ self._tail + self.level, power
 
     def posterior(self, features: Floats) -> tuple[Floats, Floats]:
         """Return the posterior mean and standard deviation, each of shape (count, m)."""
@@ -94,6 +98,11 @@ class Surrogate(Generic[K_co]):
         row, slopes = self.kernel.with_gradient(point, self.nodes)
         mean = row @ self.weights + monomials(point[None], self.kernel.degree)[0] @ self._tail
         return mean, slopes @ self.weights + (self._tail[1:] if self.kernel.degree >= 1 else 0)
+
+    def deviance(self) -> Floats:
+        """Return (k - r) log σ² + log det L L' per output: -2 log likelihood, up to a constant."""
+        logs = np.log(self.signal_variance + TINY)
+        return np.asarray(self.system.freedom * logs + self.system.log_determinant)
 
     def leave_one_out(self) -> Floats:
         """Predict each node's values from the others: y_i - λ_i / (W'W)_ii (Rippa 1999)."""

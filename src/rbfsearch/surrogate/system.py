@@ -41,6 +41,8 @@ class Factorization:
     kernel : Kernel
     inputs : ndarray of shape (k, n)
         The nodes, transformed by the kernel.
+    matrix : ndarray of shape (k, k), optional
+        The kernel between them, if it is at hand. It is overwritten.
 
     Attributes
     ----------
@@ -57,26 +59,32 @@ class Factorization:
         If the system is singular to working precision, whatever jitter the kernel allows.
     """
 
-    def __init__(self, kernel: Kernel, inputs: Floats) -> None:
+    def __init__(self, kernel: Kernel, inputs: Floats, matrix: Floats | None = None) -> None:
         self._basis, self._to_basis = _orthonormalize(monomials(inputs, kernel.degree))
         basis = self._basis
         self.freedom = len(basis) - int(basis.shape[1])
-        matrix, diagonal = kernel.matrix(inputs, inputs), kernel.diagonal(inputs)
+        matrix = kernel.matrix(inputs, inputs) if matrix is None else matrix
+        diagonal = kernel.diagonal(inputs)
         for jitter in kernel.jitters:
             np.fill_diagonal(matrix, diagonal * (1 + jitter) + kernel.ridge)
             self._kq = matrix @ basis
             self._qkq = basis.T @ self._kq
-            # Π K Π + Q Q' = K - Q S' - S Q' for S = K Q - Q (Q' K Q + I) / 2: one thin product.
-            shift = self._kq - basis @ (self._qkq + np.eye(len(self._qkq))) / 2
-            projected = matrix - np.hstack([basis, shift]) @ np.hstack([shift, basis]).T
-            factor, failed = lapack.dpotrf(projected.T, lower=True, overwrite_a=True)
+            factor, failed = lapack.dpotrf(self._project(matrix).T, lower=True, overwrite_a=True)
             if not failed and np.isfinite(factor.diagonal()).all():
                 break
         else:
             raise np.linalg.LinAlgError("the interpolation system is singular")
         self.log_determinant = 2 * float(np.log(factor.diagonal()).sum())
         inverse = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
-        self.whitener: Floats = inverse - (inverse @ basis) @ basis.T
+        self.whitener: Floats = inverse - (inverse @ basis) @ basis.T if basis.size else inverse
+
+    def _project(self, matrix: Floats) -> Floats:
+        """Return Π K Π + Q Q', which is K - Q S' - S Q' for S = K Q - Q (Q' K Q + I) / 2."""
+        basis = self._basis
+        if not basis.size:
+            return matrix.copy()
+        shift = self._kq - basis @ (self._qkq + np.eye(len(self._qkq))) / 2
+        return matrix - np.concatenate([basis, shift], 1) @ np.concatenate([shift, basis], 1).T
 
     def solve(self, values: Floats) -> tuple[Floats, Floats]:
         """Return λ = W'W y and the tail's coefficients c, for values y of shape (k, m)."""
@@ -89,6 +97,8 @@ class Factorization:
         A is the saddle-point matrix, and b is x's row of the kernel and then of the tail. The
         result is zero at a node and grows away from them; Gutmann's μ is its inverse.
         """
+        if not tail_rows.size:
+            return np.asarray((diagonal - squared_norms(kernel_rows @ self.whitener.T)).clip(0))
         tail = tail_rows @ self._to_basis
         whitened = (kernel_rows - tail @ self._kq.T) @ self.whitener.T
         power = np.einsum("ij,ij->i", tail @ self._qkq - 2 * kernel_rows @ self._basis, tail)

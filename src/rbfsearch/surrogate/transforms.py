@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Callable
 
 import numpy as np
 
@@ -48,23 +49,35 @@ def relative_gaps(losses: Floats) -> tuple[Floats, float]:
     return np.minimum(halves / half_median, MAX_RELATIVE), min(2 * half_median, sys.float_info.max)
 
 
+def polyline(inputs: Floats, outputs: Floats) -> Callable[[Floats], Floats]:
+    """Return the increasing map of straight lines through some pairs; a shift, if all are alike."""
+    knots, first = np.unique(inputs, return_index=True)
+    levels = outputs[first]
+    if len(knots) < 2:
+        return lambda x: np.asarray(x - knots.sum() + levels.sum())
+    # Beyond the knots, the slope of the nearest quarter of them is steadier than the last pair's.
+    span = max(len(knots) // 4, 1)
+    ends = [(levels[a] - levels[b], knots[a] - knots[b]) for a, b in ((0, span), (-1, -1 - span))]
+
+    def follow(x: Floats) -> Floats:
+        inside = x.clip(knots[0], knots[-1])
+        right = np.searchsorted(knots, inside).clip(1, len(knots) - 1)
+        share = (inside - knots[right - 1]) / (knots[right] - knots[right - 1])
+        mapped = levels[right - 1] + share * (levels[right] - levels[right - 1])
+        for beyond, (rise, run) in zip((x < inside, x > inside), ends, strict=True):
+            mapped += beyond * (x - inside) / run * rise
+        return np.asarray(mapped)
+
+    return follow
+
+
 def to_losses(estimates: Floats, values: Floats, losses: Floats) -> Floats:
     """Undo any increasing map from `losses` to `values`, along straight lines through them."""
     finite = np.isfinite(losses)
-    knots, first = np.unique(values[finite], return_index=True)
-    halves = losses[finite][first] / 2
-    if len(knots) < 2:
-        return np.full(len(estimates), 2 * halves.sum())
-    inside = np.clip(estimates, knots[0], knots[-1])
-    right = np.searchsorted(knots, inside).clip(1, len(knots) - 1)
-    share = (inside - knots[right - 1]) / (knots[right] - knots[right - 1])
-    mapped = halves[right - 1] + share * (halves[right] - halves[right - 1])
-    # Beyond the nodes, the slope of the nearest quarter of them is steadier than the last pair's.
-    span = max(len(knots) // 4, 1)
-    for end, inner in ((0, span), (-1, -1 - span)):
-        beyond = (inside == knots[end]) * (estimates - inside) / (knots[end] - knots[inner])
-        mapped += beyond * (halves[end] - halves[inner])
-    return np.asarray(np.nan_to_num(2 * mapped))
+    if not np.ptp(values[finite] if finite.any() else 0):
+        return np.full(len(estimates), losses[finite][:1].sum())
+    # Halved, so that differences between the largest floats stay finite.
+    return np.asarray(np.nan_to_num(2 * polyline(values[finite], losses[finite] / 2)(estimates)))
 
 
 def soft_cap(values: Floats) -> Floats:
@@ -72,13 +85,17 @@ def soft_cap(values: Floats) -> Floats:
     return np.minimum(values, 1) + np.log(np.maximum(values, 1))
 
 
-def scale_constraints(constraints: Floats) -> Floats:
+def constraint_sizes(constraints: Floats) -> Floats:
+    """Return each column's median magnitude, among its values that are finite and not zero."""
+    usable = np.isfinite(constraints) & (constraints != 0)
+    sizes, counts = np.sort(np.where(usable, np.abs(constraints), np.inf), axis=0), usable.sum(0)
+    return np.where(counts, sizes[np.maximum(counts - 1, 0) // 2, np.arange(len(counts))], 1)
+
+
+def scale_constraints(constraints: Floats, linear: float = LINEAR_CONSTRAINT) -> Floats:
     """Bring each column to order one, keeping its zero. NaN becomes its worst violation."""
     known = np.isfinite(constraints)
-    sizes = np.sort(np.where(known & (constraints != 0), np.abs(constraints), np.inf), axis=0)
-    counts = np.isfinite(sizes).sum(axis=0)
-    medians = np.where(counts, sizes[np.maximum(counts - 1, 0) // 2, np.arange(len(counts))], 1)
-    shares = np.minimum(np.abs(constraints) / medians / LINEAR_CONSTRAINT, MAX_RELATIVE)
-    scaled = np.sign(constraints) * LINEAR_CONSTRAINT * soft_cap(shares)
+    shares = np.minimum(np.abs(constraints) / constraint_sizes(constraints) / linear, MAX_RELATIVE)
+    scaled = np.sign(constraints) * linear * soft_cap(shares)
     worst = np.max(np.abs(scaled), axis=0, where=known, initial=1.0)
     return np.where(known, scaled, np.where(constraints < 0, -worst, worst))

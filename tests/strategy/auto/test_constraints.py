@@ -201,3 +201,15 @@ def test_a_rule_that_nothing_satisfies_is_an_error_at_the_first_ask():
     with pytest.raises(ValueError, match=r"feasible\(\) refused every point"):
         optimizer.ask(2)
     assert optimizer.pending == []
+
+
+def test_a_corner_of_curved_and_straight_constraints_is_reached_to_many_digits():
+    space = {name: Real(-2, 2) for name in "abcde"}
+    optimizer = RBFOptimizer(space, seed=0)
+    for _ in range(60):
+        params = optimizer.ask()
+        a, b, c, d, e = params.values()
+        levels = [a * a + b * b - 2, b - a, c + d - 1, d * d - c - 1, e * a - 0.5]
+        optimizer.tell(params, -2 * a - 3 * b - c - 2 * d - e / 4, constraints=levels)
+    # All five hold with equality at (1, 1, 0, 1, 0.5).
+    assert optimizer.best_value == pytest.approx(-7.125, abs=1e-4)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.stats import ortho_group
 
-from rbfsearch import RBFOptimizer, Real
+from rbfsearch import Integer, RBFOptimizer, Real
 
 OPTIMUM = np.array([0.3, 0.65, 0.2, 0.8])
 
@@ -52,7 +52,7 @@ def test_a_constant_objective_is_met_by_filling_the_space():
 
 
 @pytest.mark.parametrize(
-    ("mishap", "period"), [(None, 3), (50.0, 3), (4e17, 3), (50.0, 7), (4e17, 7)]
+    ("mishap", "period"), [(None, 3), (1.5, 3), (50.0, 3), (4e17, 3), (50.0, 7), (4e17, 7)]
 )
 def test_mishaps_that_strike_anywhere_do_not_stall_the_search(mishap, period):
     calls = count(1)
@@ -90,6 +90,33 @@ def test_a_narrow_rotated_valley_is_followed_to_many_digits():
     assert advance(start(4), valley, 120).best_value < 1e-4
 
 
+def test_a_curved_valley_is_followed_to_many_digits():
+    def rosenbrock(x):
+        x = 4 * x - 2
+        return float(np.sum(100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2))
+
+    assert advance(start(3), rosenbrock, 170).best_value < 1e-6
+
+
+def test_the_best_levels_are_found_in_a_rotated_valley():
+    rotation, best = ortho_group.rvs(4, random_state=1), np.array([4, 11, 7, 0.3])
+    optimizer = RBFOptimizer({name: Integer(0, 15) for name in "abc"} | {"x": Real(0, 15)}, seed=0)
+    advance(optimizer, lambda x: np.square(rotation @ (x - best)) @ np.geomspace(1, 300, 4), 110)
+    assert optimizer.best_value < 1e-4
+
+
+def test_a_choice_that_is_poor_nearly_everywhere_gets_a_search_of_its_own():
+    def loss(kind, x, y):
+        return bowl(np.array([x, y])) if kind == "safe" else 3 * math.hypot(x - 0.8, y - 0.2) - 0.1
+
+    optimizer = RBFOptimizer({"kind": ["safe", "bold"], "x": Real(0, 1), "y": Real(0, 1)}, seed=0)
+    for x, y in np.random.default_rng(0).random((20, 2)):
+        optimizer.tell({"kind": "safe", "x": x, "y": y}, loss("safe", x, y))
+    while optimizer.best_value > -0.09:
+        optimizer.tell(params := optimizer.ask(), loss(**params))
+        assert optimizer.n_told < 150
+
+
 def test_a_few_variables_that_matter_are_found_among_many():
     assert advance(start(30), lambda x: bowl(x[[7, 19, 23]]), 80).best_value < 1e-3
 
@@ -118,7 +145,6 @@ def test_a_restart_finds_a_narrow_funnel_that_the_main_search_rates_as_poor():
         history = optimizer.history()
         return history["step"][history["value"] < -1e-3]
 
-    # About three runs in five get there within 250 evaluations, and hardly any without restarts.
     assert any(finder(seed).str.startswith("restart").any() for seed in range(4))
 
 

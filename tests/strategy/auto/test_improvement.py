@@ -5,11 +5,8 @@ import pytest
 from scipy.integrate import quad
 from scipy.stats import norm
 
-from rbfsearch.strategy.auto.acquisition import (
-    log_hypervolume_improvement,
-    log_improvement,
-    nondominated_boxes,
-)
+from rbfsearch.strategy.auto.acquisition import log_improvement
+from rbfsearch.strategy.auto.hypervolume import log_hypervolume_improvement, nondominated_boxes
 
 
 def log_by_quadrature(z):
@@ -63,7 +60,26 @@ def test_expected_hypervolume_gain_matches_monte_carlo(n_objectives, std):
     front, reference = rng.dirichlet(np.ones(n_objectives), 4), rng.uniform(1, 2, n_objectives)
     means, stds = rng.uniform(0, 0.3, n_objectives), std * rng.uniform(0.5, 1, n_objectives)
     sampled = gains(rng.normal(means, stds, (50_000, n_objectives)), front, reference)
-    (log_gain,) = log_hypervolume_improvement(front, reference)(means[None], stds[None])
+    (log_gain,) = log_hypervolume_improvement(front, reference, [np.copy] * n_objectives)(
+        means[None], stds[None]
+    )
     error = sampled.std() / np.sqrt(len(sampled))
     assert sampled.mean() > 50 * error
     assert np.exp(log_gain) == pytest.approx(sampled.mean(), abs=4 * error + 1e-9)
+
+
+def test_the_volume_is_measured_in_the_units_before_the_warp():
+    rng = np.random.default_rng(0)
+    front, reference = rng.dirichlet(np.ones(2), 5), np.array([1.5, 1.2])
+    # Straight between the front's levels, where the formula is exact.
+    knots = [np.concatenate([[-9], np.sort(front[:, j]), [reference[j], 9]]) for j in range(2)]
+    curves = [lambda x, k=k: np.interp(x, k, np.exp(k)) for k in knots]
+
+    def unwarped(rows):
+        return np.stack([curve(rows[..., j]) for j, curve in enumerate(curves)], axis=-1)
+
+    means, stds = np.array([0.3, 0.2]), np.array([0.3, 0.2])
+    samples = unwarped(rng.normal(means, stds, (50_000, 2)))
+    sampled = gains(samples, unwarped(front), unwarped(reference))
+    (log_gain,) = log_hypervolume_improvement(front, reference, curves)(means[None], stds[None])
+    assert np.exp(log_gain) == pytest.approx(sampled.mean(), rel=0.02)

@@ -121,3 +121,17 @@ def test_reading_the_best_changes_no_later_ask(rng):
         for optimizer in (watched, alone):
             optimizer.tell(params, value)
         assert math.isfinite(watched.best_value)
+
+
+@pytest.mark.parametrize("outlier", [0, 1.5])
+def test_a_bowl_in_six_variables_is_found_to_a_fraction_of_the_noise(rng, outlier):
+    center = rng.uniform(0.2, 0.8, 6)
+
+    def truth(params):
+        return np.square(np.array(list(params.values())) - center).sum()
+
+    optimizer = RBFOptimizer({name: Real(0, 1) for name in "abcdef"}, noisy=True, seed=0)
+    for call in range(110):
+        params = optimizer.ask()
+        optimizer.tell(params, truth(params) + rng.normal(0, 0.05) + outlier * (call % 3 == 2))
+    assert truth(optimizer.best_params) < 0.3 * 0.05

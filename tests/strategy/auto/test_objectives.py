@@ -139,3 +139,14 @@ def test_a_warm_start_carries_the_front_over():
     assert new.pareto_front().equals(old.pareto_front())
     advance(new, distances, 1, lambda params: [0])
     assert new.history()["step"].iloc[-1] != "initial"
+
+
+def test_every_separate_piece_of_a_front_is_found():
+    def rippled(params):
+        x, y, z = params.values()
+        return x, (1 + y + z) * (1.5 - x + 0.25 * math.cos(6 * math.pi * x))
+
+    optimizer = advance(RBFOptimizer(CUBE, direction=TWO, seed=0), rippled, 50)
+    # The pieces end at the troughs, near 1/6, 1/2 and 5/6.
+    found = points(optimizer.pareto_front())
+    assert cdist([[x, 0, 0] for x in (0.17, 0.5, 0.83)], found).min(axis=1).max() < 0.04

@@ -1,39 +1,38 @@
-"""The default strategy: expected improvement on RBF interpolants read as Gaussian processes.
+"""The default strategy: expected improvement, and trust regions, on RBF interpolants.
 
 Symbols::
 
-    n, k, m   variables, nodes, outputs        θ = (l, τ, η)  length scales, size of trend, ridge
-    x         a point's features, in [0, 1]    s, σ           posterior mean and standard deviation
-    x*        the incumbent (best point)       K, λ, W        see `surrogate.system`
-    g         gap: (loss - least) / median     M, z           local metric; z = (x - x*) M / radius
-    w         warp: an increasing map of g     EI             E[max(w(g*) - w(g), 0)]
+    n, k, m   variables, nodes, outputs        θ       hyperparameters: see `gp`
+    x         a point's features, in [0, 1]    s, σ    posterior mean and standard deviation
+    x*        the incumbent (best point)       K, λ, W see `surrogate.system`
+    g         gap: (loss - least) / median     M, z    local metric; z = (x - x*) M / radius
+    w         warp: an increasing map of g     EI      E[max(w(g*) - w(g), 0)]
 
 One suggestion, with the module that holds each part::
 
-    choose a search                                                              strategy
-        the main one, on all results; or, for a share of the turns while that is
-        stalled, a restart on its own results, replaced when it stalls too
-    if its results are too few or all alike: return a Latin hypercube's next point
+    if the results are too few or all alike: return a Latin hypercube's next point
+    choose a step, in proportion to its recent gains; if it has no point, another    schedule
 
-    if its results have grown by a tenth:                                        global_model
-        nodes <- the best, the newest and an even sample, no two close
-        w     <- the likeliest of a few Box-Cox maps                             outputs
-        θ     <- a few L-BFGS-B steps on the log posterior, for each output      gp
+    global, regional (in a box around x*) and extreme (for the ends of a front):     global_step
+        if the results have grown by a tenth:                                        global_model
+            nodes <- the best, the newest and an even sample, less any outliers
+            w     <- the likeliest of a few Box-Cox maps                             outputs
+            θ     <- a few L-BFGS-B steps on the log posterior, for each output      gp
+        add pending and failed points as fantasy points                              acquisition
+        a(x) <- EI(x) P(feasible) P(success); of the hypervolume, for a front        hypervolume
+        return the best point of a short population search on a(x)
 
-    step <- global, regional or local, in proportion to their recent success     schedule
-    global:    region <- the whole box                                           global_step
-    regional:  region <- a box of random size around x*
-        for both: surrogates <- Matérn 5/2 with θ plus a quadratic trend, on the nodes
-    local:     nodes  <- the nearest neighbors of x*, with outliers as failures  local_step
-               region <- the ball |z| <= 1, which holds a few of them            trust_region
-               surrogates <- a quadratic plus a remainder, under a warp of their own
-               M      <- M |Hessian|^0.1, so that the quadratic grows rounder
+    local:                                                                           local_step
+        fit a quadratic plus a remainder to the nearest neighbors of x*              local_model
+        minimize the quadratic in |z| <= 1, under those of the constraints           merit
+        round discrete variables along its valley                                    moves
+        if the last step failed and this one is doubtful: mend the geometry instead
+        make M rounder; when the result is told, resize the region                   trust_region
 
-    add pending and failed points to the surrogates as fantasy points            acquisition
-    a(x) <- EI(x) P(feasible) P(success); for several objectives, EI of the hypervolume
-    candidates <- random moves from x* in the region; under constraints, also SLSQP's point
-    a few times: keep the best by a(x), and move them again by shorter steps
-    return the best one that is allowed; if there is none, widen the region
+    coarse: the same model, at a scale above the noise and the spacing of levels     coarse_step
+
+    restart, while there is no large gain:                                           restarts
+        local steps from another point, or global ones with another choice
 
 docs/default-strategy.md has the references, and `constants` every tuned number.
 """

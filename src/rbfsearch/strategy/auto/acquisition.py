@@ -6,24 +6,23 @@ order still guides a search (Ament et al. 2023).
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
-from scipy.special import erfcx, log_ndtr, ndtr
+from scipy.special import erfcx, log_ndtr
 
 from rbfsearch.arrays import Floats, Indices
 from rbfsearch.domain import Domain
 from rbfsearch.history import nondominated
 from rbfsearch.search.population import Breeding, evolve
 from rbfsearch.strategy.auto import constants as const
+from rbfsearch.strategy.auto.hypervolume import Curve, LogGain, log_hypervolume_improvement
 from rbfsearch.strategy.auto.outputs import CONSTRAINTS, SUCCESS, Outputs
 from rbfsearch.strategy.design import MAX_FANTASIES
-from rbfsearch.surrogate.kernels import TINY, Kernel, distances
+from rbfsearch.surrogate.kernels import Kernel, distances
 from rbfsearch.surrogate.model import Surrogate
 from rbfsearch.surrogate.nodes import evenly
-
-# From posterior means and standard deviations, shape (count, n_objectives), to a log gain per row.
-LogGain = Callable[[Floats, Floats], Floats]
+from rbfsearch.surrogate.transforms import polyline
 
 ROOT_2PI = float(np.sqrt(2 * np.pi))
 # Standard scores beyond which the closed form loses its digits, and an asymptote takes over.
@@ -43,47 +42,6 @@ def log_improvement(target: float, mean: Floats, std: Floats) -> Floats:
     return np.asarray(np.log(std * ratio * above) - (near**2 + (below**2 - FAR_BELOW**2)) / 2)
 
 
-def nondominated_boxes(front: Floats, reference: Floats) -> tuple[Floats, Floats]:
-    """Split what no point of `front` dominates, below `reference`, into disjoint boxes.
-
-    Returns their lower and upper corners, each of shape (count, n_objectives).
-    """
-    lower, upper = np.full((1, len(reference)), -np.inf), reference[None].copy()
-    for point in front[np.argsort(front[:, 0])]:
-        touched = (upper > point).all(axis=1)
-        pieces = [(lower[~touched], upper[~touched])]
-        low, high = lower[touched], upper[touched]
-        for axis, level in enumerate(point):
-            below = low[:, axis] < level
-            pieces.append((low[below], high[below]))
-            pieces[-1][1][:, axis] = level
-            low[below, axis] = level
-        lower, upper = (np.concatenate(corners) for corners in zip(*pieces, strict=True))
-    return lower, upper
-
-
-def log_hypervolume_improvement(front: Floats, reference: Floats) -> LogGain:
-    """Return the log expected gain in hypervolume, for independent objectives.
-
-    The gain is Σ Π (EI(upper) - EI(lower)), over the `nondominated_boxes` and the objectives, where
-    EI is an objective's expected improvement on a level (Yang et al. 2019).
-    """
-    corners = np.stack(nondominated_boxes(front, reference))
-    # The boxes share few levels, so the costly functions are evaluated only at those.
-    grids = [np.unique(corners[..., axis], return_inverse=True) for axis in range(len(reference))]
-
-    def log_gain(means: Floats, stds: Floats) -> Floats:
-        volumes = np.ones((corners.shape[1], len(means)))
-        for mean, std, (levels, positions) in zip(means.T, stds.T, grids, strict=True):
-            z = np.maximum((levels[:, None] - mean) / std, FAR_BELOW)
-            improvement = std * (z * ndtr(z) + np.exp(-z * z / 2) / ROOT_2PI)
-            low, high = positions.reshape(2, -1)
-            volumes *= improvement[high] - improvement[low]
-        return np.asarray(np.log(np.maximum(volumes.sum(axis=0), TINY)))
-
-    return log_gain
-
-
 class ExpectedImprovement:
     """-log(EI(x) P(feasible) P(success)), after Jones et al. (1998) and Gardner et al. (2014).
 
@@ -99,6 +57,8 @@ class ExpectedImprovement:
         The rows of `outputs` to improve on, best first.
     exploration : float
         A factor on the standard deviation of a single objective.
+    extremes : bool
+        Whether, of several objectives, the ends of the front count far more than its middle.
     """
 
     def __init__(
@@ -108,6 +68,8 @@ class ExpectedImprovement:
         models: Mapping[str, Surrogate[Kernel]],
         leaders: Indices,
         exploration: float = 1.0,
+        *,
+        extremes: bool = False,
     ) -> None:
         self.domain, self._nodes, history = domain, outputs.nodes, domain.history
         self.pending = domain.space.embed(history.latest_pending(MAX_FANTASIES))
@@ -131,7 +93,7 @@ class ExpectedImprovement:
             self._aim_below(target, fantasies, exploration)
         else:
             eligible = np.isin(outputs.rows, feasible if len(feasible) else leaders)
-            self._aim_at_front(values[eligible], values.max(axis=0), fantasies)
+            self._aim_at_front(values[eligible], outputs, fantasies, extremes=extremes)
 
     def _aim_below(self, target: float, fantasies: Floats, exploration: float) -> None:
         (model,), floor = self.objectives, -np.inf
@@ -142,17 +104,25 @@ class ExpectedImprovement:
         self.objectives = [model.with_fantasies(fantasies, floor)]
         self.log_gain = lambda mean, std: log_improvement(target, mean, exploration * std)[:, 0]
 
-    def _aim_at_front(self, values: Floats, worst: Floats, fantasies: Floats) -> None:
-        front = values[nondominated(values)]
-        nadir = front.max(axis=0)
-        beyond = const.REFERENCE_BEYOND * np.ptp(front, axis=0)
-        beyond += const.REFERENCE_TO_WORST * (worst - nadir)
+    def _aim_at_front(
+        self, values: Floats, outputs: Outputs, fantasies: Floats, *, extremes: bool
+    ) -> None:
+        gaps = [outputs.data[name][1][:, 0] for name in outputs.objectives]
+        pairs = [(model.values[:, 0], g) for model, g in zip(self.objectives, gaps, strict=True)]
+        unwarps = [polyline(warped, told) for warped, told in pairs]
+        front = _mapped(unwarps, values[nondominated(values)])
+        nadir, extent = front.max(axis=0), np.maximum(np.ptp(front, axis=0), 1e-3)
+        worst = np.maximum(np.minimum(np.max(gaps, axis=1), const.WORST_GAP), nadir)
+        # A front grows only into the box below the reference, so that lies well beyond it.
+        reference = (nadir + worst) / 2 + extent / 10 + extremes * const.EXTREME_REACH * worst
+        # The front is taken as a little better than it is: smaller gains are the model's errors.
+        corners = np.vstack([front - const.FRONT_RESOLUTION * extent, reference])
+        corners = _mapped([polyline(told, warped) for warped, told in pairs], corners)
         limit = const.MAX_FRONT[: len(nadir) - 1][-1]
         believed = np.hstack([model.mean(fantasies[:limit]) for model in self.objectives])
-        front = np.vstack([front[evenly(len(front), limit)], believed])
+        front = np.vstack([corners[evenly(len(front), limit)], believed])
         self.objectives = [model.with_fantasies(fantasies) for model in self.objectives]
-        # A little further still, in case an objective is constant.
-        self.log_gain = log_hypervolume_improvement(front, nadir + beyond + 1e-3)
+        self.log_gain = log_hypervolume_improvement(front, corners[-1], unwarps)
 
     def __call__(self, points: Floats) -> Floats:
         features, scores = self.domain.space.embed(points), np.zeros(len(points))
@@ -177,6 +147,10 @@ class ExpectedImprovement:
     def optimize(self, candidates: Floats, breed: Breeding) -> Floats:
         """Return the best few points that a short population search finds, best first."""
         return evolve(self, self.domain, candidates, breed, const.GENERATIONS, const.SURVIVORS)
+
+
+def _mapped(curves: Sequence[Curve], rows: Floats) -> Floats:
+    return np.column_stack([curve(column) for curve, column in zip(curves, rows.T, strict=True)])
 
 
 def step_sizes(count: int, progress: float, rng: np.random.Generator) -> Floats:

@@ -5,55 +5,88 @@ from that alternative was found overall, so the exact value matters little.
 """
 
 # The schedule
-DESIGN_PER_VARIABLE = 0.45  # initial points, beyond two. Like 0.9
-WEIGHTS = {"global": 0.8, "regional": 1.0, "local": 1.5, "replicate": 0.4}  # Beats equal weights
-SHARE_FLOOR = 0.08  # added to a step's success rate. Like 0.2
-FORGETTING = 0.25  # of that rate, per result. Beats 0.12 under constraints
-LARGE_GAIN = 3e-3  # of the median gap. Like 3e-2
-PATIENCE = 2.0  # results without one, per n + 2, that end a restart; twice is a stall. Like 1.2
-RESTART_SHARE = 0.6  # of the turns during a stall. Beats 0 on integers
+DESIGN_PER_VARIABLE = 0.45  # initial points, beyond two
+WEIGHTS = {
+    "global": 0.8,
+    "regional": 1.0,
+    "local": 2.2,
+    "coarse": 0.4,
+    "restart": 0.25,
+    "replicate": 0.4,
+    "extreme": 1.0,
+}
+MATURITY = 10.0  # results per variable, from which the local step has its full weight
+SHARE_FLOOR = 0.11  # added to a step's success rate
+FLOOR_MISSES = 5.0  # that halve the floor
+FORGETTING = 0.28  # of that rate, per result
+REWARD_EXPONENT = 0.3  # on a gain, as a share of the largest recent one
+LARGE_GAIN = 3e-3  # of the median gap
+PATIENCE = 1.3  # results without one, per n + 2, that end a branch; twice is a stall
+LAST_RADIUS = 0.015  # of a restart
+SAME_BASIN = 0.07  # a distance per variable
 
 # The global surrogates. A prior is the mean and the standard deviation of a logarithm.
-LENGTH_SCALE = 0.45  # the prior's, per √n. Beats 0.68 on COCO
-CHOICE_STRETCH = 1.5  # on that, for unordered variables. Like 2.5; beats 1 on tuning
-TREND_PRIOR = (-0.8, 1.4)  # Like a mean of -2
-RIDGE_PRIOR = (-6.5, 4.0)  # Beats a mean of -4.5
-NOISY_RIDGE_PRIOR = (-3.0, 2.5)  # Like a mean of -1.5
-SQUARE_TERM = 1.5  # in the trend, beside a linear term. Beats 3
-BOWL_TERM = 1.5  # the sum of all squares. The paper's instances prefer 2, and tuning 0
-NODE_SPACING = 0.005  # in length scales. 0.01 beats 0.04, and is like 0.002
+LENGTH_SCALE = 0.45  # the prior's, per √n
+CHOICE_STRETCH = 2.2  # on that, for unordered variables
+TREND_SIZES = (0.3, 0.45, 0.1, 0.7)  # the prior's τ
+TREND_STD = 1.4
+RELEVANCE = 0.6  # the power of 1 / l by which a variable's trend is scaled
+DETAIL_PRIOR = (-5.8, 3.0)
+RIDGE_PRIOR = (-9.0, 3.0)
+NOISY_RIDGE_PRIOR = (-3.0, 2.5)
+NODE_SPACING = 0.005  # in length scales
+CONTAMINATION = 0.1  # the least share of outliers that is believed
 # The first four score like the first seven; the last helps in narrow wells.
 GLOBAL_WARPS = ((0, 1), (1, 1), (0, 0.2), (0, 0.03), (0.5, 0.05), (0, 0.003), (-0.5, 1), (0, -1.1))
-FRONT_WARP = (0.0, 4.0)  # for several objectives. Beats (0, 1)
+FRONT_WARPS = ((1, 1), (0, 1))  # for several objectives
 
 # The local surrogates
-LOCAL_WARPS = ((1, 1), (2, 1), (0.5, 0.03), (0, 1))  # They beat none on sharp ridges
-NEIGHBORS_PER_VARIABLE = 9  # Beats 6 in parallel
-INSIDE_SHARE = 0.25  # of them, in the trust region. Beats 0 under constraints
-INSIDE_PER_VARIABLE = 1.2  # but at least so many. Beats 0.6 under constraints
-LINEAR_TERM = 10.0  # Like 3
-REMAINDER_TERM = 0.25  # Like 0.08
-REMAINDER_FLOOR = 0.5  # COCO prefers 1, and the paper's instances 0.3
-LEARNING_RATE = 0.2  # of the metric. Beats 0.35 on integers
-OUTLIER_RATIO = 100.0  # to the median steepness. Needed where mishaps strike at random
-NOISY_RIDGES = (0.0, 1e-3, 1e-2, 1e-1, 1.0, 10.0)  # Needed where nodes are replicates
+LOCAL_WARPS = ((1, 1), (2, 0.3), (0, 1), (0, 0.2))
+NEIGHBORS_PER_VARIABLE = 7.5
+LINEAR_TERM = 60.0
+REMAINDER_TERM = 0.12
+KINK_TERM = 0.05
+REMAINDER_LENGTHS = (1.5, 2.0)  # in direction, and in the logarithm of the distance
+STRUCTURE_EVIDENCE = 4.0  # in deviance, for a linear or separable constraint
+OUTLIER_RATIO = 100.0  # to the median steepness
+
+# The trust region
+FIRST_RADIUS = 0.1
+SHRINKAGE = 0.75  # after a failed step
+SURE = 3.0  # standard deviations of a promise, from which a failure counts in full
+GROWTH = 2.2  # on the length of a step that kept half its promise
+RETENTION = 0.9  # of the radius, after a shorter step that succeeded
+DOUBTFUL = 0.7  # standard deviations of a promise, below which the geometry is mended
+GEOMETRY_LENGTH = 0.25  # of the radius
+GEOMETRY_OPTIMISM = 4.0  # standard deviations, by which such steps are compared
+LEARNING_RATE = 0.27  # of the metric
+MIN_PENALTY = 0.5  # on a violation, per the objective's change over the same distance
+
+# The coarse region
+COARSE_RADIUS = 0.3
+COARSE_SPACING = 0.05  # between nodes, as a share of the diameter
+COARSE_RIDGES = (0.0, 0.003, 0.1, 3.0)
+COARSE_RISE = 2.0  # in standard deviations of the noise
+COARSE_WIDTH = 2.5  # the radius, per the distance of that rise
 
 # The acquisition function and its search
-EXPLORATION = 1.1  # on the global standard deviation. Tuning prefers 1.3, and COCO 1
-REGION_RADII = (0.12, 0.55)  # of the regional box. Like half those
-OCTAVES = 4.3  # the range of step sizes. Beats 3 on COCO
-FINAL_SHRINKAGE = 0.22  # of those, by the last generation. Beats 0.08 under noise
-REFERENCE_BEYOND = 0.1  # the nadir, as a share of the front's extent. Beats 0
-REFERENCE_TO_WORST = 0.5  # and of the way on to the worst values. Beats 0.2
+EXPLORATION = 1.25  # on the standard deviation, in the global step
+REGION_RADII = (0.12, 0.5)  # of the regional box
+OCTAVES = 4.3  # the range of step sizes
+FINAL_SHRINKAGE = 0.22  # of those, by the last generation
+WORST_GAP = 10.0  # in median gaps; worse values do not move the reference point
+EXTREME_REACH = 4.0  # of the reference point beyond the worst values, in the extreme step
+FRONT_RESOLUTION = 0.002  # of the front's extent
 PENDING_SPACING = 0.25  # from a pending point, as a share of the distance to a node,
 MIN_PENDING_SPACING = 2e-4  # and at least this. Needed so that workers do not twin
 
 # Not tuned for the score: limits on the work of one suggestion.
 POPULATION, GENERATIONS, SURVIVORS = 60, 3, 4
-FIT_STEPS, SLSQP_STEPS = 10, 15
+FIT_STEPS = 10
 SETTLED_NODES, SETTLED_STEPS = 50, 4  # From there on, a step of a fit costs more and changes less.
 REFIT_GROWTH, REFIT_INTERVAL = 1.1, 20  # a factor or a count of results, whichever comes first
 MAX_DESIGN = 30
 MAX_NODES, MAX_NODES_WIDE = 120, 300  # the second under noise, or with very many variables
-MAX_CURVED_VARIABLES = 40  # beyond which the local metric is the global length scales
+MAX_NEIGHBOR_POOL = 1000  # results among which a local model's nodes are sought
+MAX_LOCAL_VARIABLES = 100  # beyond which there is no local or coarse step
 MAX_FRONT = (200, 100, 40, 12)  # points, for 2, 3, 4 and more objectives

@@ -10,16 +10,20 @@ import numpy as np
 from rbfsearch.arrays import Floats, Indices
 from rbfsearch.domain import Domain
 from rbfsearch.history import History
+from rbfsearch.space import Space
 from rbfsearch.strategy.auto import constants as const
 from rbfsearch.strategy.auto.gp import GlobalKernel, Hyperparameters, Prior, fit_hyperparameters
 from rbfsearch.strategy.auto.outputs import OBJECTIVE, Outputs, Warp, likeliest_warp, warped
 from rbfsearch.strategy.incumbent import leaders, rank
 from rbfsearch.surrogate.model import Surrogate
 from rbfsearch.surrogate.nodes import bounded, separated
+from rbfsearch.surrogate.outliers import find_outliers
 from rbfsearch.surrogate.transforms import to_losses
 
 # Points that are estimated at once, which bounds memory.
 CHUNK = 2_000
+# Until one has been chosen.
+FIRST_WARP = (0.0, 1.0)
 
 
 @dataclass
@@ -29,7 +33,13 @@ class GlobalFit:
     size: Annotated[int, "results"] = 0
     nodes: Annotated[list[int], "results chosen as nodes"] = field(default_factory=list)
     thetas: Annotated[dict[str, Hyperparameters], "by output"] = field(default_factory=dict)
-    warp: Annotated[Warp, "exponent and shift of the warp"] = (0.0, 1.0)
+    warps: Annotated[dict[str, Warp], "warps by objective"] = field(default_factory=dict)
+    contaminated: Annotated[bool, "whether there were outliers"] = False
+
+    def log_lengths(self, space: Space) -> Floats:
+        """Return the first objective's log length scales."""
+        theta = self.thetas.get(OBJECTIVE) or Prior(space, noisy=False).mean
+        return theta.log_lengths
 
 
 class GlobalModel:
@@ -47,27 +57,42 @@ class GlobalModel:
         self.history, self.space, self.rows = history, history.space, rows
         self.fit, self.noisy, self._prior = fit, noisy, Prior(history.space, noisy=noisy)
         if len(rows) < min(fit.size * const.REFIT_GROWTH, fit.size + const.REFIT_INTERVAL):
-            self.outputs = Outputs(history, np.append(fit.nodes, rows[fit.size :]))
+            self._use(np.append(fit.nodes, rows[fit.size :]), screen=fit.contaminated)
             return
-        self.fit = replace(fit, size=len(rows), thetas=dict(fit.thetas))
+        self.fit = replace(fit, size=len(rows), thetas=dict(fit.thetas), warps=dict(fit.warps))
         # Each refit starts from the last, so a history that arrives all at once needs several.
         for _ in range(3 if len(rows) > 2 * fit.size + const.REFIT_INTERVAL else 1):
             self._refit()
 
     def _refit(self) -> None:
-        nodes = self._choose_nodes()
-        self.fit.nodes, self.outputs = nodes.tolist(), Outputs(self.history, nodes)
-        if len(self.outputs.objectives) > 1:
-            self.fit.warp = const.FRONT_WARP
-        else:
-            system, gaps = self.surrogate(OBJECTIVE).system, self.outputs.data[OBJECTIVE][1]
-            self.fit.warp = likeliest_warp(const.GLOBAL_WARPS, system, gaps[:, 0])
+        nodes, single = self._choose_nodes(), len(self.history.signs) == 1
+        self.fit.nodes, self.fit.contaminated = nodes.tolist(), self._use(nodes, screen=single)
+        warps = const.GLOBAL_WARPS if single else const.FRONT_WARPS
+        for name in self.outputs.objectives:
+            system, gaps = self.surrogate(name).system, self.outputs.data[name][1]
+            self.fit.warps[name] = likeliest_warp(warps, system, gaps[:, 0])
         for name in self.outputs.data:
             features, values = self._data(name)
             if np.ptp(values):
                 self.fit.thetas[name] = fit_hyperparameters(
                     self.space, self._prior, self.theta(name), features, values
                 )
+
+    def _use(self, nodes: Indices, *, screen: bool) -> bool:
+        """Set the outputs at some rows, and return whether screening found many outliers there."""
+        self.outputs = Outputs(self.history, nodes)
+        if not screen:
+            return False
+        marked = find_outliers(self.surrogate(OBJECTIVE))
+        if self.noisy:  # A fit to the outliers takes them for noise, so the prior has a say too.
+            unfitted = GlobalKernel(self.space, self._prior.mean)
+            other = find_outliers(Surrogate(unfitted, *self.outputs.data[OBJECTIVE]))
+            marked = max(marked, other, key=np.sum)
+        outliers = self.outputs.rows[marked]
+        if len(outliers) < const.CONTAMINATION * len(nodes):
+            return False
+        self.outputs = Outputs(self.history, nodes, np.isin(nodes, outliers))
+        return True
 
     def _choose_nodes(self) -> Indices:
         history, rows = self.history, self.rows
@@ -90,7 +115,9 @@ class GlobalModel:
     def _data(self, name: str) -> tuple[Floats, Floats]:
         features, values = self.outputs.data[name]
         is_objective = name in self.outputs.objectives
-        return features, warped(values, self.fit.warp) if is_objective else values
+        return features, warped(
+            values, self.fit.warps.get(name, FIRST_WARP)
+        ) if is_objective else values
 
     def theta(self, name: str) -> Hyperparameters:
         """Return the hyperparameters of one output."""

@@ -1,4 +1,4 @@
-"""The steps that follow the global surrogates: global, regional and replicate."""
+"""The steps that follow the global surrogates: global, extreme, regional and replicate."""
 
 from __future__ import annotations
 
@@ -13,35 +13,45 @@ from rbfsearch.search.box import Box
 from rbfsearch.strategy.auto import constants as const
 from rbfsearch.strategy.auto.acquisition import ExpectedImprovement, step_sizes
 from rbfsearch.strategy.auto.global_model import GlobalModel
+from rbfsearch.strategy.auto.schedule import EXTREME, REGIONAL
+
+# A variable that is drawn anew overshoots its range by this share, so its bounds are tried too.
+OVERSHOOT = 0.1
 
 
-def global_step(
-    model: GlobalModel, domain: Domain, rng: np.random.Generator, *, regional: bool
-) -> Floats:
+def global_step(model: GlobalModel, domain: Domain, rng: np.random.Generator, step: str) -> Floats:
     """Return candidates, best first, from the whole box or from a random one around the incumbent.
 
     With several objectives, any point of the front stands in for the incumbent.
     """
-    history, leaders = model.history, model.leaders(domain)
+    history, leaders, size = model.history, model.leaders(domain), const.POPULATION
     rows = leaders[:1]
     if len(history.signs) > 1 and history.complete[leaders[0]]:
         rows = leaders[history.complete[leaders]]
         rows = rows[nondominated(history.losses[rows])]
     origins, box, width = history.points[rows], Box(domain, rng), 1.0
-    if regional:
+    if step == REGIONAL:
         origins = origins[rng.integers(len(origins), size=1)]
         radius = float(np.exp(rng.uniform(*np.log(const.REGION_RADII))))
         box, width = Box(domain, rng, origins[0], radius), 2 * radius
 
-    def breed(parents: Floats, progress: float, count: int = const.POPULATION) -> Floats:
-        chosen = parents[rng.integers(len(parents), size=count)]
-        return _perturb(box, chosen, width * step_sizes(count, progress, rng))
+    def pick(parents: Floats, count: int) -> Floats:
+        return parents[rng.integers(len(parents), size=count)]
 
-    candidates = breed(origins, 0, 2 * const.POPULATION)
-    if not regional:
-        candidates = np.vstack([box.sample(const.POPULATION), candidates])
+    def breed(parents: Floats, progress: float, count: int = size) -> Floats:
+        return _perturb(box, pick(parents, count), width * step_sizes(count, progress, rng))
+
+    if step == REGIONAL:
+        candidates, exploration = breed(origins, 0, 2 * size), 1.0
+    else:
+        candidates = np.vstack(
+            [box.sample(size), breed(origins, 0), _redraw(box, pick(origins, size))]
+        )
+        exploration = const.EXPLORATION
     surrogates = {name: model.surrogate(name) for name in model.outputs.data}
-    acquisition = ExpectedImprovement(domain, model.outputs, surrogates, leaders, const.EXPLORATION)
+    acquisition = ExpectedImprovement(
+        domain, model.outputs, surrogates, leaders, exploration, extremes=step == EXTREME
+    )
     return acquisition.optimize(candidates, breed)
 
 
@@ -60,6 +70,13 @@ def _perturb(box: Box, points: Floats, sizes: Floats) -> Floats:
     perturbed = points + moved * sizes * rng.standard_normal(points.shape)
     if space.unordered.any():
         # NaN has the repair draw a new choice.
-        redrawn = np.where(moved & (rng.random(points.shape) < 0.5), np.nan, points)
-        perturbed = np.where(space.unordered, redrawn, perturbed)
+        perturbed = np.where(space.unordered, np.where(moved, np.nan, points), perturbed)
     return box.repair(perturbed)
+
+
+def _redraw(box: Box, points: Floats) -> Floats:
+    """Give one variable of each point a new value, anywhere in its range."""
+    count, dimension = points.shape
+    chosen = np.arange(dimension) == box.rng.integers(dimension, size=(count, 1))
+    drawn = box.draw(count) * (1 + 2 * OVERSHOOT) - OVERSHOOT
+    return box.repair(np.where(chosen, drawn, points))

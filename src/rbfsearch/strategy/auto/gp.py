@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -22,56 +23,83 @@ from rbfsearch.surrogate.kernels import (
 from rbfsearch.surrogate.system import Factorization
 
 # Beyond these logarithms, the kernel matrix no longer changes or no longer factorizes.
-LENGTH_BOUNDS, TREND_BOUNDS, RIDGE_BOUNDS = (-4.0, 6.0), (-6.0, 4.0), (-18.0, 2.0)
+LENGTH_BOUNDS, TREND_BOUNDS, VARIANCE_BOUNDS = (-4.0, 6.0), (-6.0, 4.0), (-18.0, 2.0)
+# The detail is the Matérn kernel squared so often, which makes it about 15 times shorter.
+SQUARINGS = 7
+# Below this correlation the detail is nil, and its powers would be slow subnormal numbers.
+NO_DETAIL = 0.03
 
 
 @dataclass(frozen=True)
 class Hyperparameters:
-    """θ: the logarithms of l, one per variable, of τ and of η."""
+    """θ: the logarithms of l, one per variable; of τ, one per part of the trend; of ω; and of η."""
 
     log_lengths: Annotated[Floats, "log length scales"]
-    log_trend: Annotated[float, "log size of the trend"]
+    log_trend: Annotated[Floats, "log sizes of the trend"]
+    log_detail: Annotated[float, "log variance of the detail"]
     log_ridge: Annotated[float, "log ridge"]
 
     @property
     def vector(self) -> Floats:
         """All of them, in that order."""
-        return np.append(self.log_lengths, [self.log_trend, self.log_ridge])
+        return np.concatenate([self.log_lengths, self.log_trend, [self.log_detail, self.log_ridge]])
 
     @classmethod
     def from_vector(cls, vector: Floats) -> Hyperparameters:
         """Undo `vector`."""
-        return cls(vector[:-2], float(vector[-2]), float(vector[-1]))
+        return cls(vector[:-6], vector[-6:-2], float(vector[-2]), float(vector[-1]))
 
 
 class GlobalKernel(Kernel):
-    """k(x, x') = Matérn(|(x - x') / l|) + τ² t(x)·t(x'), with the ridge η.
+    """k(x, x') = m + ω m¹²⁸ + t(x)·t(x'), where m = Matérn(|(x - x') / l|), with the ridge η.
 
-    t(x) holds each ordered variable, its square and the sum of those squares, so the second part
-    is a quadratic trend with coefficients shrunk toward zero. An input is x / l, then τ t(x).
+    The second term is fine detail. Without it, ripples would pass for noise, and the search would
+    think that it knew all there is between its nodes.
+
+    The third is a trend whose coefficients are shrunk toward zero. t(x) holds each ordered
+    variable's Legendre polynomials, times τ₁ for degree 1, τ₂ for degree 2 and τ₃ for degrees 3
+    and 4, and more so if its length scale is short; τ₄ times the sum of all squares; and each
+    choice's indicator over its length scale. An input is x / l, then t(x).
     """
 
     degree = 0
 
     def __init__(self, space: Space, theta: Hyperparameters) -> None:
         self.space, self.lengths = space, np.exp(theta.log_lengths[space.owners])
-        self.trend, self.ridge = np.exp([theta.log_trend, theta.log_ridge]).tolist()
+        self.detail, self.ridge = math.exp(theta.log_detail), math.exp(theta.log_ridge)
+        logs, trend = theta.log_lengths[space.ordinal], np.exp(theta.log_trend)
+        relevance = np.exp(-const.RELEVANCE * _centered(logs))
+        self._sizes = np.append(np.outer(trend[[0, 1, 2, 2]], relevance), trend[3])
 
     def transform(self, features: Floats) -> Floats:
-        centered = features[:, : len(self.space.ordinal)] - 0.5
-        squares = centered * centered
-        bowl = const.BOWL_TERM * squares.sum(axis=1, keepdims=True)
-        terms = np.concatenate([centered, const.SQUARE_TERM * squares, bowl], axis=1)
-        return np.concatenate([features / self.lengths, self.trend * terms], axis=1)
+        count, scaled = len(self.space.ordinal), features / self.lengths
+        x = features[:, :count] - 0.5
+        squares = x * x
+        cubics, quartics = x * (10 * squares - 1.5), squares * (35 * squares - 7.5)
+        terms = np.concatenate([x, squares, cubics, quartics, squares.sum(1, keepdims=True)], 1)
+        return np.concatenate([scaled, self._sizes * terms, scaled[:, count:]], axis=1)
 
     def matrix(self, left: Floats, right: Floats) -> Floats:
         split = self.space.n_features
         matrix = matern(squared_distances(left[:, :split], right[:, :split]))
+        matrix += self.detail_at(matrix)
         matrix += left[:, split:] @ right[:, split:].T
         return matrix
 
+    def detail_at(self, correlations: Floats) -> Floats:
+        """Return ω m¹²⁸."""
+        powers = np.maximum(correlations, NO_DETAIL)
+        for _ in range(SQUARINGS):
+            powers *= powers
+        powers *= self.detail
+        return powers
+
     def diagonal(self, inputs: Floats) -> Floats:
-        return 1 + squared_norms(inputs[:, self.space.n_features :])
+        return 1 + self.detail + squared_norms(inputs[:, self.space.n_features :])
+
+
+def _centered(values: Floats) -> Floats:
+    return np.asarray(values - values.sum() / max(len(values), 1))
 
 
 class Prior:
@@ -84,18 +112,20 @@ class Prior:
     def __init__(self, space: Space, *, noisy: bool) -> None:
         varying = max(int((space.sizes > 1).sum()), 1)
         lengths = const.LENGTH_SCALE * np.sqrt(varying) * const.CHOICE_STRETCH**space.unordered
-        trend, ridge = const.TREND_PRIOR, const.NOISY_RIDGE_PRIOR if noisy else const.RIDGE_PRIOR
-        self.mean = Hyperparameters(np.log(lengths), trend[0], ridge[0])
-        self.std = np.append(np.ones(space.dimension), [trend[1], ridge[1]])
+        detail, ridge = const.DETAIL_PRIOR, const.NOISY_RIDGE_PRIOR if noisy else const.RIDGE_PRIOR
+        self.mean = Hyperparameters(np.log(lengths), np.log(const.TREND_SIZES), detail[0], ridge[0])
+        self.std = np.append(
+            np.ones(space.dimension), [*[const.TREND_STD] * 4, detail[1], ridge[1]]
+        )
 
     def negative_log(self, theta: Hyperparameters) -> tuple[float, Floats]:
         """Return minus the log prior, up to a constant, and its gradient."""
-        deviations = theta.vector - self.mean.vector
-        common = deviations[:-2].mean()
-        deviations[:-2] -= common
+        deviations, count = theta.vector - self.mean.vector, len(theta.log_lengths)
+        common = deviations[:count].sum() / count
+        deviations[:count] -= common
         gradient = deviations / self.std**2
         value = (deviations @ gradient + common**2) / 2
-        gradient[:-2] += common / len(theta.log_lengths)
+        gradient[:count] += common / count
         return float(value), gradient
 
 
@@ -110,7 +140,11 @@ def negative_log_likelihood(
     """
     kernel = GlobalKernel(space, theta)
     inputs = kernel.transform(features)
-    system = Factorization(kernel, inputs)
+    x, terms = inputs[:, : space.n_features], inputs[:, space.n_features :]
+    squared = squared_distances(x, x)
+    correlations = matern(squared)
+    detail = kernel.detail_at(correlations)
+    system = Factorization(kernel, inputs, correlations + detail + terms @ terms.T)
     whitened = system.whitener @ values
     quadratic_forms = squared_norms(whitened.T) + TINY
     value = (system.freedom * np.log(quadratic_forms).mean() + system.log_determinant) / 2
@@ -118,12 +152,24 @@ def negative_log_likelihood(
     scaled = whitened * np.sqrt(system.freedom / quadratic_forms / len(quadratic_forms))
     weights = system.whitener.T @ scaled
     g = system.whitener.T @ system.whitener - weights @ weights.T
-    x, terms = inputs[:, : space.n_features], inputs[:, space.n_features :]
-    by_distance = g * matern_slope(squared_distances(x, x))
+    detail *= g
+    by_correlation = g + 2**SQUARINGS * detail / np.maximum(correlations, NO_DETAIL)
+    by_distance = by_correlation * matern_slope(squared)
     by_feature = 2 * (np.einsum("ij,ij->j", x, by_distance @ x) - by_distance.sum(axis=1) @ x**2)
-    by_length = np.bincount(space.owners, by_feature, space.dimension)
-    by_trend, by_ridge = np.vdot(g @ terms, terms), np.trace(g) * kernel.ridge / 2
-    return float(value), np.append(by_length, [by_trend, by_ridge])
+    count, by_term = len(space.ordinal), np.einsum("ij,ij->j", g @ terms, terms)
+    by_polynomial, by_bowl = by_term[: 4 * count].reshape(4, count), by_term[4 * count]
+    by_feature[:count] -= const.RELEVANCE * _centered(by_polynomial.sum(axis=0))
+    by_feature[count:] -= by_term[4 * count + 1 :]
+    linear, square, cubic, quartic = by_polynomial.sum(axis=1)
+    by_sizes = (
+        linear,
+        square,
+        cubic + quartic,
+        by_bowl,
+        detail.sum() / 2,
+        g.trace() * kernel.ridge / 2,
+    )
+    return float(value), np.append(np.bincount(space.owners, by_feature, space.dimension), by_sizes)
 
 
 def fit_hyperparameters(
@@ -138,7 +184,9 @@ def fit_hyperparameters(
         data_term, data_gradient = negative_log_likelihood(space, theta, features, values)
         return prior_term + data_term, (prior_gradient + data_gradient) * prior.std
 
-    bounds = np.array([LENGTH_BOUNDS] * space.dimension + [TREND_BOUNDS, RIDGE_BOUNDS])
+    bounds = np.array(
+        [LENGTH_BOUNDS] * space.dimension + [TREND_BOUNDS] * 4 + [VARIANCE_BOUNDS] * 2
+    )
     steps = const.FIT_STEPS if len(values) < const.SETTLED_NODES else const.SETTLED_STEPS
     found = minimize(
         objective,

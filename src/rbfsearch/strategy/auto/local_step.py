@@ -1,96 +1,150 @@
-"""The local step: expected improvement on a quadratic surrogate, in a trust region."""
+"""The local step: one iteration of a trust-region method that has no derivatives.
+
+It follows Powell's (2006) pattern, with the posterior variance in the place of his Lagrange
+polynomials: try the model's minimizer, and after a failure, mend the geometry if it is in doubt.
+"""
 
 from __future__ import annotations
 
 import numpy as np
+from scipy.linalg import eigh
 
-from rbfsearch.arrays import Floats, Indices, Mask
+from rbfsearch.arrays import Floats
 from rbfsearch.domain import Domain
+from rbfsearch.history import Proposal
+from rbfsearch.search.population import evolve
 from rbfsearch.strategy.auto import constants as const
-from rbfsearch.strategy.auto.acquisition import ExpectedImprovement
-from rbfsearch.strategy.auto.global_model import GlobalModel
-from rbfsearch.strategy.auto.outputs import CONSTRAINTS, OBJECTIVE, Outputs, likeliest_warp, warped
-from rbfsearch.strategy.auto.trust_region import LocalKernel, TrustRegion, updated_metric
-from rbfsearch.strategy.incumbent import leaders, rank
-from rbfsearch.surrogate.kernels import TINY, squared_norms
-from rbfsearch.surrogate.model import Surrogate
-from rbfsearch.surrogate.nodes import bounded
-from rbfsearch.surrogate.transforms import gaps
+from rbfsearch.strategy.auto.acquisition import step_sizes
+from rbfsearch.strategy.auto.global_model import GlobalFit
+from rbfsearch.strategy.auto.local_model import LocalModel
+from rbfsearch.strategy.auto.merit import Merit, PenalizedMerit
+from rbfsearch.strategy.auto.moves import Moves, principal_axes
+from rbfsearch.strategy.auto.outputs import CONSTRAINTS, SUCCESS
+from rbfsearch.strategy.auto.trust_region import MIN_RADIUS, Trial, TrustRegion
+from rbfsearch.strategy.design import MAX_FANTASIES
+from rbfsearch.surrogate.kernels import distances
 
-# In a smaller region, floats no longer tell points apart.
-MIN_RADIUS = 1e-15
+# As shares of the radius: a step that short has arrived, and rounding may stretch one that far.
+ARRIVED, MAX_LENGTH = 0.01, 2.0
 
 
 def local_step(
-    model: GlobalModel, domain: Domain, rng: np.random.Generator, metric: Floats | None
-) -> tuple[Floats, Floats | None]:
-    """Return candidates near the incumbent, best first, and the metric for the next local step."""
-    history, count = model.history, len(model.space.ordinal)
-    ranked = model.leaders(domain) if model.noisy else leaders(domain, model.rows)
-    best, center = ranked[:1], history.points[ranked[0]]
-    if metric is None and count <= const.MAX_CURVED_VARIABLES:
-        metric = np.eye(count)
-    kernel, rows = _neighborhood(model, best, metric)
-    z = kernel.transform(model.space.embed(history.points[rows]))
-    rises = gaps(np.maximum(history.losses[rows, 0], history.losses[best, 0]))
-    outputs = Outputs(history, rows, _outliers(z, rises))
-    region = TrustRegion(kernel, center, domain, rng)
-    if not outputs.median_gap or not len(region.moving):
-        return history.points[:0], metric
+    region: TrustRegion, fit: GlobalFit, domain: Domain, rng: np.random.Generator, name: str
+) -> Proposal | None:
+    """Return a region's next point under some step's name, or None if it has none to offer."""
+    history, row = domain.history, region.center
+    if row is None or region.radius < MIN_RADIUS or not domain.matches(history.points[[row]])[0]:
+        return None
+    metric = region.metric(domain.space, fit.log_lengths(domain.space))
+    moves, n = (
+        Moves(domain, history.points[row], metric, rng, within_reach=True),
+        len(metric.ordered),
+    )
+    if not len(moves):
+        return None
+    limit = min(int(const.NEIGHBORS_PER_VARIABLE * (n + 1)), max(const.MAX_NODES, 3 * n))
+    model = LocalModel(history, row, metric, limit, contaminated=fit.contaminated)
+    merit: Merit
+    if CONSTRAINTS in model.outputs.data:
+        merit = PenalizedMerit(model, moves)
+        region.penalties = merit.penalties
+    elif model.outputs.median_gap:
+        merit = Merit(model, moves)
+    else:
+        return None
 
-    surrogates = {name: Surrogate(kernel, *data) for name, data in outputs.data.items()}
-    objective, values = surrogates[OBJECTIVE], surrogates[OBJECTIVE].values
-    at_center = outputs.rows == best  # The kernel has no tail, so values are measured from there.
-    if model.noisy:
-        objective = _with_likeliest_ridge(objective.with_values(values - values[at_center]))
-    if CONSTRAINTS not in surrogates:
-        values = warped(values, likeliest_warp(const.LOCAL_WARPS, objective.system, values[:, 0]))
-    surrogates[OBJECTIVE] = objective = objective.with_values(values - values[at_center])
-    if metric is not None and len(values) > count + 2 and CONSTRAINTS not in surrogates:
-        metric = updated_metric(metric, objective)
-    acquisition = ExpectedImprovement(domain, outputs, surrogates, best)
-    candidates = region.breed(center[None], 0, 2 * const.POPULATION)
-    if acquisition.constraints:
-        corner = region.constrained_step(objective, acquisition.constraints)
-        candidates = np.vstack([candidates, corner])
-    return acquisition.optimize(candidates, region.breed), metric
-
-
-def _neighborhood(
-    model: GlobalModel, best: Indices, metric: Floats | None
-) -> tuple[LocalKernel, Indices]:
-    """Return the kernel whose unit ball holds a few of a row's nearest neighbors, and all those."""
-    history, space, count = model.history, model.space, len(model.space.ordinal)
-    logs = model.theta(OBJECTIVE).log_lengths[space.owners]
-    if metric is not None:
-        logs[:count] = logs[:count].mean()  # The metric takes over their proportions.
-    center, scales = space.embed(history.points[best])[0], np.exp(-logs)
-    pool = np.union1d(bounded(rank(history, model.rows), 8 * const.MAX_NODES), best)
-    z = LocalKernel(center, scales, metric).transform(space.embed(history.points[pool]))
-    distances = np.linalg.norm(z, axis=1)
-    limit = min(const.NEIGHBORS_PER_VARIABLE * count + 5, const.MAX_NODES)
-    nearest = np.argsort(distances, kind="stable")[:limit]
-    inside = int(max(const.INSIDE_PER_VARIABLE * count, const.INSIDE_SHARE * len(nearest)))
-    radius = max(distances[nearest[: inside + 1]].max() or 1.0, MIN_RADIUS)
-    return LocalKernel(center, scales / radius, metric), np.union1d(pool[nearest], best)
+    iteration = _Iteration(region, row, model, merit, moves)
+    trial = iteration.descend() or iteration.mend_geometry()
+    if len(model.outputs.rows) > n + 2:
+        region.learn(merit.hessian)
+        if trial and not trial.confidence and merit.problem.length(merit.step) < ARRIVED:
+            region.radius *= 0.5 ** (1 / (1 + history.n_pending))
+    if trial is None or (proposal := domain.admit(trial.point, name)) is None:
+        region.radius *= const.SHRINKAGE
+        return None
+    region.trials = [other for other in region.trials if history.is_pending(other.point)]
+    region.trials.append(Trial(proposal.point, row, trial.length, trial.promise, trial.confidence))
+    return proposal
 
 
-def _outliers(z: Floats, rises: Floats) -> Mask:
-    """Mark the rises from the center that are far too steep: mishaps, or penalties."""
-    steepness = rises / (const.REMAINDER_FLOOR + squared_norms(z))
-    rising = np.sort(steepness[steepness > 0])
-    typical = rising[len(rising) // 2] if len(rising) else np.inf
-    return np.asarray(steepness / const.OUTLIER_RATIO > typical)
+class _Iteration:
+    """The two kinds of step that one model offers."""
 
+    def __init__(
+        self, region: TrustRegion, row: int, model: LocalModel, merit: Merit, moves: Moves
+    ) -> None:
+        self.region, self.row, self.model, self.merit, self.moves = region, row, model, merit, moves
+        self.domain, self.space = moves.domain, moves.domain.space
+        self.pending = self.space.embed(self.domain.history.latest_pending(MAX_FANTASIES))
+        self.success = model.surrogate(SUCCESS) if SUCCESS in model.outputs.data else None
 
-def _with_likeliest_ridge(model: Surrogate[LocalKernel]) -> Surrogate[LocalKernel]:
-    """Return the surrogate of the same values with the likeliest of a few ridges."""
-    old = model.kernel
-    kernels = (LocalKernel(old.center, old.scales, old.metric, r) for r in const.NOISY_RIDGES)
-    return min((Surrogate(kernel, model.nodes, model.values) for kernel in kernels), key=_deviance)
+    def descend(self) -> Trial | None:
+        """Return the step to the model's minimizer, unless it is too doubtful after a failure."""
+        points = self._minimizers()
+        if not len(points):
+            return None
+        mean, std = (float(part[0]) for part in self.merit.posterior(self.space.embed(points[:1])))
+        promise, length = self.merit.level - mean, float(self.moves.lengths(points[:1])[0])
+        doubtful = promise < const.DOUBTFUL * std or length < const.GEOMETRY_LENGTH
+        if not promise > 0 or (self.region.failed and doubtful):
+            return None
+        length *= self.region.radius
+        return Trial(points[0], self.row, length, promise * self.merit.unit, promise / std)
 
+    def _minimizers(self) -> Floats:
+        """Return the best points that may be proposed, best first."""
+        moves, merit = self.moves, self.merit
+        points = moves.points(merit.step[None])
+        if not len(moves.spacings):
+            is_open = np.isfinite(self._obstacles(points))[0]
+            if is_open and len(self.domain.best(points, np.zeros(1), 1)):
+                return points
+        axes, curvatures = principal_axes(merit.problem, merit.multiplier)
+        points = moves.rounded(np.tile(merit.step, (const.POPULATION, 1)), axes, curvatures)
 
-def _deviance(model: Surrogate[LocalKernel]) -> float:
-    """Return (k - r) log σ² + log det L L': -2 log likelihood, up to a constant."""
-    variance = float(model.signal_variance[0]) + TINY
-    return float(model.system.freedom * np.log(variance) + model.system.log_determinant)
+        # The quadratic knows nothing of the rule or of failures, so their border is searched.
+        def breed(parents: Floats, progress: float) -> Floats:
+            size = const.POPULATION
+            steps = moves.steps(parents)[moves.rng.integers(len(parents), size=size)]
+            noise = step_sizes(size, progress, moves.rng) * moves.directions(size) @ axes.T
+            return moves.points(steps + 2 * merit.problem.length(steps[0]) * noise)
+
+        def scores(points: Floats) -> Floats:
+            return merit.posterior(self.space.embed(points))[0] + self._obstacles(points)
+
+        obstructed = self.domain.rule is not None or self.success is not None
+        if obstructed:
+            points = np.vstack(
+                [points, breed(points, 0), breed(moves.points(merit.step[None] / 3), 0)]
+            )
+        return evolve(scores, self.domain, points, breed, const.GENERATIONS * obstructed, 2)
+
+    def _obstacles(self, points: Floats) -> Floats:
+        """Return infinity for points that are too far, likely to fail or as good as pending."""
+        features, lengths = self.space.embed(points), self.moves.lengths(points)
+        blocked = lengths > MAX_LENGTH
+        if self.success is not None:
+            blocked |= self.success.mean(features)[:, 0] < 0.5
+        if len(self.pending):
+            apart = distances(self.moves.metric(features), self.moves.metric(self.pending))
+            blocked |= apart < const.PENDING_SPACING * lengths / 2
+        return np.where(blocked, np.inf, 0.0)
+
+    def mend_geometry(self) -> Trial | None:
+        """Return a step along a direction in which the gradient is least known, partly downhill."""
+        moves, merit, objective = self.moves, self.merit, self.merit.objective
+        z = moves.metric(objective.nodes - objective.kernel.center)[:, moves.metric.ordered]
+        # The nodes' information on the gradient by z is (W Z)'(W Z).
+        known = objective.system.whitener @ z @ moves.to_ball.T
+        axes = eigh(known.T @ known, merit.problem.ellipsoid, check_finite=False)[1].T
+        steps = const.GEOMETRY_LENGTH * axes
+        if len(moves.spacings):  # A step that moves no variable by half a level would be undone.
+            levels = np.abs(axes[:, : len(moves.spacings)] / moves.spacings).max(axis=1)
+            short = (levels * const.GEOMETRY_LENGTH < 0.6) & (levels * MAX_LENGTH > 0.6)
+            steps = np.vstack([steps, 0.6 * axes[short] / levels[short, None]])
+        points = moves.points(np.vstack([steps, -steps]) + merit.step / 2)
+        believed = objective.with_fantasies(np.vstack([self.pending, self.model.outputs.failures]))
+        mean, std = believed.posterior(self.space.embed(points))
+        for row in self.domain.best(points, (mean - const.GEOMETRY_OPTIMISM * std)[:, 0], 1):
+            return Trial(points[row], self.row, const.GEOMETRY_LENGTH * self.region.radius)
+        return None

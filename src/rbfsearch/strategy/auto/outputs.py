@@ -11,7 +11,12 @@ from rbfsearch.arrays import Floats, Indices, Mask
 from rbfsearch.history import History
 from rbfsearch.surrogate.kernels import TINY, squared_norms
 from rbfsearch.surrogate.system import Factorization
-from rbfsearch.surrogate.transforms import relative_gaps, scale_constraints
+from rbfsearch.surrogate.transforms import (
+    LINEAR_CONSTRAINT,
+    constraint_sizes,
+    relative_gaps,
+    scale_constraints,
+)
 
 OBJECTIVE, CONSTRAINTS, SUCCESS = "objective 0", "constraints", "success"
 Warp = tuple[float, float]  # The exponent p and the shift c.
@@ -19,6 +24,8 @@ Warp = tuple[float, float]  # The exponent p and the shift c.
 
 class Outputs:
     """The results at some rows, free of units. Those marked as `outliers` count as failures.
+
+    Constraints keep their shape up to `linear` times their median size.
 
     Attributes
     ----------
@@ -35,7 +42,13 @@ class Outputs:
         only those that vary, and `SUCCESS` is 1 or 0; each is absent if it has nothing to say.
     """
 
-    def __init__(self, history: History, rows: Indices, outliers: Mask | None = None) -> None:
+    def __init__(
+        self,
+        history: History,
+        rows: Indices,
+        outliers: Mask | None = None,
+        linear: float = LINEAR_CONSTRAINT,
+    ) -> None:
         features = history.space.embed(history.points[rows])
         succeeded = ~np.isnan(history.losses[rows, 0])
         if outliers is not None:
@@ -49,11 +62,19 @@ class Outputs:
         }
         self.objectives = list(self.data)
         if history.constraints.size:
-            scaled = scale_constraints(history.constraints[self.rows])
-            if (varying := np.ptp(scaled, axis=0) > 0).any():
-                self.data[CONSTRAINTS] = self.nodes, scaled[:, varying]
+            self._told = history.constraints[self.rows]
+            scaled = scale_constraints(self._told, linear)
+            self._varying = np.ptp(scaled, axis=0) > 0
+            if self._varying.any():
+                self.data[CONSTRAINTS] = self.nodes, scaled[:, self._varying]
         if len(self.failures):
             self.data[SUCCESS] = features, succeeded[:, None].astype(float)
+
+    def per_told_constraint(self, prices: Floats) -> Floats:
+        """Turn prices per unit of each column of `CONSTRAINTS` into those of the told ones."""
+        told = np.zeros(len(self._varying))
+        told[self._varying] = prices
+        return told / constraint_sizes(self._told)
 
 
 def warped(gaps: Floats, warp: Warp) -> Floats:
@@ -66,16 +87,21 @@ def warped(gaps: Floats, warp: Warp) -> Floats:
     return np.asarray(boxcox1p(gaps / shift, exponent) / boxcox1p(1 / shift, exponent))
 
 
-def likeliest_warp(warps: Sequence[Warp], system: Factorization, gaps: Floats) -> Warp:
+def likeliest_warp(
+    warps: Sequence[Warp], system: Factorization, gaps: Floats, *, from_first: bool = False
+) -> Warp:
     """Return the warp w that minimizes j log |W w(g)| - Σ log w'(g), over the j positive gaps g.
 
     That is minus the log likelihood of the gaps at a system's nodes, shape (k,): the Jacobian term
     makes different warps comparable. A shift that is taken from the data costs 1, as in AIC.
+    For a kernel without a tail, values are measured `from_first` node's.
     """
     exponents, shifts = np.array(warps, dtype=float).T[:, :, None]
     shifts = _shifts(gaps, shifts)
     log_slopes = (exponents - 1) * np.log1p(gaps[gaps > 0] / shifts) - np.log(np.abs(shifts))
-    quadratic_forms = squared_norms(boxcox1p(gaps / shifts, exponents) @ system.whitener.T) + TINY
+    values = boxcox1p(gaps / shifts, exponents)
+    values -= from_first * values[:, :1]
+    quadratic_forms = squared_norms(values @ system.whitener.T) + TINY
     scores = log_slopes.shape[1] * np.log(quadratic_forms) / 2 - log_slopes.sum(axis=1)
     best = int(np.argmin(np.nan_to_num(scores + (shifts[:, 0] < 0), nan=np.inf)))
     return float(warps[best][0]), float(warps[best][1])

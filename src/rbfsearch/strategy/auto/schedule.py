@@ -3,48 +3,74 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Annotated
 
 from rbfsearch.strategy.auto import constants as const
 
-STEPS = GLOBAL, REGIONAL, LOCAL, REPLICATE = "global", "regional", "local", "replicate"
+# The steps that earn their share, and those whose share is fixed.
+EARNING = GLOBAL, REGIONAL, LOCAL, COARSE = "global", "regional", "local", "coarse"
+RESTART, REPLICATE, EXTREME = "restart", "replicate", "extreme"
 # A gain below this share of the median gap is rounding error to any user.
 NEGLIGIBLE_GAIN = 1e-7
 
 
 @dataclass
-class Schedule:
-    """How a search has fared lately. A step's success rate is a moving average of 1 for a gain."""
+class Record:
+    """How one step has fared: moving averages of its rewards, and of the misses since one."""
 
-    rates: Annotated[dict[str, float], "success rates"] = field(default_factory=dict)
-    credits: Annotated[dict[str, float], "unspent turns"] = field(default_factory=dict)
+    rate: Annotated[float, "success rate"] = field(default_factory=lambda: const.FORGETTING)
+    misses: Annotated[float, "misses"] = 0.0
+    credit: Annotated[float, "unspent turns"] = 0.0
+
+    @property
+    def worth(self) -> float:
+        """The rate, above a floor that sinks with every miss."""
+        return self.rate + const.SHARE_FLOOR / (1 + self.misses / const.FLOOR_MISSES)
+
+
+@dataclass
+class Schedule:
+    """How a search has fared lately."""
+
+    records: Annotated[dict[str, Record], "by step"] = field(default_factory=dict)
     least: Annotated[float, "least loss"] = math.inf
     median_gap: Annotated[float, "median gap at the nodes"] = 0.0
-    since_gain: Annotated[int, "own results since a gain"] = 0
+    pace: Annotated[float, "largest recent gain"] = 0.0
     since_large_gain: Annotated[int, "own results since a large gain"] = 0
 
-    def observe(self, step: str, loss: float) -> None:
-        """Take note of a result. Its loss is infinite if it is not feasible."""
+    def record(self, step: str) -> Record:
+        """Return a step's record."""
+        return self.records.setdefault(step, Record())
+
+    def observe(self, step: str, loss: float, *, advanced: bool = False) -> None:
+        """Take note of a result. Its loss is infinite if it is not feasible.
+
+        Its reward is 1 for the largest recent gain, and less for a smaller one. A result that is no
+        gain, but has `advanced` a trust region along its constraints, earns a half.
+        """
         gain = self.least - loss  # NaN while nothing is feasible, which is no stall.
         self.least = min(self.least, loss)
-        gained = gain > NEGLIGIBLE_GAIN * self.median_gap
-        if step in STEPS:
-            rate = self.rates.get(step, const.FORGETTING)
-            self.rates[step] = rate + const.FORGETTING * (gained - rate)
-            self.since_gain += 1
+        if step in EARNING:
+            self.pace *= 1 - const.FORGETTING
+            reward = 1.0 if gain == math.inf else advanced / 2
+            if NEGLIGIBLE_GAIN * self.median_gap < gain < math.inf:
+                self.pace = max(self.pace, gain)
+                reward = (gain / self.pace) ** const.REWARD_EXPONENT
+            record = self.record(step)
+            record.rate += const.FORGETTING * (reward - record.rate)
+            record.misses = (record.misses + 1) * (1 - reward)
             self.since_large_gain += 1
-        if gained:
-            self.since_gain = 0
         if not gain <= const.LARGE_GAIN * self.median_gap:
             self.since_large_gain = 0
 
-    def next_step(self, steps: list[str]) -> str:
-        """Return whichever of some steps is owed a turn most: a weighted round robin."""
-        rates = {step: self.rates.get(step, const.FORGETTING) for step in steps}
-        shares = {step: const.WEIGHTS[step] * (rates[step] + const.SHARE_FLOOR) for step in steps}
+    def next_step(self, weights: Mapping[str, float]) -> str:
+        """Return whichever of some weighted steps is owed a turn most: a weighted round robin."""
+        shares = {step: weight * self.record(step).worth for step, weight in weights.items()}
+        total = sum(shares.values())
         for step, share in shares.items():
-            self.credits[step] = self.credits.get(step, 0.0) + share / sum(shares.values())
-        chosen = max(steps, key=self.credits.__getitem__)
-        self.credits[chosen] -= 1
+            self.records[step].credit += share / total
+        chosen = max(shares, key=lambda step: self.records[step].credit)
+        self.records[chosen].credit -= 1
         return chosen

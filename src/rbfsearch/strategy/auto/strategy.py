@@ -1,12 +1,10 @@
-"""The default strategy: one search on everything, and restarts beside it while it is stalled.
-
-A restart models only its own results, so it is free to find another basin. The main search sees
-those results too, and takes over when one of them is the best.
-"""
+"""The default strategy: which step to take next, and what is learned from its result."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from typing import Annotated
 
 import numpy as np
@@ -15,24 +13,25 @@ from rbfsearch.arrays import Floats, Indices
 from rbfsearch.domain import Domain
 from rbfsearch.history import History, Proposal
 from rbfsearch.strategy.auto import constants as const
+from rbfsearch.strategy.auto.coarse_step import coarse_step
 from rbfsearch.strategy.auto.global_model import GlobalFit, GlobalModel
 from rbfsearch.strategy.auto.global_step import global_step, replicate_step
 from rbfsearch.strategy.auto.local_step import local_step
-from rbfsearch.strategy.auto.schedule import GLOBAL, LOCAL, REGIONAL, REPLICATE, Schedule
+from rbfsearch.strategy.auto.restarts import Restarts
+from rbfsearch.strategy.auto.schedule import (
+    COARSE,
+    EXTREME,
+    GLOBAL,
+    LOCAL,
+    REGIONAL,
+    REPLICATE,
+    RESTART,
+    Schedule,
+)
+from rbfsearch.strategy.auto.trust_region import TrustRegion
 from rbfsearch.strategy.base import Plan, Strategy
 from rbfsearch.strategy.design import Design, is_swamped, shortfall
-
-RESTART = "restart "  # Precedes the name of a restart's step.
-
-
-@dataclass
-class Search:
-    """What one search remembers."""
-
-    design: Annotated[Design, "initial design"] = field(default_factory=Design)
-    fit: Annotated[GlobalFit, "last fit"] = field(default_factory=GlobalFit)
-    schedule: Annotated[Schedule, "shares of the steps"] = field(default_factory=Schedule)
-    metric: Annotated[Floats | None, "local metric"] = None
+from rbfsearch.strategy.incumbent import leaders
 
 
 @dataclass
@@ -40,40 +39,109 @@ class AutoState:
     """What the default strategy remembers."""
 
     seen: Annotated[int, "results seen"] = 0
-    main: Annotated[Search, "main search"] = field(default_factory=Search)
-    restart: Annotated[Search, "restart"] = field(default_factory=Search)
-    restart_rows: Annotated[list[int], "results of the restart"] = field(default_factory=list)
-    credit: Annotated[float, "unspent turns of restarts"] = 0.0
+    design: Annotated[Design, "initial design"] = field(default_factory=Design)
+    fit: Annotated[GlobalFit, "last fit"] = field(default_factory=GlobalFit)
+    schedule: Annotated[Schedule, "shares of the steps"] = field(default_factory=Schedule)
+    local: Annotated[TrustRegion, "trust region"] = field(default_factory=TrustRegion)
+    coarse: Annotated[TrustRegion, "coarse region"] = field(
+        default_factory=lambda: TrustRegion(const.COARSE_RADIUS)
+    )
+    restarts: Annotated[Restarts, "restarts"] = field(default_factory=Restarts)
 
 
 class AutoStrategy(Strategy):
     """The strategy behind ``strategy="auto"``."""
 
-    revision = 4
+    revision = 5
     state: AutoState
 
     def __init__(self, history: History, plan: Plan) -> None:
         super().__init__(history, plan)
-        self.state = AutoState()
-        self._patience = const.PATIENCE * (int((self.space.sizes > 1).sum()) + 2)
+        self.state, space = AutoState(), self.space
+        self._patience = const.PATIENCE * (int((space.sizes > 1).sum()) + 2)
         self._steps = [GLOBAL, REGIONAL]
-        if len(history.signs) == 1:
-            any_ordered = not self.space.unordered[self.space.ordinal].all()
-            self._steps += [LOCAL] * any_ordered + [REPLICATE] * plan.noisy
+        sizes = space.sizes[space.ordinal[space.ordered_features]]
+        if len(history.signs) > 1:
+            self._steps += [EXTREME]
+        elif 0 < len(sizes) <= const.MAX_LOCAL_VARIABLES:
+            self._steps += [LOCAL] * (not plan.noisy)
+            self._steps += [COARSE] * bool(plan.noisy or np.isfinite(sizes).any())
+        self._steps += [REPLICATE] * (plan.noisy and len(history.signs) == 1)
 
     def propose(self, domain: Domain, rng: np.random.Generator) -> Proposal | None:
-        state = self.state
         self._observe()
-        state.credit += const.RESTART_SHARE * self._is_stalled()
-        if state.credit >= 1:
-            state.credit -= 1
-            if state.restart.schedule.since_large_gain > self._patience:
-                state.restart, state.restart_rows = Search(), []
-            rows = np.array(state.restart_rows, dtype=np.intp)
-            if proposal := self._advance(state.restart, rows, None, domain, rng):
-                return replace(proposal, step=RESTART + proposal.step)
         rows = np.arange(len(self.history))
-        return self._advance(state.main, rows, self.plan.n_initial, domain, rng)
+        if missing := self._design_shortfall(rows, self.plan.n_initial, domain):
+            # Among levels and choices, the middle ones are no better a guess than any others.
+            continuous = not np.isfinite(self.space.sizes[domain.free]).any()
+            return self.state.design.propose(domain, rng, missing, center=continuous)
+        weights = self._weights(domain)
+        while weights:
+            step = self.state.schedule.next_step(weights)
+            with self._absorbing_trouble():
+                if proposal := self._take(step, domain, rng):
+                    return proposal
+            del weights[step]
+        return None
+
+    def _weights(self, domain: Domain) -> dict[str, float]:
+        """Return the steps that may be taken now, with their weights."""
+        history = self.history
+        weights = {step: const.WEIGHTS[step] for step in self._steps}
+        if LOCAL in weights and not history.constraints.size:
+            # While results are few, each tells more from farther away.
+            weights[LOCAL] *= min(len(history) / (domain.free.sum() + 1) / const.MATURITY, 1) ** 1.3
+        if self.plan.noisy and COARSE in weights:
+            weights[COARSE] = const.WEIGHTS[LOCAL]
+        if self._is_stalled():
+            weights[RESTART] = const.WEIGHTS[RESTART]
+        return weights
+
+    def _take(self, step: str, domain: Domain, rng: np.random.Generator) -> Proposal | None:
+        """Return the point of one step, or None if it has none to offer."""
+        state = self.state
+        if step == LOCAL:
+            state.local.follow(self.history, int(self._leaders(domain)[0]))
+            return local_step(state.local, state.fit, domain, rng, LOCAL)
+        if step == RESTART:
+            return self._restart(domain, rng)
+        if step == COARSE:
+            best = int(self._leaders(domain)[0])
+            return domain.first(coarse_step(state.coarse, best, state.fit, domain, rng), step)
+        if step == REPLICATE:
+            return domain.first(replicate_step(self._model(), domain, rng), step)
+        return domain.first(global_step(self._model(), domain, rng, step), step)
+
+    def _restart(self, domain: Domain, rng: np.random.Generator) -> Proposal | None:
+        restarts, ranked = self.state.restarts, self._leaders(domain)
+        if branch := restarts.confine(domain, ranked, self._patience, rng):
+            restarts.progress.median_gap = self.state.schedule.median_gap
+            step = restarts.progress.next_step({s: const.WEIGHTS[s] for s in (GLOBAL, REGIONAL)})
+            if proposal := branch.first(global_step(self._model(), branch, rng, step), RESTART):
+                return proposal
+            restarts.branch = None
+        if LOCAL in self._steps:
+            return restarts.descend(domain, ranked, self.state.fit, rng)
+        return None
+
+    @contextmanager
+    def _absorbing_trouble(self) -> Iterator[None]:
+        """Let a step fail on a matrix that will not factorize, and forget the learned metrics."""
+        try:
+            yield
+        except np.linalg.LinAlgError:
+            self.state.local.matrix = self.state.coarse.matrix = self.state.restarts.region = None
+
+    def _model(self) -> GlobalModel:
+        state, rows = self.state, np.arange(len(self.history))
+        model = GlobalModel(self.history, rows, state.fit, noisy=self.plan.noisy)
+        state.fit, state.schedule.median_gap = model.fit, model.outputs.median_gap
+        return model
+
+    def _leaders(self, domain: Domain) -> Indices:
+        if self.plan.noisy:
+            return self._model().leaders(domain)
+        return leaders(domain, np.arange(len(self.history)))
 
     def _observe(self) -> None:
         """Take note of the results that came in since the last call."""
@@ -82,49 +150,32 @@ class AutoStrategy(Strategy):
         if len(history.signs) > 1 or self.plan.noisy:
             return  # A gain in one told value then says little.
         for row in new:
-            result = history.inside[row]
-            loss = float(history.losses[row, 0]) if result.state == "complete" else np.inf
-            state.main.schedule.observe(result.step, loss)
-            if result.step.startswith(RESTART):
-                state.restart_rows.append(row)
-                state.restart.schedule.observe(result.step.removeprefix(RESTART), loss)
+            step, feasible = history.inside[row].step, history.inside[row].state == "complete"
+            loss = float(history.losses[row, 0]) if feasible else np.inf
+            if step == LOCAL:
+                state.local.observe(history, row)
+            elif step == RESTART:
+                state.restarts.observe(history, row, loss)
+                if loss < state.schedule.least:
+                    self._adopt_restart()
+            state.schedule.observe(step, loss, advanced=not feasible and state.local.center == row)
+
+    def _adopt_restart(self) -> None:
+        """Make the restart, which has found the best result, the main search."""
+        state = self.state
+        if state.restarts.region:
+            state.local = state.restarts.region
+            state.schedule.records.pop(LOCAL, None)
+        state.restarts.region = state.restarts.branch = None
 
     def _is_stalled(self) -> bool:
-        schedule = self.state.main.schedule
+        schedule = self.state.schedule
         left = np.inf if self.plan.budget is None else self.plan.budget - len(self.history)
         return (
             schedule.median_gap > 0  # On a plateau the main search is already filling the space.
             and schedule.since_large_gain > 2 * self._patience
-            and schedule.since_gain > self._patience / 2
-            and not 0 < left < self._patience
+            and not 0 < left < 2 * self._patience
         )
-
-    def _advance(
-        self,
-        search: Search,
-        rows: Indices,
-        n_initial: int | None,
-        domain: Domain,
-        rng: np.random.Generator,
-    ) -> Proposal | None:
-        """Return the next point of a search that models some rows."""
-        if missing := self._design_shortfall(rows, n_initial, domain):
-            return search.design.propose(domain, rng, missing)
-        model = GlobalModel(self.history, rows, search.fit, noisy=self.plan.noisy)
-        search.fit, search.schedule.median_gap = model.fit, model.outputs.median_gap
-        step = search.schedule.next_step(self._steps)
-        if step == REPLICATE and (again := domain.first(replicate_step(model, domain, rng), step)):
-            return again
-        if step == LOCAL:
-            points, search.metric = local_step(model, domain, rng, search.metric)
-            if proposal := domain.first(points, LOCAL):
-                return proposal
-            search.schedule.rates[LOCAL], step = 0.0, REGIONAL
-        if step == REGIONAL:
-            points = global_step(model, domain, rng, regional=True)
-            if proposal := domain.first(points, REGIONAL):
-                return proposal
-        return domain.first(global_step(model, domain, rng, regional=False), GLOBAL)
 
     def _design_shortfall(self, rows: Indices, size: int | None, domain: Domain) -> int:
         history = self.history
@@ -139,7 +190,7 @@ class AutoStrategy(Strategy):
         return 0
 
     def predict(self, points: Floats) -> Floats:
-        rows, fit = np.arange(len(self.history)), self.state.main.fit
+        rows, fit = np.arange(len(self.history)), self.state.fit
         return GlobalModel(self.history, rows, fit, noisy=self.plan.noisy).estimates(points)
 
     def best(self) -> tuple[int, float] | None:

@@ -1,0 +1,139 @@
+"""The local surrogates around one result: their nodes, their warp and their kernels."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from rbfsearch.arrays import Floats, Indices, Mask
+from rbfsearch.history import History
+from rbfsearch.strategy.auto import constants as const
+from rbfsearch.strategy.auto.local_kernel import LocalKernel, Metric
+from rbfsearch.strategy.auto.outputs import OBJECTIVE, Outputs, likeliest_warp, warped
+from rbfsearch.strategy.incumbent import rank
+from rbfsearch.surrogate.kernels import TINY, squared_norms
+from rbfsearch.surrogate.model import Surrogate
+from rbfsearch.surrogate.nodes import bounded, separated
+from rbfsearch.surrogate.outliers import find_outliers
+from rbfsearch.surrogate.transforms import gaps
+
+LocalSurrogate = Surrogate[LocalKernel]
+
+# A factor on a part of the kernel that says that an output has no other part.
+EXACTLY = 1e7
+# A constraint keeps its shape up to this many times its median size, so a linear one stays so.
+LINEAR_RANGE = 1e3
+# Of the forward difference that gives a warp's slope.
+DIFFERENCE = 1e-6
+
+
+class LocalModel:
+    """The local surrogates around a row of the history that succeeded, which is their first node.
+
+    Parameters
+    ----------
+    history : History
+    row : int
+    metric : Metric
+        In which the region of interest is the unit ball.
+    limit : int
+        The most nodes. They are the nearest results.
+    spacing : float
+        The least distance between nodes.
+    ridges : sequence of float
+        The likeliest is taken.
+    contaminated : bool
+        Whether to look for outliers that are not plain to see.
+
+    Attributes
+    ----------
+    outputs : Outputs
+    objective : Surrogate
+        Of the warped objective.
+    unit : float
+        The loss per unit of that, at the center.
+    """
+
+    def __init__(
+        self,
+        history: History,
+        row: int,
+        metric: Metric,
+        limit: int,
+        *,
+        spacing: float = 0.0,
+        ridges: Sequence[float] = (0.0,),
+        contaminated: bool = False,
+    ) -> None:
+        rows, center, distances = _neighbors(history, row, metric, limit, spacing)
+        # The kernel's unit ball holds about as many nodes as a gradient needs.
+        length = max(distances[: len(metric.ordered) + 1][-1], 0.5)
+        kernel = LocalKernel(center, metric.in_units_of(length), const.LINEAR_TERM)
+        rises = gaps(np.maximum(history.losses[rows, 0], history.losses[row, 0]))
+        outliers = _too_steep(distances / length, rises)
+        self.outputs = Outputs(history, rows, outliers, LINEAR_RANGE)
+        if contaminated:
+            model = self._fit(OBJECTIVE, replace(kernel, ridge=ridges[len(ridges) // 2]))
+            outliers[1:] |= np.isin(rows[1:], self.outputs.rows[find_outliers(model)])
+            self.outputs = Outputs(history, rows, outliers, LINEAR_RANGE)
+        models = [self._fit(OBJECTIVE, replace(kernel, ridge=ridge)) for ridge in ridges]
+        model = min(models, key=lambda model: model.deviance()[0]) if models[1:] else models[0]
+        told = model.values[:, 0]
+        warp = likeliest_warp(const.LOCAL_WARPS, model.system, told, from_first=True)
+        values = warped(np.append(told, told[0] + DIFFERENCE), warp)[:, None]
+        self.objective = model.with_values(values[:-1], values[0])
+        slope = float(values[-1, 0] - values[0, 0]) / DIFFERENCE
+        self.unit = self.outputs.median_gap / (slope + TINY)
+
+    def _fit(self, name: str, kernel: LocalKernel) -> LocalSurrogate:
+        features, values = self.outputs.data[name]
+        return Surrogate(kernel, features, values, values[0])
+
+    def surrogate(self, name: str) -> LocalSurrogate:
+        """Return the surrogate of one output."""
+        return self.objective if name == OBJECTIVE else self._fit(name, self.objective.kernel)
+
+    def structured(self, name: str) -> list[tuple[Indices, LocalSurrogate]]:
+        """Split an output's columns by their likeliest kernel: the usual, linear or separable.
+
+        Constraints are often one of those two, and the kernel that says so is exact on few nodes.
+        """
+        usual = self.objective.kernel
+        linear = replace(usual, linear=EXACTLY * usual.linear)
+        models = [self._fit(name, k) for k in (usual, linear, replace(linear, separable=EXACTLY))]
+        deviances = np.array([model.deviance() for model in models])
+        deviances[1:] += const.STRUCTURE_EVIDENCE
+        choices, groups = np.argmin(deviances, axis=0), []
+        for index, model in enumerate(models):
+            if len(columns := np.flatnonzero(choices == index)):
+                values = model.values[:, columns]
+                groups.append((columns, model.with_values(values, values[0])))
+        return groups
+
+
+def _neighbors(
+    history: History, row: int, metric: Metric, limit: int, spacing: float
+) -> tuple[Indices, Floats, Floats]:
+    """Return a row and its nearest neighbors, in order; its features; and their distances."""
+    pool = np.arange(len(history))
+    if len(pool) > const.MAX_NEIGHBOR_POOL:
+        pool = bounded(rank(history, pool), const.MAX_NEIGHBOR_POOL)
+    pool = np.append(row, pool[pool != row])
+    features = history.space.embed(history.points[pool])
+    z = metric(features - features[0])
+    distances = np.sqrt(squared_norms(z))
+    nearest = np.argsort(distances, kind="stable")
+    if spacing:
+        nearest = nearest[: 3 * limit]
+        nearest = nearest[separated(z[nearest], spacing)]
+    return pool[nearest[:limit]], features[0], distances[nearest[:limit]]
+
+
+def _too_steep(distances: Floats, rises: Floats) -> Mask:
+    """Mark the rises from the center that are far steeper than most: mishaps, or penalties."""
+    steepness = rises / (0.5 + distances**2)
+    rising = np.sort(steepness[steepness > 0])
+    typical = rising[len(rising) // 2] if len(rising) else np.inf
+    return np.asarray(steepness / const.OUTLIER_RATIO > typical)
