@@ -56,7 +56,7 @@ class ExpectedImprovement:
     leaders : ndarray of int
         The rows of `outputs` to improve on, best first.
     exploration : float
-        A factor on the standard deviation of a single objective.
+        A factor on the standard deviation of the objectives.
     extremes : bool
         Whether, of several objectives, the ends of the front count far more than its middle.
     """
@@ -93,7 +93,7 @@ class ExpectedImprovement:
             self._aim_below(target, fantasies, exploration)
         else:
             eligible = np.isin(outputs.rows, feasible if len(feasible) else leaders)
-            self._aim_at_front(values[eligible], outputs, fantasies, extremes=extremes)
+            self._aim_at_front(values[eligible], outputs, fantasies, exploration, extremes=extremes)
 
     def _aim_below(self, target: float, fantasies: Floats, exploration: float) -> None:
         (model,), floor = self.objectives, -np.inf
@@ -105,7 +105,13 @@ class ExpectedImprovement:
         self.log_gain = lambda mean, std: log_improvement(target, mean, exploration * std)[:, 0]
 
     def _aim_at_front(
-        self, values: Floats, outputs: Outputs, fantasies: Floats, *, extremes: bool
+        self,
+        values: Floats,
+        outputs: Outputs,
+        fantasies: Floats,
+        exploration: float,
+        *,
+        extremes: bool,
     ) -> None:
         gaps = [outputs.data[name][1][:, 0] for name in outputs.objectives]
         pairs = [(model.values[:, 0], g) for model, g in zip(self.objectives, gaps, strict=True)]
@@ -122,7 +128,8 @@ class ExpectedImprovement:
         believed = np.hstack([model.mean(fantasies[:limit]) for model in self.objectives])
         front = np.vstack([corners[evenly(len(front), limit)], believed])
         self.objectives = [model.with_fantasies(fantasies) for model in self.objectives]
-        self.log_gain = log_hypervolume_improvement(front, corners[-1], unwarps)
+        log_gain = log_hypervolume_improvement(front, corners[-1], unwarps)
+        self.log_gain = lambda means, stds: log_gain(means, exploration * stds)
 
     def __call__(self, points: Floats) -> Floats:
         features, scores = self.domain.space.embed(points), np.zeros(len(points))

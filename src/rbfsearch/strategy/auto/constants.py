@@ -76,6 +76,7 @@ OCTAVES = 4.3  # the range of step sizes
 FINAL_SHRINKAGE = 0.22  # of those, by the last generation
 WORST_GAP = 10.0  # in median gaps; worse values do not move the reference point
 EXTREME_REACH = 4.0  # of the reference point beyond the worst values, in the extreme step
+EXTREME_DOUBT = 8.0  # the largest factor on its standard deviations
 FRONT_RESOLUTION = 0.002  # of the front's extent
 PENDING_SPACING = 0.25  # from a pending point, as a share of the distance to a node,
 MIN_PENDING_SPACING = 2e-4  # and at least this. Needed so that workers do not twin

@@ -48,6 +48,8 @@ def global_step(model: GlobalModel, domain: Domain, rng: np.random.Generator, st
             [box.sample(size), breed(origins, 0), _redraw(box, pick(origins, size))]
         )
         exploration = const.EXPLORATION
+    if step == EXTREME:  # Now and then, as if the model were far too sure of what it has not seen.
+        exploration *= const.EXTREME_DOUBT ** rng.random()
     surrogates = {name: model.surrogate(name) for name in model.outputs.data}
     acquisition = ExpectedImprovement(
         domain, model.outputs, surrogates, leaders, exploration, extremes=step == EXTREME
