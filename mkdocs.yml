@@ -48,6 +48,7 @@ nav:
   - Topics:
       - Search spaces: spaces.md
       - Constraints, objectives and noise: constraints.md
+      - Costs, fidelities and pruning: costs.md
       - Saving and warm starts: saving.md
       - Plots: plots.md
       - Moving from another tool: moving.md

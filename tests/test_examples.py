@@ -68,3 +68,10 @@ def test_by_hand(example):
     optimizer = example("by_hand.py", "61.5", "failed", "70")["optimizer"]
     assert (optimizer.best_params, optimizer.best_value) == (planned[2], 70)
     assert (optimizer.n_told, len(optimizer.pending)) == (3, 3)
+
+
+def test_epochs(example):
+    found = example("epochs.py")
+    # Ten full trainings would have used up the epochs.
+    assert min(len(found["trainings"]), len(found["study"].trials)) > 10
+    assert max(found["optimizer"].best_value, found["study"].best_value) < 0.3

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 from rbfsearch import legacy
 from rbfsearch.driver import minimize
 from rbfsearch.optimizer import RBFOptimizer, SpaceExhausted
-from rbfsearch.space import Categorical, Distribution, Integer, Real
+from rbfsearch.space import Categorical, Distribution, Fidelity, Integer, Real
 from rbfsearch.strategy import MSRSM, Gutmann
 
 if TYPE_CHECKING:
-    from rbfsearch.adapters.optuna import RBFSampler
+    from rbfsearch.adapters.optuna import RBFPruner, RBFSampler
     from rbfsearch.adapters.sklearn import RBFSearchCV, default_space
 
 __version__ = "0.1.0"
@@ -21,9 +21,11 @@ __all__ = [
     "MSRSM",
     "Categorical",
     "Distribution",
+    "Fidelity",
     "Gutmann",
     "Integer",
     "RBFOptimizer",
+    "RBFPruner",
     "RBFSampler",
     "RBFSearchCV",
     "Real",
@@ -33,7 +35,12 @@ __all__ = [
 ]
 
 # Imported on first use, because their hosts take a second or more to load.
-_ADAPTERS = {"RBFSampler": "optuna", "RBFSearchCV": "sklearn", "default_space": "sklearn"}
+_ADAPTERS = {
+    "RBFPruner": "optuna",
+    "RBFSampler": "optuna",
+    "RBFSearchCV": "sklearn",
+    "default_space": "sklearn",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -43,7 +43,7 @@ class Checkpoint:
 
 @contextmanager
 def open_checkpoint(
-    path: Path, space: Mapping[str, Any], *, budget: int, **options: Any
+    path: Path, space: Mapping[str, Any], *, budget: int | None, **options: Any
 ) -> Iterator[Checkpoint]:
     """Lock a file, and resume the run in it or begin one. `options` go to `RBFOptimizer`."""
     lock = storage.WriteLock(path)
@@ -56,7 +56,7 @@ def open_checkpoint(
             optimizer = RBFOptimizer(space, budget=budget, **options)
         run = optimizer._parts()
         lock.owner, journal = run.strategy, storage.Journal(path, run)
-        if optimizer.n_told < budget:
+        if budget is None or optimizer.n_told < budget:
             journal.fold()  # A path that cannot be written fails before the first evaluation.
         elif storage.has_records(path):
             with suppress(OSError):  # A finished run may be read from anywhere.

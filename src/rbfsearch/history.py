@@ -33,6 +33,8 @@ class Evaluation:
         The step that proposed the point.
     asked : dict or None
         The point as it was asked, if `params` is a rounded copy of it.
+    cost : float or None
+        As told.
     """
 
     params: Params
@@ -41,6 +43,7 @@ class Evaluation:
     state: State
     step: str
     asked: Params | None = None
+    cost: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -86,6 +89,8 @@ class History:
         1 for an objective to minimize, -1 for one to maximize.
     constraint_names : tuple of str, or None
         None until a result has settled whether there are constraints.
+    has_costs : bool
+        Whether any result inside the space came with a cost.
     """
 
     def __init__(self, space: Space, signs: Floats) -> None:
@@ -100,6 +105,9 @@ class History:
         self._losses = _Rows(len(signs))
         self._constraints = _Rows(0)
         self._complete = _Rows(1)
+        self.has_costs = False
+        self._costs = _Rows(2)  # as told, and with what the lower levels had paid
+        self._progress: dict[bytes, tuple[float, float]] = {}  # of resumable settings: level, cost
 
     def __len__(self) -> int:
         return len(self.inside)
@@ -121,8 +129,45 @@ class History:
 
     @property
     def complete(self) -> Mask:
-        """Which rows succeeded and are feasible."""
+        """Which rows can be the best: they succeeded, are feasible, and are at the top level."""
         return self._complete.array[:, 0] > 0
+
+    def is_complete(self, row: int) -> bool:
+        """Whether one row is `complete`."""
+        return bool(self._complete.array[row, 0])
+
+    @property
+    def at_top(self) -> Mask:
+        """Which rows are at the top level of the fidelity; all, if there is none."""
+        column = self.space.fidelity
+        return np.ones(len(self), dtype=bool) if column is None else self.points[:, column] == 1
+
+    @property
+    def full_costs(self) -> Floats:
+        """What each row would have cost without resuming; NaN where no cost was told."""
+        return self._costs.array[:, 1]
+
+    def charges(self) -> Floats:
+        """Return what each row has cost: as told, or else in proportion to its level."""
+        told, shares = self._costs.array[:, 0], self.space.level_shares(self.points)
+        if not self.has_costs:
+            return shares
+        if (unknown := np.isnan(told)).any():
+            return np.where(unknown, shares * np.nanmedian(self.full_costs / shares), told)
+        return told
+
+    def level_reached(self, point: Floats) -> float:
+        """Return the coordinate of the highest level that a point's settings can resume from."""
+        return self._progress.get(self._settings_key(point), (-1.0, 0.0))[0]
+
+    def paid_toward(self, point: Floats) -> float:
+        """Return what a point's settings have paid at lower levels, and need not pay again."""
+        level, paid = self._progress.get(self._settings_key(point), (-1.0, 0.0))
+        return paid if level < point[self.space.fidelity] else 0.0
+
+    def _settings_key(self, point: Floats) -> bytes:
+        key, start = point.tobytes(), point.itemsize * (self.space.fidelity or 0)
+        return key[:start] + key[start + point.itemsize :]
 
     @property
     def pending(self) -> list[Proposal]:
@@ -176,7 +221,19 @@ class History:
         failed = evaluation.state == "failed"
         self._losses.append(np.nan if failed else self.signs * evaluation.values)
         self._constraints.append(evaluation.constraints or np.nan)
-        self._complete.append(evaluation.state == "complete")
+        level = 1.0 if self.space.fidelity is None else float(point[self.space.fidelity])
+        self._complete.append(evaluation.state == "complete" and level == 1)
+        self._add_cost(point, level, evaluation.cost, failed=failed)
+
+    def _add_cost(self, point: Floats, level: float, cost: float | None, *, failed: bool) -> None:
+        self.has_costs |= cost is not None
+        told = full = np.nan if cost is None else cost
+        if self.space.resumable:
+            full += self.paid_toward(point)
+            if level > self.level_reached(point) and not failed:
+                guess = 0.0 if self.has_costs else float(self.space.level_shares(point[None])[0])
+                self._progress[self._settings_key(point)] = level, guess if cost is None else full
+        self._costs.append((told, full))
 
     def add_pending(self, proposal: Proposal) -> None:
         """Note that a point is being evaluated."""
@@ -206,6 +263,19 @@ class History:
         """Return the first complete row with the least first loss, if there is one."""
         rows = np.flatnonzero(self.complete)
         return int(rows[np.argmin(self.losses[rows, 0])]) if len(rows) else None
+
+    def why_no_best(self) -> str:
+        """Say why no row is complete, and what to do."""
+        told, column = f"yet, of {len(self.evaluations)} told", self.space.fidelity
+        if column is not None and not self.at_top.any():
+            name, top = self.space.axes[column].name, self.space.axes[column].decode(1.0)
+            return (
+                f"there is no evaluation at the top level of the fidelity, {name}={top!r}, {told}; "
+                f"only those can be the best, so go on, or ask with fixed={{{name!r}: {top!r}}}"
+            )
+        kind = "feasible" if any(e.state != "failed" for e in self.evaluations) else "successful"
+        where = "" if column is None else " at the top level of the fidelity"
+        return f"there is no {kind} evaluation{where} {told}; tell one first"
 
     def pareto_rows(self) -> Indices:
         """Return the complete rows that no other complete row dominates, in order of telling."""

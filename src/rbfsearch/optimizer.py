@@ -20,6 +20,7 @@ from rbfsearch.reports import Report
 from rbfsearch.space import Params, Space, Variable
 from rbfsearch.strategy import PRESETS, Plan, Settings, start_strategy
 from rbfsearch.validation import (
+    read_cost_budget,
     read_count,
     read_flag,
     read_function,
@@ -59,6 +60,9 @@ class RBFOptimizer:
         A list means several objectives, told as a sequence.
     budget : int, optional
         How many evaluations are planned. It is a hint: asking past it works.
+    cost_budget : float, optional
+        The planned total of the told costs, and likewise a hint. Without told costs, an
+        evaluation at the top level of a `Fidelity` counts as 1.
     strategy : {"auto", "msrsm", "gutmann"}, MSRSM or Gutmann, default "auto"
         The default, or one of the paper's methods.
     n_initial : int, optional
@@ -88,6 +92,7 @@ class RBFOptimizer:
         *,
         direction: str | Sequence[str] = "minimize",
         budget: int | None = None,
+        cost_budget: float | None = None,
         strategy: str | Settings = "auto",
         n_initial: int | None = None,
         noisy: bool = False,
@@ -102,6 +107,7 @@ class RBFOptimizer:
             budget=read_count("budget", budget, 1, optional=True),
             n_initial=n_initial and min(n_initial, MAX_DESIGN_SIZE),
             noisy=read_flag("noisy", noisy),
+            cost_budget=read_cost_budget(cost_budget),
         )
         self._rule = read_function("feasible", feasible, "a function from params to True or False")
         self._settings = _read_settings(strategy)
@@ -124,6 +130,11 @@ class RBFOptimizer:
     def budget(self) -> int | None:
         """The planned number of evaluations."""
         return self._plan.budget
+
+    @property
+    def cost_budget(self) -> float | None:
+        """The planned total cost."""
+        return self._plan.cost_budget
 
     @property
     def n_told(self) -> int:
@@ -219,6 +230,7 @@ class RBFOptimizer:
         value: float | Sequence[float | None] | Floats | None,
         *,
         constraints: Sequence[float] | Mapping[str, float] | Floats | None = None,
+        cost: float | None = None,
     ) -> None:
         """Report a result, in any order, whether or not its point was asked.
 
@@ -233,6 +245,9 @@ class RBFOptimizer:
         constraints : sequence or mapping of float, optional
             Measured with the objective; feasible where all are at most 0. NaN counts as
             violated. Every result but a failure must have the same ones.
+        cost : float, optional
+            What this evaluation cost, in any one unit; if it was resumed, only the new part. Once
+            costs are told, the default strategy seeks gain per cost.
         """
         if isinstance(params, list):
             raise TypeError("params is a list; tell each point in turn, as a dict")
@@ -240,7 +255,9 @@ class RBFOptimizer:
         several = not isinstance(self._direction, str)
         values = reports.read_values(value, len(self._history.signs), several=several)
         with self._lock:
-            reports.record(self._strategy, [Report(params, values, constraints)], self._rule)
+            reports.record(
+                self._strategy, [Report(params, values, constraints, cost=cost)], self._rule
+            )
 
     def tell_history(self, frame: pd.DataFrame, *, value: str | Sequence[str] = "value") -> None:
         """Tell every finished row of a table of earlier results, or none if one is unreadable.
@@ -259,7 +276,7 @@ class RBFOptimizer:
         from rbfsearch import frames
 
         with self._lock:
-            rows = frames.read_frame(frame, self._history, value)
+            rows = frames.read_frame(frame, self._history, value, costs=bool(self.cost_budget))
             reports.record(self._strategy, rows, self._rule)
 
     def mark_pending(self, params: Mapping[str, Any]) -> None:
@@ -324,7 +341,8 @@ class RBFOptimizer:
         pandas.DataFrame
             With the columns ``param_<name>`` (NaN where inactive), ``value`` (``value_0``,
             ``value_1``... for several objectives), ``state`` (``complete``, ``failed``,
-            ``infeasible`` or ``outside``), ``step`` and ``constraint_<name or index>``.
+            ``infeasible`` or ``outside``), ``step``, ``constraint_<name or index>`` and, if any
+            was told, ``cost``.
         """
         from rbfsearch import frames
 
@@ -378,8 +396,9 @@ class RBFOptimizer:
         feasible : callable, optional
             The run's known rule, if it had one. Told results keep their state.
         **changes
-            Another ``budget``, ``strategy``, ``n_initial`` or ``noisy`` from here on. A
-            ``direction`` must be the saved one, and the saved generator overrides a ``seed``.
+            Another ``budget``, ``cost_budget``, ``strategy``, ``n_initial`` or ``noisy`` from here
+            on. A ``direction`` must be the saved one, and the saved generator overrides a
+            ``seed``.
 
         Returns
         -------
@@ -410,14 +429,7 @@ class RBFOptimizer:
         with self._computing():
             best = self._strategy.best()
         if best is None:
-            kind = (
-                "feasible"
-                if any(e.state != "failed" for e in history.evaluations)
-                else "successful"
-            )
-            raise ValueError(
-                f"there is no {kind} evaluation yet, of {self.n_told} told; tell one first"
-            )
+            raise ValueError(history.why_no_best())
         return history.inside[best[0]], float(history.signs[0] * best[1])
 
     @contextmanager

@@ -13,6 +13,10 @@ from rbfsearch.arrays import Floats
 from rbfsearch.history import EXTERNAL_STEP, Evaluation, State
 from rbfsearch.space import Params
 from rbfsearch.strategy import Strategy
+from rbfsearch.validation import read_real
+
+# Sums of such costs stay finite.
+MAX_COST = 1e290
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,7 @@ class Report:
     outside: bool = False
     asked: Params | None = None
     allowed: bool = True  # False if the known rule has already refused the point
+    cost: Any = None
 
 
 def record(
@@ -63,7 +68,9 @@ def _assess(
     if not report.outside:
         allowed = report.allowed and (rule is None or bool(rule(dict(params))))
         state = _judge(levels, failed=failed, allowed=allowed)
-    evaluation = Evaluation(params, report.values, levels, state, report.step, report.asked)
+    evaluation = Evaluation(
+        params, report.values, levels, state, report.step, report.asked, read_cost(report.cost)
+    )
     return evaluation, tuple(measured), point
 
 
@@ -79,6 +86,15 @@ def _read_number(value: Any, label: str) -> float:
         except (TypeError, ValueError):
             pass
     raise TypeError(f"{label} is {value!r}; give one real number, or None for a failure")
+
+
+def read_cost(cost: Any) -> float | None:
+    """Return a told cost as a float."""
+    if isinstance(cost, np.ndarray) and cost.size == 1:
+        cost = cost.item()
+    remedy = "a finite number of at least 0, such as seconds, or None"
+    number: float | None = read_real("cost", cost, 0, MAX_COST, optional=True, remedy=remedy)
+    return number
 
 
 def read_values(value: Any, count: int, *, several: bool) -> tuple[float, ...]:

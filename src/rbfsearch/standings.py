@@ -48,7 +48,7 @@ class Standings:
     def _catch_up(self) -> None:
         history = self._history
         for row in range(self._seen, len(history)):
-            if history.inside[row].state == "complete":
+            if history.is_complete(row):
                 leaders, loss = history.losses[self._rows], history.losses[row]
                 no_worse, no_better = (leaders <= loss).all(axis=1), (leaders >= loss).all(axis=1)
                 if not (no_worse & ~no_better if self._keeps_ties else no_worse).any():

@@ -66,6 +66,15 @@ def read_real(
     return float(value)
 
 
+def read_cost_budget(value: Any) -> float | None:
+    """Return a positive and finite total cost, or None."""
+    remedy, least, most = "a positive number in the unit of the costs, or None", 1e-300, 1e300
+    budget: float | None = read_real(
+        "cost_budget", value, least, most, optional=True, remedy=remedy
+    )
+    return budget
+
+
 def _is_within(value: Any, kind: Any, least: float, most: float) -> bool:
     return isinstance(value, kind) and not isinstance(value, bool) and bool(least <= value <= most)
 

@@ -7,7 +7,7 @@ from scipy import stats
 from sklearn.datasets import load_iris
 from sklearn.tree import DecisionTreeClassifier
 
-from rbfsearch import Categorical, Integer, RBFOptimizer, RBFSearchCV, Real, minimize
+from rbfsearch import Categorical, Fidelity, Integer, RBFOptimizer, RBFSearchCV, Real, minimize
 from rbfsearch.plots import (
     plot_contour,
     plot_convergence,
@@ -203,3 +203,14 @@ def test_mistakes_are_named_and_leave_no_figure(mixed, call, message):
     with pytest.raises(ValueError, match=message):
         call(mixed)
     assert plt.get_fignums() == []
+
+
+def test_progress_is_drawn_against_cost_and_counts_only_the_top_level():
+    optimizer = RBFOptimizer(SQUARE | {"epochs": Fidelity(1, 9)})
+    for x, epochs, value in [(0.1, 1, 0.0), (0.2, 9, 3.0), (0.3, 3, 1.0), (0.4, 9, 2.0)]:
+        optimizer.tell({"x": x, "y": x * x, "epochs": epochs}, value, cost=10 * epochs)
+    ax = plot_convergence(optimizer)
+    assert ax.get_xlabel() == "total cost"
+    np.testing.assert_array_equal(ax.lines[0].get_data(), [[10, 100, 130, 220], [np.nan, 3, 3, 2]])
+    for plot in SINGLE_OBJECTIVE:
+        plot(optimizer)

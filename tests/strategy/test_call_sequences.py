@@ -23,7 +23,16 @@ from hypothesis.stateful import (
     run_state_machine_as_test,
 )
 
-from rbfsearch import MSRSM, Categorical, Gutmann, Integer, RBFOptimizer, Real, SpaceExhausted
+from rbfsearch import (
+    MSRSM,
+    Categorical,
+    Fidelity,
+    Gutmann,
+    Integer,
+    RBFOptimizer,
+    Real,
+    SpaceExhausted,
+)
 
 # Every space has "kind"; each other variable comes with all its values, or some if it is real.
 KINDS = ["a", "b", "c"]
@@ -45,6 +54,7 @@ MODES = {
     "constraints": {},
     "noise": {"noisy": True},
     "objectives": {"direction": ["minimize", "maximize"]},
+    "fidelity": {"cost_budget": 300},
     "msrsm": {"strategy": MSRSM(global_steps=2, **QUICK)},
     "gutmann": {"strategy": Gutmann(global_steps=2, inf_step=True, **QUICK)},
 }
@@ -92,10 +102,14 @@ class Calls(RuleBasedStateMachine):
     def start(self, names, objective, constrained, **options):
         self.space = {"kind": Categorical(KINDS)} | {name: VARIABLES[name][0] for name in names}
         self.levels = {"kind": KINDS} | {name: VARIABLES[name][1] for name in names}
+        if self.mode == "fidelity":
+            self.space["epochs"] = Fidelity(1, 9, resumable=constrained)
+            self.levels["epochs"] = list(range(1, 10))
         self.objective, self.feasible = objective, options["feasible"]
         self.constrained = self.mode == "constraints" or (
             constrained and self.mode in ("noise", "objectives")
         )
+        self.costs = options["seed"] % 2 == 1
         self.pair = [RBFOptimizer(self.space, **options, **MODES[self.mode]) for _ in range(2)]
 
     def active(self, name, params):
@@ -135,6 +149,7 @@ class Calls(RuleBasedStateMachine):
                 params,
                 (value, params.get("x", 0.0)) if self.mode == "objectives" else value,
                 constraints=[level] if self.constrained else None,
+                cost=params.get("epochs", len(self.told) % 3) if self.costs else None,
             )
         self.told.append(params)
         self.values.append(math.nan if value is None else value)
@@ -232,7 +247,7 @@ def test_legal_calls_in_any_order(mode):
             suppress_health_check=list(HealthCheck),
         ),
     )
-    restarts = mode not in ("noise", "objectives")
+    restarts = mode not in ("noise", "objectives", "fidelity")
     assert any(
         re.search("global.* (initial|restart)" if restarts else "global", steps) for steps in runs
     )

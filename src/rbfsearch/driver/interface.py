@@ -28,7 +28,7 @@ def minimize(
     fun: Callable[[Any], Any],
     space: Mapping[str, Any] | Sequence[Sequence[float]] | np.ndarray | Bounds,
     *,
-    budget: int,
+    budget: int | None = None,
     n_jobs: int | None = 1,
     executor: Any = None,
     timeout: float | None = None,
@@ -53,8 +53,10 @@ def minimize(
     space : dict, list of (low, high), or scipy.optimize.Bounds
         The variables by name, as for `RBFOptimizer`. Given bounds instead, `fun` and
         ``feasible`` receive an array, and the result's ``x`` is one.
-    budget : int
-        The number of evaluations, including failed ones and those already in `checkpoint`.
+    budget : int, optional
+        The number of evaluations, including failed ones and those already in `checkpoint`. It may
+        be left out if there is a `timeout`. The seconds of each evaluation are then its cost, so
+        the search prefers quick ones, and a seed no longer makes it repeatable.
     n_jobs : int, default 1
         The number of worker processes, -1 for one per core. With 1, `fun` runs in the calling
         thread. With an `executor`, a number above 1 replaces its size as the number of
@@ -76,7 +78,7 @@ def minimize(
         Show a progress bar with the best value.
     **optimizer_options
         Passed to `RBFOptimizer`: ``direction``, ``strategy``, ``n_initial``, ``noisy``,
-        ``feasible`` and ``seed``.
+        ``feasible``, ``cost_budget`` and ``seed``.
 
     Returns
     -------
@@ -114,6 +116,8 @@ def minimize(
             optimizer_options["feasible"] = partial(holds_for_vector, rule)
 
     options = optimizer_options | {"budget": budget}
+    if budget is None and timeout and options.get("strategy", "auto") == "auto":
+        options.setdefault("cost_budget", timeout * workers.capacity())
     with ExitStack() as stack:
         file = None
         if checkpoint is not None:
@@ -137,9 +141,10 @@ def minimize(
 def _check_arguments(fun: Any, budget: Any, timeout: Any, target: Any, callback: Any) -> None:
     check_signature(fun)
     read_function("callback", callback, "a function of the result so far")
-    read_count("budget", budget, 1, remedy="a whole number of evaluations, at least 1")
     remedy = "a number of seconds, at least 0, or None"
     read_real("timeout", timeout, 0, optional=True, remedy=remedy)
+    remedy = "a whole number of evaluations, at least 1, or a finite timeout instead"
+    read_count("budget", budget, 1, optional=timeout not in (None, math.inf), remedy=remedy)
     read_real("target", target, optional=True)
 
 

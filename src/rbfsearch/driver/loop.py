@@ -23,7 +23,7 @@ from rbfsearch.driver.objective import Failure, split_answer
 from rbfsearch.driver.result import make_result
 from rbfsearch.driver.workers import POLL_SECONDS, Workers
 from rbfsearch.optimizer import RBFOptimizer, SpaceExhausted
-from rbfsearch.space import Params
+from rbfsearch.space import Fidelity, Params
 from rbfsearch.standings import Standings
 from rbfsearch.validation import SIGNS
 
@@ -34,9 +34,9 @@ class Loop:
 
     optimizer: RBFOptimizer
     workers: Workers
-    evaluate: Callable[[Any], Any]
+    evaluate: Callable[[Any], tuple[Any, float]]
     as_argument: Callable[[Params], Any]
-    budget: int
+    budget: int | None  # Without one, the seconds of each evaluation are its cost.
     deadline: float
     target: float | None
     callback: Callable[[OptimizeResult], Any] | None
@@ -83,7 +83,7 @@ class Loop:
                 self._consult_callback()
 
     def _may_start(self) -> bool:
-        if self.optimizer.n_told + len(self.running) >= self.budget:
+        if self.optimizer.n_told + len(self.running) >= (self.budget or math.inf):
             self._stop(f"The budget of {self.budget} evaluations is spent.")
         elif time.monotonic() >= self.deadline:
             self._stop("The timeout has passed.")
@@ -106,12 +106,14 @@ class Loop:
             params = self.running.pop(future)
             error = future.exception()
             died = error is not None and self.workers.died(error)
-            answer = Failure("its worker died") if died else future.result()
+            answer, seconds = (Failure("its worker died"), None) if died else future.result()
             if isinstance(answer, Failure):
                 self.last_failure, answer = answer.reason, None
             value, constraints = split_answer(answer, several_objectives=self._several_objectives)
             try:
-                self.optimizer.tell(params, value, constraints=constraints)
+                self.optimizer.tell(
+                    params, value, constraints=constraints, cost=None if self.budget else seconds
+                )
             except (TypeError, ValueError) as refusal:
                 refusal.add_note(f"fun returned {answer!r} for {params}.")
                 raise
@@ -156,7 +158,9 @@ class Loop:
         x, value = self._front() if self._several_objectives else self._best()
         message = self.stop_reason or "The run is under way."
         if x is None:
-            message += " No evaluation was successful and feasible."
+            message += " No evaluation was successful and feasible"
+            leveled = any(isinstance(v, Fidelity) for v in self.optimizer.space.values())
+            message += " at the top level of the fidelity." if leveled else "."
         if self.last_failure:
             message += f" The last failure: {self.last_failure}."
         return make_result(

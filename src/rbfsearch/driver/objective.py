@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -18,15 +19,22 @@ class Failure:
     reason: str
 
 
-def evaluate(fun: Callable[[Any], Any], x: Any, catch: tuple[type[BaseException], ...]) -> Any:
-    """Call the objective in the worker, where its errors cannot be mistaken for the pool's."""
+def evaluate(
+    fun: Callable[[Any], Any], x: Any, catch: tuple[type[BaseException], ...]
+) -> tuple[Any, float]:
+    """Return the objective's answer and its seconds.
+
+    It runs in the worker, where its errors cannot be mistaken for the pool's, nor a wait for work.
+    """
+    started = time.perf_counter()
     try:
         answer = fun(x)
     except KeyboardInterrupt:
         raise
     except catch as error:
-        return Failure(repr(error))
-    return Failure("fun returned None") if answer is None else answer
+        answer = Failure(repr(error))
+    answer = Failure("fun returned None") if answer is None else answer
+    return answer, time.perf_counter() - started
 
 
 def check_signature(fun: Any) -> None:

@@ -23,12 +23,19 @@ class Layout:
     values: list[int]
     state: int | None
     step: int | None
+    cost: int | None
     constraints: dict[str, int]
     constraint_list: int | None
 
 
-def find_layout(labels: Iterable[Any], history: History, value: str | Sequence[str]) -> Layout:
-    """Give each column at most one role. A variable's column may be missing, unlike a value's."""
+def find_layout(
+    labels: Iterable[Any], history: History, value: str | Sequence[str], *, costs: bool
+) -> Layout:
+    """Give each column at most one role. A variable's column may be missing, unlike a value's.
+
+    A column ``cost`` may mean anything in a user's table. So it is read only from a table that
+    `history` wrote, or for a run that deals in `costs`.
+    """
     headers = _Headers(labels)
     names = list(history.space.variables)
     params = headers.take_each({name: [f"param_{name}", f"params_{name}"] for name in names})
@@ -43,12 +50,15 @@ def find_layout(labels: Iterable[Any], history: History, value: str | Sequence[s
             name = match[1].lower() if recased else match[1]
             if constraints.setdefault(name, position) != position:
                 raise headers.clash([constraints[name], position], f"constraint_{name}")
+    state, step = headers.take("state"), headers.take("step")
+    costs |= history.has_costs or history.space.fidelity is not None or None not in (state, step)
     return Layout(
         headers.all,
         params,
         values,
-        state=headers.take("state"),
-        step=headers.take("step"),
+        state=state,
+        step=step,
+        cost=headers.take("cost") if costs else None,
         constraints=constraints,
         constraint_list=headers.take("system_attrs_constraints"),
     )

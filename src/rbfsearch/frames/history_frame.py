@@ -28,6 +28,8 @@ def write_frame(history: History, *, several: bool) -> pd.DataFrame:
     for index, name in enumerate(history.constraint_names or ()):
         levels = [row.constraints[index] if row.constraints else math.nan for row in rows]
         columns[f"constraint_{name}"] = np.array(levels)
+    if any(row.cost is not None for row in rows):
+        columns["cost"] = np.array([row.cost for row in rows], dtype=float)
     return pd.DataFrame(columns)
 
 

@@ -22,8 +22,8 @@ from rbfsearch.frames.cells import (
 )
 from rbfsearch.frames.columns import Layout, find_layout
 from rbfsearch.history import EXTERNAL_STEP, History
-from rbfsearch.reports import Report, is_failure
-from rbfsearch.space import Axis, Integer, OutsideSpace, Params
+from rbfsearch.reports import Report, is_failure, read_cost
+from rbfsearch.space import Axis, Fidelity, Integer, OutsideSpace, Params
 from rbfsearch.space.choices import ChoiceAxis, python_values
 
 # Our states and Optuna's. A pruned trial's value, if any, is only an intermediate one.
@@ -36,12 +36,14 @@ class _Missing(ValueError):
     """An active variable has no value."""
 
 
-def read_frame(frame: Any, history: History, value: str | Sequence[str]) -> list[Report]:
+def read_frame(
+    frame: Any, history: History, value: str | Sequence[str], *, costs: bool = False
+) -> list[Report]:
     """Return the finished rows of a frame for the space and objectives of `history`."""
     table = _as_table(frame)
     if not len(table):
         return []
-    reader = _RowReader(find_layout(table.columns, history, value), history)
+    reader = _RowReader(find_layout(table.columns, history, value, costs=costs), history)
     columns = [column.array for _, column in table.items()]
     labels = list(table.index)
     if not table.index.is_unique:  # as after `concat`
@@ -112,7 +114,13 @@ class _RowReader:
         constraints = self._constraints(failed=is_failure(values, self._signs))
         step = None if layout.step is None else parse_literal(cells[layout.step])
         step = step if isinstance(step, str) else EXTERNAL_STEP
-        return Report(params, values, constraints, step, outside)
+        return Report(params, values, constraints, step, outside, cost=self._cost())
+
+    def _cost(self) -> float | None:
+        if self._layout.cost is None:
+            return None
+        with self._cell(self._layout.cost) as cell:
+            return None if is_blank(cell) else read_cost(parse_float(cell))
 
     def _where(self, column: int) -> str:
         return f"row {self._label}, column {self._layout.headers[column]!r}"
@@ -176,7 +184,9 @@ class _RowReader:
         number = parse_number(cell)
         if is_blank(number):
             raise _Missing(f"it is blank, but {axis.name!r} is active; fill it in or drop the row")
-        if isinstance(number, float) and isinstance(self._space.variables[axis.name], Integer):
+        variable = self._space.variables[axis.name]
+        variable = variable.as_range() if isinstance(variable, Fidelity) else variable
+        if isinstance(number, float) and isinstance(variable, Integer):
             if math.isinf(number) or not math.isclose(number, round(number), rel_tol=1e-12):
                 raise ValueError(f"got {number!r}; give a whole number")
             return round(number)

@@ -11,11 +11,12 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from rbfsearch.arrays import Floats
-from rbfsearch.space import Categorical, Distribution, Integer, Space
+from rbfsearch.space import Categorical, Distribution, Fidelity, Integer, Space
 
 # Keyword arguments of `Axes.scatter`, by the state of a result.
 MARKERS: dict[str, dict[str, Any]] = {
     "complete": {"label": "evaluated", "s": 16, "color": "0.45", "alpha": 0.7, "linewidths": 0},
+    "partial": {"label": "at a lower level", "s": 10, "color": "C9", "alpha": 0.5, "linewidths": 0},
     "infeasible": {"label": "infeasible", "s": 18, "facecolors": "none", "edgecolors": "C1"},
     "failed": {"label": "failed", "s": 22, "color": "C3", "marker": "x", "linewidths": 1},
 }
@@ -56,7 +57,8 @@ class Ruler:
 
     def __init__(self, space: Space, name: str, resolution: int) -> None:
         self._name = name
-        self._variable = variable = space.variables[name]
+        variable = space.variables[name]
+        self._variable = variable.as_range() if isinstance(variable, Fidelity) else variable
         self._axis = axis = space.axes[space.columns[name]]
         self.is_choice = isinstance(variable, Categorical)
         self.is_unordered = isinstance(variable, Categorical) and not variable.ordered

@@ -24,6 +24,9 @@ class RunView:
     losses : ndarray
         The values, negated if the objective is maximized.
     states : ndarray of str
+        As in the history, but ``partial`` for a complete result below the top level.
+    spent : ndarray or None
+        The total cost so far, if costs were told or there is a fidelity.
     params : list of dict
         The active variables; none for a result outside the space.
     """
@@ -53,6 +56,13 @@ class RunView:
             raise ValueError("there is no successful evaluation to plot; tell one first")
         self.values: Floats = np.where(drawn, told, np.nan)
         self.losses: Floats = self.sign * self.values
+        inside = self.states != "outside"
+        points = np.array([self.space.encode(params) for params in self.params])
+        shares = np.where(inside, self.space.level_shares(points), 0)
+        self.states = np.where(self.having("complete") & (shares < 1), "partial", self.states)
+        costs = history["cost"].fillna(0).to_numpy() if "cost" in history else shares
+        known = "cost" in history or self.space.fidelity is not None
+        self.spent: Floats | None = np.cumsum(costs) if known else None
 
     def having(self, state: str) -> Mask:
         """Mark the results in one state."""

@@ -17,6 +17,8 @@ def plot_convergence(
 ) -> Axes:
     """Plot each result, and the best feasible value told so far.
 
+    They are drawn against the total cost if costs were told or there is a `Fidelity`.
+
     Parameters
     ----------
     run : RBFOptimizer, result of minimize, or fitted RBFSearchCV
@@ -33,12 +35,12 @@ def plot_convergence(
     """
     view = RunView(run, objective)
     ax = axes_or_new(ax)
-    counts = np.arange(1, len(view.values) + 1)
+    counts = np.arange(1, len(view.values) + 1) if view.spent is None else view.spent
     feasible = np.where(view.having("complete"), view.losses, np.nan)
     best = view.sign * np.fmin.accumulate(feasible)
     ax.step(counts, best, where="post", linewidth=2, label=label or "best so far")
     if label is None:
-        for state in ("complete", "infeasible"):
+        for state in ("complete", "partial", "infeasible"):
             if (rows := view.having(state)).any():
                 ax.scatter(counts[rows], view.values[rows], **MARKERS[state])
         if (failed := counts[view.having("failed")]).size:
@@ -46,8 +48,9 @@ def plot_convergence(
             ax.scatter(failed, np.ones(failed.size), **top_edge, **MARKERS["failed"])
 
     drawn = [view.values, *(np.asarray(line.get_ydata(), float) for line in ax.lines)]
-    ax.set(xlabel="evaluations", ylabel=view.label, yscale=value_scale(np.concatenate(drawn)))
-    ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    across = "evaluations" if view.spent is None else "total cost"
+    ax.set(xlabel=across, ylabel=view.label, yscale=value_scale(np.concatenate(drawn)))
+    ax.xaxis.set_major_locator(MaxNLocator("auto", integer=view.spent is None, steps=[1, 2, 5, 10]))
     for text in ax.legend().get_texts():
         text.set_parse_math(False)
     return ax

@@ -4,12 +4,13 @@ from rbfsearch.space.axes import Axis, OutsideSpace
 from rbfsearch.space.conversion import as_variable
 from rbfsearch.space.factory import build_axis
 from rbfsearch.space.space import Params, Space
-from rbfsearch.space.variables import Categorical, Distribution, Integer, Real, Variable
+from rbfsearch.space.variables import Categorical, Distribution, Fidelity, Integer, Real, Variable
 
 __all__ = [
     "Axis",
     "Categorical",
     "Distribution",
+    "Fidelity",
     "Integer",
     "OutsideSpace",
     "Params",

@@ -17,6 +17,7 @@ from rbfsearch.space.quantiles import DiscreteQuantileAxis, QuantileAxis
 from rbfsearch.space.variables import (
     Categorical,
     Distribution,
+    Fidelity,
     Integer,
     Real,
     Variable,
@@ -56,10 +57,14 @@ def build_axis(name: str, variable: Variable) -> Axis:
 
 
 def _check(name: str, variable: Variable) -> None:
-    for flag in ("log", "ordered"):
+    for flag in ("log", "ordered", "resumable"):
         if not isinstance(value := getattr(variable, flag, False), bool | np.bool_):
             raise TypeError(f"{name!r} has {flag}={value!r}; give True or False")
-    if isinstance(variable, Real | Integer):
+    if isinstance(variable, Fidelity):
+        if is_number(variable.low) and variable.low <= 0:
+            raise ValueError(f"{name!r} has low={variable.low!r}; give a positive lowest level")
+        _check_range(name, Real(variable.low, variable.high))
+    elif isinstance(variable, Real | Integer):
         _check_range(name, variable)
     elif isinstance(variable, Categorical):
         _check_choices(name, variable.choices, ordered=variable.ordered)
@@ -127,6 +132,8 @@ def _has_more_than(choices: Any, count: int) -> bool:
 
 def _build(name: str, variable: Variable) -> Axis:
     match variable:
+        case Fidelity():
+            return _build(name, variable.as_range())
         case Real(step=None) if float(variable.low) < float(variable.high):
             return ContinuousAxis(name, float(variable.low), float(variable.high), log=variable.log)
         case Real() | Integer():

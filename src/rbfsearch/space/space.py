@@ -27,6 +27,7 @@ from rbfsearch.space.axes import Axis, DiscreteAxis
 from rbfsearch.space.choices import ChoiceAxis
 from rbfsearch.space.conversion import as_variable
 from rbfsearch.space.factory import build_axes
+from rbfsearch.space.variables import Fidelity
 
 Params = dict[str, Any]
 # For some columns of a point, the only coordinates that each may take.
@@ -62,6 +63,11 @@ class Space:
         The variable that each feature belongs to. Fixed variables have no feature.
     conditions : dict
         For each conditional variable, parents first, the coordinates its parents must have.
+    fidelity : int or None
+        The column of the `Fidelity`, if it has several levels. Its top level has the coordinate 1.
+    lowest_share : float
+        Its lowest level, as a share of the top one.
+    resumable : bool
     """
 
     def __init__(self, description: Mapping[str, Any]) -> None:
@@ -83,6 +89,8 @@ class Space:
         }
         self.is_parent = np.isin(range(self.dimension), [*chain(*conditions.values())])
 
+        self._read_fidelity()
+
         spread = self.unordered & (self.sizes > 2)
         self.ordinal = np.flatnonzero(~spread & (self.sizes > 1))
         self.ordered_features = np.flatnonzero(~self.unordered[self.ordinal])
@@ -103,6 +111,25 @@ class Space:
             and axis.size > 1
             and (axis.crowded or not axis.intervals)
         ]
+
+    def _read_fidelity(self) -> None:
+        self.fidelity: int | None = None
+        self.lowest_share, self.resumable = 1.0, False
+        found = {name: v for name, v in self.variables.items() if isinstance(v, Fidelity)}
+        if len(found) > 1:
+            raise ValueError(f"{list(found)} are each a Fidelity; keep one, and fix the others")
+        for name, variable in found.items():
+            if self.is_parent[column := self.columns[name]]:
+                raise ValueError(f"a variable depends on the Fidelity {name!r}; use another parent")
+            if self.sizes[column] > 1:
+                self.fidelity, self.resumable = column, bool(variable.resumable)
+                self.lowest_share = max(float(variable.low) / float(variable.high), 1e-300)
+
+    def level_shares(self, points: Floats) -> Floats:
+        """Return each point's level as a share of the top one."""
+        if self.fidelity is None:
+            return np.ones(len(points))
+        return np.asarray(self.lowest_share ** (1 - points[:, self.fidelity]))
 
     def _read_condition(self, name: str) -> dict[int, list[float]]:
         when = self.variables[name].when or {}

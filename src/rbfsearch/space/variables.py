@@ -7,8 +7,9 @@ then is there a name to put in the error.
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import KW_ONLY, MISSING, dataclass, fields
+from dataclasses import KW_ONLY, MISSING, dataclass, field, fields
 from itertools import chain, islice
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -29,9 +30,9 @@ def most_choices(ordered: bool) -> int:
 def _short_repr(variable: Any) -> str:
     """Show a variable as a user would write it, without the arguments left at their defaults."""
     arguments = [
-        repr(value) if field.default is MISSING else f"{field.name}={value!r}"
-        for field in fields(variable)
-        if (value := getattr(variable, field.name)) is not field.default
+        repr(value) if each.default is MISSING else f"{each.name}={value!r}"
+        for each in fields(variable)
+        if (value := getattr(variable, each.name)) is not each.default
     ]
     return f"{type(variable).__name__}({', '.join(arguments)})"
 
@@ -158,4 +159,41 @@ class Distribution:
     __repr__ = _short_repr
 
 
-Variable = Real | Integer | Categorical | Distribution
+@dataclass(frozen=True)
+class Fidelity:
+    """How much effort an evaluation gets, such as its epochs or the size of its mesh.
+
+    The optimizer chooses the level too. `high` is the true objective, and only results there can be
+    the best; lower levels are cheaper guides to it. A space has at most one.
+
+    Parameters
+    ----------
+    low, high : int or float
+        Inclusive and positive bounds. Levels are whole numbers if both are integers.
+    resumable : bool, default False
+        Whether the same settings at a higher level pay only for the difference.
+
+    Examples
+    --------
+    >>> Fidelity(1, 50, resumable=True)
+    Fidelity(1, 50, resumable=True)
+    """
+
+    low: float
+    high: float
+    _: KW_ONLY
+    resumable: bool = False
+    # It has no conditions. The field is there for code that handles any variable.
+    when: Conditions | None = field(default=None, init=False, compare=False)
+
+    __repr__ = _short_repr
+
+    def as_range(self) -> Real | Integer:
+        """Return the ordinary variable that has the same values."""
+        low, high = self.low, self.high
+        if isinstance(low, Integral) and isinstance(high, Integral):
+            return Integer(int(low), int(high), log=True)
+        return Real(low, high, log=True)
+
+
+Variable = Real | Integer | Categorical | Distribution | Fidelity

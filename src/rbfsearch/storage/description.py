@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any
 
-from rbfsearch.space import Categorical, Distribution, Integer, Real, Variable
+from rbfsearch.space import Categorical, Distribution, Fidelity, Integer, Real, Variable
 from rbfsearch.storage.codec import Forms, ParamsCodec
 from rbfsearch.storage.literals import Json, NotPlain, as_key, decode_value, encode_value
 
@@ -30,6 +30,10 @@ def _describe(codec: ParamsCodec, name: str, variable: Variable) -> Json:
             "log": bool(variable.log),
             "step": None if variable.step is None else number(variable.step),
         }
+    elif isinstance(variable, Fidelity):
+        levels = _describe(codec, name, variable.as_range())
+        entry |= {"low": levels["low"], "high": levels["high"], "whole": levels["step"] is not None}
+        entry["resumable"] = bool(variable.resumable)
     elif isinstance(variable, Categorical):
         choices, ordered = variable.choices, bool(variable.ordered)
         if isinstance(choices, range) and ordered:
@@ -52,7 +56,7 @@ def _type_name(variable: Variable, version: int) -> str:
     return next(kinds).__name__
 
 
-_KINDS = (Real, Integer, Categorical, Distribution)
+_KINDS = (Real, Integer, Categorical, Distribution, Fidelity)
 
 
 def _encode_allowed(codec: ParamsCodec, name: str, values: Iterable[Any]) -> list[Any]:
@@ -107,6 +111,9 @@ def rebuild_variable(entry: Json) -> Variable:
         case {"type": "Real" | "Integer", "low": low, "high": high, "log": log, "step": step}:
             kind = Real if entry["type"] == "Real" else Integer
             return kind(low, high, log=log, step=step, when=when)
+        case {"type": "Fidelity", "low": low, "high": high, "whole": whole, "resumable": resumable}:
+            number = int if whole else float  # since some tools write 1.0 as 1
+            return Fidelity(number(low), number(high), resumable=resumable)
         case {"type": "Categorical", "choices": {"range": limits}}:
             return Categorical(range(*decode_value(limits)), ordered=True, when=when)
         case {"type": "Categorical", "choices": choices, "ordered": ordered}:

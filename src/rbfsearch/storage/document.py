@@ -69,7 +69,8 @@ class Digest:
             history.inside[self._rows :], history.points[self._rows :], strict=True
         ):
             facts = (told.values, told.constraints, told.state, told.step)
-            self._hash.update(point.tobytes() + as_key(facts).encode())
+            cost = b"" if told.cost is None else told.cost.hex().encode()
+            self._hash.update(point.tobytes() + as_key(facts).encode() + cost)
             self._rows += 1
         whole = self._hash.copy()
         whole.update(as_key(state).encode())
@@ -90,7 +91,8 @@ def assemble(run: RunParts, space: Any, evaluations: list[Json], status: Json) -
             "noisy": plan.noisy,
             "feasible": run.rule is not None,
             "strategy": encode_settings(run.settings),
-        },
+        }
+        | ({"cost_budget": plan.cost_budget} if plan.cost_budget else {}),
         "constraint_names": status["constraint_names"],
         "evaluations": evaluations,
     } | status
@@ -116,7 +118,7 @@ def encode_evaluations(evaluations: Iterable[Evaluation], encode: Convert) -> li
     """Return an entry for each evaluation."""
     entries = []
     for evaluation in evaluations:
-        entry = {
+        entry: Json = {
             "params": encode(evaluation.params),
             "values": [encode_float(value) for value in evaluation.values],
             "state": evaluation.state,
@@ -126,6 +128,8 @@ def encode_evaluations(evaluations: Iterable[Evaluation], encode: Convert) -> li
             entry["constraints"] = [encode_float(level) for level in evaluation.constraints]
         if evaluation.asked is not None:
             entry["asked"] = encode(evaluation.asked)
+        if evaluation.cost is not None:
+            entry["cost"] = evaluation.cost
         entries.append(entry)
     return entries
 
@@ -153,6 +157,7 @@ def encode_generator(rng: np.random.Generator) -> Json:
 def decode_options(options: Json) -> dict[str, Any]:
     """Return the optimizer's keyword arguments, but for its rule and its seed."""
     arguments = {name: options[name] for name in ("direction", "budget", "n_initial", "noisy")}
+    arguments["cost_budget"] = options.get("cost_budget")
     return arguments | {"strategy": _decode_settings(options["strategy"])}
 
 
@@ -226,6 +231,7 @@ def _decode_report(history: History, entry: Json, decode: Convert, had_rule: boo
         outside=entry["state"] == "outside",
         asked=history.space.accept(decode(entry["asked"]))[0] if "asked" in entry else None,
         allowed=not (had_rule and entry["state"] == "infeasible"),
+        cost=entry.get("cost"),
     )
 
 

@@ -11,7 +11,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from rbfsearch.space import Categorical, Variable
+from rbfsearch.space import Categorical, Fidelity, Variable
 from rbfsearch.space.choices import ChoiceAxis
 from rbfsearch.storage.codec import Forms, ParamsCodec
 from rbfsearch.storage.literals import Json, NotPlain, as_key, decode_value, encode_or_label
@@ -38,7 +38,7 @@ class EditedSpace:
         self.unedited = {name: self._unedit(variable) for name, variable in variables.items()}
 
     def _unedit(self, variable: Variable) -> Variable:
-        if not self._copies:
+        if not self._copies or isinstance(variable, Fidelity):
             return variable
         if isinstance(variable, Categorical) and not isinstance(variable.choices, range):
             variable = replace(variable, choices=_swap(variable.choices, self._copies))

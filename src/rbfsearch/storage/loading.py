@@ -23,7 +23,7 @@ from rbfsearch.storage.edits import EditedSpace, undo_edits
 from rbfsearch.storage.literals import Json, NotPlain
 from rbfsearch.storage.old_choices import merge_namesakes, reading_that_fits
 from rbfsearch.storage.parsing import read_document
-from rbfsearch.validation import read_count, read_flag, read_signs
+from rbfsearch.validation import read_cost_budget, read_count, read_flag, read_signs
 
 # Characters kept at each end of a long message.
 MAX_QUOTED = 400
@@ -117,6 +117,7 @@ class SavedRun:
             saved = document.decode_options(options)
             read_count("budget", saved["budget"], 1, optional=True)
             read_count("n_initial", saved["n_initial"], 0, optional=True)
+            read_cost_budget(saved["cost_budget"])
             read_flag("noisy", saved["noisy"])
             signs, had_rule = read_signs(saved["direction"]), options["feasible"]
         if had_rule and given.get("feasible") is None:

@@ -20,6 +20,7 @@ class Plan:
     budget: int | None = None
     n_initial: int | None = None
     noisy: bool = False
+    cost_budget: float | None = None
 
 
 class Strategy(ABC):

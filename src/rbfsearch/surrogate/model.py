@@ -93,6 +93,20 @@ class Surrogate(Generic[K_co]):
         mean, power = self.mean_and_power(features)
         return mean, np.sqrt(power[:, None] * self.signal_variance) + MIN_STD
 
+    def covariance(self, features: Floats, point: Floats) -> Floats:
+        """Return the posterior covariance with one point's features, shape (count, m).
+
+        It is half of what the two variances exceed that of the difference by.
+        """
+        kernel, degree = self.kernel, self.kernel.degree
+        inputs = kernel.transform(np.vstack([features, point]))
+        rows, tails = kernel.matrix(inputs, self.inputs), monomials(inputs, degree)
+        diagonal = kernel.diagonal(inputs)
+        apart = diagonal + diagonal[-1] - 2 * kernel.matrix(inputs, inputs[-1:])[:, 0]
+        powers = self.system.power(rows, tails, diagonal)
+        differences = self.system.power(rows - rows[-1], tails - tails[-1], apart)
+        return np.outer((powers + powers[-1] - differences)[:-1] / 2, self.signal_variance)
+
     def mean_and_gradient(self: Surrogate[RadialKernel], point: Floats) -> tuple[Floats, Floats]:
         """Return s at one point's features, shape (m,), and its gradients, shape (n, m)."""
         row, slopes = self.kernel.with_gradient(point, self.nodes)

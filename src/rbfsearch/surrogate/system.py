@@ -84,7 +84,7 @@ class Factorization:
         if not basis.size:
             return matrix.copy()
         shift = self._kq - basis @ (self._qkq + np.eye(len(self._qkq))) / 2
-        return matrix - np.concatenate([basis, shift], 1) @ np.concatenate([shift, basis], 1).T
+        return np.asarray(matrix - np.hstack([basis, shift]) @ np.hstack([shift, basis]).T)
 
     def solve(self, values: Floats) -> tuple[Floats, Floats]:
         """Return λ = W'W y and the tail's coefficients c, for values y of shape (k, m)."""

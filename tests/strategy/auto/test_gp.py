@@ -121,3 +121,14 @@ def test_a_fit_finds_the_variable_that_matters_and_the_size_of_the_noise(rng):
     assert 5 * kernel.lengths[1] < kernel.lengths[[0, 2]].min()
     variance = Surrogate(kernel, nodes, values).signal_variance[0] * kernel.ridge
     assert np.sqrt(variance) == pytest.approx(0.1, rel=0.25)
+
+
+def test_the_covariance_is_that_of_ordinary_kriging(rng):
+    kernel = GlobalKernel(MIXED, some_theta(rng))
+    nodes, points = draw(MIXED, rng, 20), draw(MIXED, rng, 6)
+    matrix = gram(kernel, nodes, nodes) + kernel.ridge * np.eye(20)
+    inverse = np.linalg.inv(np.block([[matrix, np.ones((20, 1))], [np.ones(20), 0]]))
+    rows = np.column_stack([gram(kernel, points, nodes), np.ones(6)])
+    model = Surrogate(kernel, nodes, rng.normal(size=(20, 1)))
+    expected = (gram(kernel, points, points) - rows @ inverse @ rows.T) * model.signal_variance
+    np.testing.assert_allclose(model.covariance(points, points[0])[:, 0], expected[0], atol=1e-6)

@@ -135,3 +135,12 @@ def test_a_bowl_in_six_variables_is_found_to_a_fraction_of_the_noise(rng, outlie
         params = optimizer.ask()
         optimizer.tell(params, truth(params) + rng.normal(0, 0.05) + outlier * (call % 3 == 2))
     assert truth(optimizer.best_params) < 0.3 * 0.05
+
+
+def test_replicates_keep_a_poor_model_from_recommending_a_plainly_worse_point(rng):
+    # No model follows this function, so it takes it all for noise, around a slope to the left.
+    optimizer = RBFOptimizer({"x": Real(0, 1)}, noisy=True)
+    truth = {x: x + rng.random() for x in rng.random(150)}
+    for x in [*truth, *list(truth)[:8]]:
+        optimizer.tell({"x": x}, truth[x] + rng.normal(0, 0.002))
+    assert truth[optimizer.best_params["x"]] < min(truth.values()) + 0.01

@@ -3,15 +3,21 @@
 from __future__ import annotations
 
 import math
-from bisect import insort
+from bisect import bisect
 
 import numpy as np
 from optuna.trial import FrozenTrial, TrialState
 
 from rbfsearch.adapters.optuna import private_api
+from rbfsearch.adapters.optuna.curves import LearningCurve
 from rbfsearch.optimizer import RBFOptimizer
 from rbfsearch.space import Params
 from rbfsearch.validation import SIGNS
+
+# A pruned trial is compared with at most this many complete ones, most of them good.
+_MOST_CURVES = 40
+# Of their final losses: the best that it is credited with.
+_BEST_QUANTILE = 0.25
 
 
 class TrialResults:
@@ -30,10 +36,9 @@ class TrialResults:
         self._sign = SIGNS[directions[0]]  # Only a study of one objective has reports.
         self._constraints_required = constraints_required
         self._any_pruned = False
-        # Sorted losses of complete trials: all the final ones, and for each step both those
-        # reported at it and the final ones of the same trials.
+        # The final losses of the complete trials that have reports, sorted, and their curves.
         self._finals: list[float] = []
-        self._steps: dict[int, tuple[list[float], list[float]]] = {}
+        self._curves: list[LearningCurve] = []
         self._missing_constraint: dict[str, float] = {}
 
     def observe(self, trial: FrozenTrial) -> bool:
@@ -59,13 +64,11 @@ class TrialResults:
         optimizer.tell(point, value, constraints=constraints or None)
 
     def _observe_loss(self, trial: FrozenTrial) -> None:
-        if math.isfinite(loss := self._sign * trial.values[0]):
-            insort(self._finals, loss)
-            for step, report in trial.intermediate_values.items():
-                if math.isfinite(report):
-                    reports, finals = self._steps.setdefault(step, ([], []))
-                    insort(reports, self._sign * report)
-                    insort(finals, loss)
+        curve = LearningCurve.of(trial, self._sign)
+        if curve and math.isfinite(loss := self._sign * trial.values[0]):
+            place = bisect(self._finals, loss)
+            self._finals.insert(place, loss)
+            self._curves.insert(place, curve)
 
     def _observe_constraints(self, trial: FrozenTrial) -> bool:
         """Decide what a missing constraint means, and return whether that has changed.
@@ -84,20 +87,21 @@ class TrialResults:
     def _estimate_final_loss(self, trial: FrozenTrial) -> float:
         """Estimate how a pruned trial would have ended, or return NaN if nothing says.
 
-        Its last report is ranked among the reports of complete trials at the same step, and it
-        gets the final loss of that rank. As the pruner gave up on it, it never gets better than
-        the median.
+        Its last report is ranked among those of complete trials at that step, and it gets the final
+        loss of that rank. As the pruner gave up on it, it never gets the best one. Until a trial
+        has completed, the report is all that there is to go by.
         """
         step = trial.last_step
-        if step is None or step not in self._steps:
+        if step is None or not (report := self._sign * trial.intermediate_values[step]) < math.inf:
             return math.nan
-        report = self._sign * trial.intermediate_values[step]
-        reports, finals = self._steps[step]
-        # A trial pruned despite the best report of all was stopped for some other reason.
-        if not reports[0] <= report < math.inf:
+        if not self._curves:
+            return math.nan if self.n_complete else report
+        chosen = np.unique(np.geomspace(1, len(self._curves), _MOST_CURVES).round().astype(int)) - 1
+        reports = np.sort([self._curves[index].at(step) for index in chosen])
+        finals = np.array(self._finals)[chosen]
+        rise, run = finals[-1] - finals[0], reports[-1] - reports[0]
+        if report < reports[0] - run:  # Far ahead of all, it was stopped for some other reason.
             return math.nan
         estimate = float(np.interp(report, reports, finals))
-        if report > reports[-1]:
-            rise, run = finals[-1] - finals[0], reports[-1] - reports[0]
-            estimate += (report - reports[-1]) * (rise / run if rise and run else 1.0)
-        return max(estimate, self._finals[len(self._finals) // 2])
+        estimate += max(report - reports[-1], 0) * (rise / run if rise and run else 1.0)
+        return float(max(estimate, np.quantile(finals, _BEST_QUANTILE)))

@@ -9,7 +9,16 @@ import numpy as np
 
 from rbfsearch.adapters.sklearn.notices import warn
 from rbfsearch.arrays import Floats
-from rbfsearch.space import Categorical, Integer, Params, Real, Space, Variable, as_variable
+from rbfsearch.space import (
+    Categorical,
+    Fidelity,
+    Integer,
+    Params,
+    Real,
+    Space,
+    Variable,
+    as_variable,
+)
 
 _BRANCH = "branch"
 
@@ -143,6 +152,8 @@ def _read_spaces(param_distributions: Any) -> list[Mapping[str, Any]]:
 
 def _read_variable(name: str, spec: Any) -> Variable:
     """Read a tuple as choices, as scikit-learn does, unless it names a scikit-optimize prior."""
+    if isinstance(spec, Fidelity):
+        raise ValueError(f"{name!r} is {spec!r}, which RBFSearchCV does not take; use race=True")
     if not isinstance(spec, tuple):
         return as_variable(name, spec)
     match spec:

@@ -20,7 +20,8 @@ One suggestion, with the module that holds each part::
             θ     <- a few L-BFGS-B steps on the log posterior, for each output      gp
         add pending and failed points as fantasy points                              acquisition
         a(x) <- EI(x) P(feasible) P(success); of the hypervolume, for a front        hypervolume
-        return the best point of a short population search on a(x)
+        return the best point of a short population search on a(x), per cost         costs
+        at the level that reveals most per cost, if there is a choice                fidelity
 
     local:                                                                           local_step
         fit a quadratic plus a remainder to the nearest neighbors of x*              local_model

@@ -6,7 +6,7 @@ order still guides a search (Ament et al. 2023).
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from scipy.special import erfcx, log_ndtr
@@ -59,6 +59,10 @@ class ExpectedImprovement:
         A factor on the standard deviation of the objectives.
     extremes : bool
         Whether, of several objectives, the ends of the front count far more than its middle.
+    target : float, optional
+        The warped value to improve on, if not that of the first leader.
+    per_cost : callable, optional
+        From log gains and their points, to the log gains per cost.
     """
 
     def __init__(
@@ -70,15 +74,22 @@ class ExpectedImprovement:
         exploration: float = 1.0,
         *,
         extremes: bool = False,
+        target: float | None = None,
+        per_cost: Callable[[Floats, Floats], Floats] | None = None,
     ) -> None:
         self.domain, self._nodes, history = domain, outputs.nodes, domain.history
-        self.pending = domain.space.embed(history.latest_pending(MAX_FANTASIES))
+        pending, self._per_cost = history.latest_pending(MAX_FANTASIES), per_cost
+        if domain.space.fidelity is not None:  # Settings under way at any level are not doubled.
+            pending[:, domain.space.fidelity] = 1
+        self.pending = domain.space.embed(pending)
         self.objectives = [models[name] for name in outputs.objectives]
         self.constraints, self.success = models.get(CONSTRAINTS), models.get(SUCCESS)
         self.log_gain: LogGain | None = None
         if self.constraints:
             self.constraints = self.constraints.with_fantasies(self.pending)
         feasible = leaders[history.complete[leaders]]
+        if target is not None:  # Results at any level show that the constraints can hold.
+            feasible = leaders[(history.constraints[leaders] <= 0).all(axis=1)]
         if not any(model.values.any() for model in self.objectives) or (
             self.constraints and not len(feasible)
         ):
@@ -89,8 +100,8 @@ class ExpectedImprovement:
         )
         fantasies = np.vstack([self.pending, outputs.failures])
         if len(self.objectives) == 1:
-            (target,) = values[outputs.rows == leaders[0], 0]
-            self._aim_below(target, fantasies, exploration)
+            (told,) = values[outputs.rows == leaders[0], 0]
+            self._aim_below(told if target is None else target, fantasies, exploration)
         else:
             eligible = np.isin(outputs.rows, feasible if len(feasible) else leaders)
             self._aim_at_front(values[eligible], outputs, fantasies, exploration, extremes=extremes)
@@ -136,6 +147,8 @@ class ExpectedImprovement:
         if self.log_gain:
             means, stds = zip(*(m.posterior(features) for m in self.objectives), strict=True)
             scores -= self.log_gain(np.hstack(means), np.hstack(stds))
+            if self._per_cost:
+                scores = -self._per_cost(-scores, points)
         if self.constraints:
             mean, std = self.constraints.posterior(features)
             scores -= log_ndtr(-mean / std).sum(axis=1)

@@ -1,11 +1,12 @@
 """Every tuned number of the default strategy, with its evidence.
 
-A verdict sums up the number's row in docs/benchmarks/factorial.md. "Like" means that no difference
-from that alternative was found overall, so the exact value matters little.
+Those of the local surrogates and the trust region came from a random search on COCO's unimodal
+functions and on wells, in 3 to 10 variables. docs/benchmarks/factorial.md compares many with an
+alternative; "like" means that it found no difference, so the exact value matters little.
 """
 
 # The schedule
-DESIGN_PER_VARIABLE = 0.45  # initial points, beyond two
+DESIGN_PER_VARIABLE = 0.45  # initial points, beyond two. Like 0.9
 WEIGHTS = {
     "global": 0.8,
     "regional": 1.0,
@@ -15,24 +16,24 @@ WEIGHTS = {
     "replicate": 0.4,
     "extreme": 1.0,
 }
-MATURITY = 10.0  # results per variable, from which the local step has its full weight
+MATURITY = 10.0  # results per variable, from which the local step has its full weight. Beats 1
 SHARE_FLOOR = 0.11  # added to a step's success rate
-FLOOR_MISSES = 5.0  # that halve the floor
+FLOOR_MISSES = 5.0  # that halve the floor. Like a fixed floor
 FORGETTING = 0.28  # of that rate, per result
-REWARD_EXPONENT = 0.3  # on a gain, as a share of the largest recent one
+REWARD_EXPONENT = 0.3  # on a gain, as a share of the largest recent one. Like 0
 LARGE_GAIN = 3e-3  # of the median gap
-PATIENCE = 1.3  # results without one, per n + 2, that end a branch; twice is a stall
+PATIENCE = 1.3  # results without one, per n + 2, that end a branch; twice is a stall. Like 2.6
 LAST_RADIUS = 0.015  # of a restart
 SAME_BASIN = 0.07  # a distance per variable
 
 # The global surrogates. A prior is the mean and the standard deviation of a logarithm.
-LENGTH_SCALE = 0.45  # the prior's, per √n
-CHOICE_STRETCH = 2.2  # on that, for unordered variables
+LENGTH_SCALE = 0.45  # the prior's, per √n. Like 0.68
+CHOICE_STRETCH = 2.2  # on that, for unordered variables. Like 1.2
 TREND_SIZES = (0.3, 0.45, 0.1, 0.7)  # the prior's τ
 TREND_STD = 1.4
-RELEVANCE = 0.6  # the power of 1 / l by which a variable's trend is scaled
+RELEVANCE = 0.6  # the power of 1 / l by which a variable's trend is scaled. Like 0
 DETAIL_PRIOR = (-5.8, 3.0)
-RIDGE_PRIOR = (-9.0, 3.0)
+RIDGE_PRIOR = (-9.0, 3.0)  # Like a mean of -6
 NOISY_RIDGE_PRIOR = (-3.0, 2.5)
 NODE_SPACING = 0.005  # in length scales
 CONTAMINATION = 0.1  # the least share of outliers that is believed
@@ -57,9 +58,9 @@ SURE = 3.0  # standard deviations of a promise, from which a failure counts in f
 GROWTH = 2.2  # on the length of a step that kept half its promise
 RETENTION = 0.9  # of the radius, after a shorter step that succeeded
 DOUBTFUL = 0.7  # standard deviations of a promise, below which the geometry is mended
-GEOMETRY_LENGTH = 0.25  # of the radius
+GEOMETRY_LENGTH = 0.25  # of the radius. Beats 0.6 on integers
 GEOMETRY_OPTIMISM = 4.0  # standard deviations, by which such steps are compared
-LEARNING_RATE = 0.27  # of the metric
+LEARNING_RATE = 0.27  # of the metric. Beats 0
 MIN_PENALTY = 0.5  # on a violation, per the objective's change over the same distance
 
 # The coarse region
@@ -70,8 +71,8 @@ COARSE_RISE = 2.0  # in standard deviations of the noise
 COARSE_WIDTH = 2.5  # the radius, per the distance of that rise
 
 # The acquisition function and its search
-EXPLORATION = 1.25  # on the standard deviation, in the global step
-REGION_RADII = (0.12, 0.5)  # of the regional box
+EXPLORATION = 1.12  # on the standard deviation, in the global step. COCO prefers 1, tuning more
+REGION_RADII = (0.12, 0.5)  # of the regional box. Beats half those on tuning
 OCTAVES = 4.3  # the range of step sizes
 FINAL_SHRINKAGE = 0.22  # of those, by the last generation
 WORST_GAP = 10.0  # in median gaps; worse values do not move the reference point
@@ -80,6 +81,19 @@ EXTREME_DOUBT = 8.0  # the largest factor on its standard deviations
 FRONT_RESOLUTION = 0.002  # of the front's extent
 PENDING_SPACING = 0.25  # from a pending point, as a share of the distance to a node,
 MIN_PENDING_SPACING = 2e-4  # and at least this. Needed so that workers do not twin
+
+# Cost and fidelity
+LEAST_COST_EXPONENT = 0.25  # at the end of the budget
+NO_GAIN = 1e-4  # an expected improvement, in median gaps, below which only the cost counts
+COST_SLOPE = 0.3  # of a local step's promise, which it gives up to cost e times less
+RUNG_RATIO = 3.5  # between adjacent levels
+# How far down the levels go: by this factor, or this share of their log range if that is further.
+# The very lowest save little more, and a first epoch often ranks settings no better than chance.
+LEAST_SAVING, LEVEL_RANGE = 12.0, 0.6
+BELOW_PER_TOP = 2.0  # what is spent at lower levels, per what is spent at the top
+RESULTS_BELOW_PER_VARIABLE = 6  # in a row, after which the top is due whatever they cost
+LEAST_LOG_WORTH = 3.0  # how far below its log move a level's log gain may fall
+LEAST_CORRELATION, CORRELATION_DOUBT = 0.5, 2.4  # the second per √(results at the top level)
 
 # Not tuned for the score: limits on the work of one suggestion.
 POPULATION, GENERATIONS, SURVIVORS = 60, 3, 4

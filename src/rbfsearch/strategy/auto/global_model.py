@@ -14,6 +14,7 @@ from rbfsearch.space import Space
 from rbfsearch.strategy.auto import constants as const
 from rbfsearch.strategy.auto.gp import GlobalKernel, Hyperparameters, Prior, fit_hyperparameters
 from rbfsearch.strategy.auto.outputs import OBJECTIVE, Outputs, Warp, likeliest_warp, warped
+from rbfsearch.strategy.auto.replicates import reconciled
 from rbfsearch.strategy.incumbent import leaders, rank
 from rbfsearch.surrogate.model import Surrogate
 from rbfsearch.surrogate.nodes import bounded, separated
@@ -66,7 +67,8 @@ class GlobalModel:
 
     def _refit(self) -> None:
         nodes, single = self._choose_nodes(), len(self.history.signs) == 1
-        self.fit.nodes, self.fit.contaminated = nodes.tolist(), self._use(nodes, screen=single)
+        screen = single and bool(self.history.at_top[nodes].all())  # A low level is no mishap.
+        self.fit.nodes, self.fit.contaminated = nodes.tolist(), self._use(nodes, screen=screen)
         warps = const.GLOBAL_WARPS if single else const.FRONT_WARPS
         for name in self.outputs.objectives:
             system, gaps = self.surrogate(name).system, self.outputs.data[name][1]
@@ -81,18 +83,20 @@ class GlobalModel:
     def _use(self, nodes: Indices, *, screen: bool) -> bool:
         """Set the outputs at some rows, and return whether screening found many outliers there."""
         self.outputs = Outputs(self.history, nodes)
-        if not screen:
-            return False
+        outliers = self._outliers() if screen else nodes[:0]
+        if contaminated := len(outliers) >= const.CONTAMINATION * len(nodes):
+            self.outputs = Outputs(self.history, nodes, np.isin(nodes, outliers))
+        if self.history.has_costs:
+            self.outputs.add_costs(self.history, nodes)
+        return contaminated
+
+    def _outliers(self) -> Indices:
         marked = find_outliers(self.surrogate(OBJECTIVE))
         if self.noisy:  # A fit to the outliers takes them for noise, so the prior has a say too.
             unfitted = GlobalKernel(self.space, self._prior.mean)
             other = find_outliers(Surrogate(unfitted, *self.outputs.data[OBJECTIVE]))
             marked = max(marked, other, key=np.sum)
-        outliers = self.outputs.rows[marked]
-        if len(outliers) < const.CONTAMINATION * len(nodes):
-            return False
-        self.outputs = Outputs(self.history, nodes, np.isin(nodes, outliers))
-        return True
+        return np.asarray(self.outputs.rows[marked])
 
     def _choose_nodes(self) -> Indices:
         history, rows = self.history, self.rows
@@ -137,8 +141,25 @@ class GlobalModel:
             columns.append(to_losses(means, model.values[:, 0], losses))
         return np.column_stack(columns)
 
+    def denoised(self, rows: Indices) -> Floats:
+        """Return the estimated losses at some rows that succeeded, shape (count, n_objectives)."""
+        points, losses = self.history.points[rows], self.history.losses[rows]
+        pairs = zip(self.estimates(points).T, losses.T, strict=True)
+        return np.column_stack([reconciled(estimates, points, told) for estimates, told in pairs])
+
+    def favorites(self, domain: Domain, rng: np.random.Generator) -> tuple[Floats, float]:
+        """Return the nodes moved into a domain, best first, and the best one's warped estimate.
+
+        They stand in for results where `fixed` or the top level leaves few or none.
+        """
+        history, rows = self.history, self.outputs.rows
+        feasible = (np.nan_to_num(history.constraints[rows], nan=1) <= 0).all(axis=1)
+        points = domain.repair(history.points[rows[feasible] if feasible.any() else rows], rng)
+        means = self.surrogate(OBJECTIVE).mean(self.space.embed(points))[:, 0]
+        return points[np.argsort(means, kind="stable")], float(means.min())
+
     def leaders(self, domain: Domain) -> Indices:
         """Return the nodes' rows that a step may build on, best first: under noise, by estimate."""
         rows = self.outputs.rows
-        estimates = self.estimates(self.history.points[rows]) if self.noisy else None
+        estimates = self.denoised(rows) if self.noisy else None
         return leaders(domain, rows, estimates)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,14 +13,36 @@ from rbfsearch.history import nondominated
 from rbfsearch.search.box import Box
 from rbfsearch.strategy.auto import constants as const
 from rbfsearch.strategy.auto.acquisition import ExpectedImprovement, step_sizes
+from rbfsearch.strategy.auto.costs import Costs
 from rbfsearch.strategy.auto.global_model import GlobalModel
+from rbfsearch.strategy.auto.outputs import COST
 from rbfsearch.strategy.auto.schedule import EXTREME, REGIONAL
 
 # A variable that is drawn anew overshoots its range by this share, so its bounds are tried too.
 OVERSHOOT = 0.1
 
 
-def global_step(model: GlobalModel, domain: Domain, rng: np.random.Generator, step: str) -> Floats:
+@dataclass(frozen=True)
+class Aim:
+    """What a step improves on, if not the best result, and what it has to pay.
+
+    Attributes
+    ----------
+    favorites : ndarray, optional
+        Points of the domain that the model rates highly, best first.
+    target : float, optional
+        The warped value to beat.
+    costs : Costs, optional
+    """
+
+    favorites: Floats | None = None
+    target: float | None = None
+    costs: Costs | None = None
+
+
+def global_step(
+    model: GlobalModel, domain: Domain, rng: np.random.Generator, step: str, aim: Aim
+) -> Floats:
     """Return candidates, best first, from the whole box or from a random one around the incumbent.
 
     With several objectives, any point of the front stands in for the incumbent.
@@ -29,7 +52,8 @@ def global_step(model: GlobalModel, domain: Domain, rng: np.random.Generator, st
     if len(history.signs) > 1 and history.complete[leaders[0]]:
         rows = leaders[history.complete[leaders]]
         rows = rows[nondominated(history.losses[rows])]
-    origins, box, width = history.points[rows], Box(domain, rng), 1.0
+    origins = history.points[rows] if aim.favorites is None else aim.favorites[:1]
+    box, width = Box(domain, rng), 1.0
     if step == REGIONAL:
         origins = origins[rng.integers(len(origins), size=1)]
         radius = float(np.exp(rng.uniform(*np.log(const.REGION_RADII))))
@@ -50,9 +74,18 @@ def global_step(model: GlobalModel, domain: Domain, rng: np.random.Generator, st
         exploration = const.EXPLORATION
     if step == EXTREME:  # Now and then, as if the model were far too sure of what it has not seen.
         exploration *= const.EXTREME_DOUBT ** rng.random()
-    surrogates = {name: model.surrogate(name) for name in model.outputs.data}
+    if aim.favorites is not None:
+        candidates = np.vstack([candidates, aim.favorites[: size // 2]])
+    surrogates = {name: model.surrogate(name) for name in model.outputs.data if name != COST}
     acquisition = ExpectedImprovement(
-        domain, model.outputs, surrogates, leaders, exploration, extremes=step == EXTREME
+        domain,
+        model.outputs,
+        surrogates,
+        leaders,
+        exploration,
+        extremes=step == EXTREME,
+        target=aim.target,
+        per_cost=aim.costs.per_cost if aim.costs else None,
     )
     return acquisition.optimize(candidates, breed)
 

@@ -78,6 +78,7 @@ class LocalModel:
             model = self._fit(OBJECTIVE, replace(kernel, ridge=ridges[len(ridges) // 2]))
             outliers[1:] |= np.isin(rows[1:], self.outputs.rows[find_outliers(model)])
             self.outputs = Outputs(history, rows, outliers, LINEAR_RANGE)
+        self._history = history
         models = [self._fit(OBJECTIVE, replace(kernel, ridge=ridge)) for ridge in ridges]
         model = min(models, key=lambda model: model.deviance()[0]) if models[1:] else models[0]
         told = model.values[:, 0]
@@ -94,6 +95,14 @@ class LocalModel:
     def surrogate(self, name: str) -> LocalSurrogate:
         """Return the surrogate of one output."""
         return self.objective if name == OBJECTIVE else self._fit(name, self.objective.kernel)
+
+    def cost_gradient(self) -> Floats | None:
+        """Return the gradient of the log cost by the ordered variables, if all nodes have one."""
+        costs = self._history.full_costs[self.outputs.rows]
+        if not self._history.has_costs or not (costs > 0).all():
+            return None
+        weights = self.objective.system.solve(np.log(costs / costs[0]).round(6)[:, None])[0]
+        return self.objective.kernel.derivatives(self.objective.inputs, weights[:, 0])[0]
 
     def structured(self, name: str) -> list[tuple[Indices, LocalSurrogate]]:
         """Split an output's columns by their likeliest kernel: the usual, linear or separable.
@@ -117,7 +126,7 @@ def _neighbors(
     history: History, row: int, metric: Metric, limit: int, spacing: float
 ) -> tuple[Indices, Floats, Floats]:
     """Return a row and its nearest neighbors, in order; its features; and their distances."""
-    pool = np.arange(len(history))
+    pool = np.flatnonzero(history.at_top)
     if len(pool) > const.MAX_NEIGHBOR_POOL:
         pool = bounded(rank(history, pool), const.MAX_NEIGHBOR_POOL)
     pool = np.append(row, pool[pool != row])

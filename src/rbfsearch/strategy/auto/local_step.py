@@ -55,6 +55,10 @@ def local_step(
 
     iteration = _Iteration(region, row, model, merit, moves)
     trial = iteration.descend() or iteration.mend_geometry()
+    if trial and len(iteration.pending):
+        apart = distances(domain.space.embed(trial.point[None]), iteration.pending)[0]
+        if apart < const.MIN_PENDING_SPACING:
+            return None  # So fine a search goes on one step at a time.
     if len(model.outputs.rows) > n + 2:
         region.learn(merit.hessian)
         if trial and not trial.confidence and merit.problem.length(merit.step) < ARRIVED:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -41,6 +41,11 @@ class Merit:
     def __init__(self, model: LocalModel, moves: Moves) -> None:
         self._pose(model.objective, model.unit, moves)
         self.step, self.multiplier = self.problem.solve()
+        if (dearer := model.cost_gradient()) is not None:
+            # Among steps that promise about as much, take a cheap one.
+            tilt = const.COST_SLOPE * self.problem.value(self.step) * dearer[moves.indices]
+            tilted = replace(self.problem, gradient=self.problem.gradient - tilt)
+            self.step, self.multiplier = tilted.solve()
 
     def _pose(self, objective: LocalSurrogate, unit: float, moves: Moves) -> None:
         self.objective, self.unit, self.level = objective, unit, float(objective.level[0])

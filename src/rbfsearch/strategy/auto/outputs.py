@@ -1,4 +1,4 @@
-"""What the surrogates model: warped objectives, constraints and success."""
+"""What the surrogates model: warped objectives, constraints, success and cost."""
 
 from __future__ import annotations
 
@@ -18,8 +18,10 @@ from rbfsearch.surrogate.transforms import (
     scale_constraints,
 )
 
-OBJECTIVE, CONSTRAINTS, SUCCESS = "objective 0", "constraints", "success"
+OBJECTIVE, CONSTRAINTS, SUCCESS, COST = "objective 0", "constraints", "success", "cost"
 Warp = tuple[float, float]  # The exponent p and the shift c.
+# A cost counts as at least this share of the median, since 0 has no logarithm.
+LEAST_COST = 1e-3
 
 
 class Outputs:
@@ -35,6 +37,8 @@ class Outputs:
         The features of those rows, and of the others.
     median_gap : float
         The unit of the first objective's gaps.
+    median_cost : float
+        That of the costs, once `add_costs` has found any.
     objectives : list of str
         The names of the objectives in `data`.
     data : dict
@@ -57,6 +61,7 @@ class Outputs:
         self.nodes, self.failures = features[succeeded], features[~succeeded]
         gaps, medians = zip(*map(relative_gaps, history.losses[self.rows].T), strict=True)
         self.median_gap: float = medians[0]
+        self.median_cost = 1.0
         self.data: dict[str, tuple[Floats, Floats]] = {
             f"objective {index}": (self.nodes, column[:, None]) for index, column in enumerate(gaps)
         }
@@ -69,6 +74,15 @@ class Outputs:
                 self.data[CONSTRAINTS] = self.nodes, scaled[:, self._varying]
         if len(self.failures):
             self.data[SUCCESS] = features, succeeded[:, None].astype(float)
+
+    def add_costs(self, history: History, rows: Indices) -> None:
+        """Add the output `COST`: the logarithms of the costs at some rows, less their median's."""
+        rows = rows[~np.isnan(history.full_costs[rows])]
+        if (costs := history.full_costs[rows]).any():
+            self.median_cost = float(np.median(costs[costs > 0]))
+            # Rounded, so that the unit of cost leaves no trace in the last digits.
+            logs = np.log(np.maximum(costs / self.median_cost, LEAST_COST)).round(6)
+            self.data[COST] = history.space.embed(history.points[rows]), logs[:, None]
 
     def per_told_constraint(self, prices: Floats) -> Floats:
         """Turn prices per unit of each column of `CONSTRAINTS` into those of the told ones."""

@@ -104,7 +104,13 @@ class Restarts:
         points = domain.sample(DRAWS, rng)
         # Away from the walls, where the farthest points would otherwise be.
         points = domain.repair(np.where(domain.space.unordered, points, 0.1 + 0.8 * points), rng)
-        room = distances(domain.space.embed(points), domain.space.embed(history.points[ranked]))
+        squared = squared_distances(
+            domain.space.embed(points), domain.space.embed(history.points[ranked])
+        )
+        room = squared.min(axis=1)
+        if history.has_costs:  # A start costs about what the result nearest to it did.
+            costs = history.charges()[ranked[squared.argmin(axis=1)]]
+            room = room / (costs / (costs.max() or 1) + 1e-3).round(6)
         return domain.first(points[np.argsort(-room)], RESTART)
 
     def _next_start(self, history: History, ranked: Indices, fit: GlobalFit) -> int | None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Annotated
 
 import numpy as np
@@ -14,9 +14,12 @@ from rbfsearch.domain import Domain
 from rbfsearch.history import History, Proposal
 from rbfsearch.strategy.auto import constants as const
 from rbfsearch.strategy.auto.coarse_step import coarse_step
+from rbfsearch.strategy.auto.costs import Costs
+from rbfsearch.strategy.auto.fidelity import by_level, is_top_due, lower_levels_guide, rungs
 from rbfsearch.strategy.auto.global_model import GlobalFit, GlobalModel
-from rbfsearch.strategy.auto.global_step import global_step, replicate_step
+from rbfsearch.strategy.auto.global_step import Aim, global_step, replicate_step
 from rbfsearch.strategy.auto.local_step import local_step
+from rbfsearch.strategy.auto.outputs import OBJECTIVE
 from rbfsearch.strategy.auto.restarts import Restarts
 from rbfsearch.strategy.auto.schedule import (
     COARSE,
@@ -46,13 +49,15 @@ class AutoState:
     coarse: Annotated[TrustRegion, "coarse region"] = field(
         default_factory=lambda: TrustRegion(const.COARSE_RADIUS)
     )
+    guided: Annotated[bool, "whether lower levels are used"] = True
+    judged: Annotated[int, "results at the top level when that was decided"] = 0
     restarts: Annotated[Restarts, "restarts"] = field(default_factory=Restarts)
 
 
 class AutoStrategy(Strategy):
     """The strategy behind ``strategy="auto"``."""
 
-    revision = 5
+    revision = 6
     state: AutoState
 
     def __init__(self, history: History, plan: Plan) -> None:
@@ -60,7 +65,13 @@ class AutoStrategy(Strategy):
         self.state, space = AutoState(), self.space
         self._patience = const.PATIENCE * (int((space.sizes > 1).sum()) + 2)
         self._steps = [GLOBAL, REGIONAL]
-        sizes = space.sizes[space.ordinal[space.ordered_features]]
+        sizes = space.sizes[
+            [c for c in space.ordinal[space.ordered_features] if c != space.fidelity]
+        ]
+        if len(history.signs) > 1 and space.fidelity is not None:
+            raise ValueError(
+                "a Fidelity needs a single objective; fix its level, or drop the others"
+            )
         if len(history.signs) > 1:
             self._steps += [EXTREME]
         elif 0 < len(sizes) <= const.MAX_LOCAL_VARIABLES:
@@ -74,7 +85,8 @@ class AutoStrategy(Strategy):
         if missing := self._design_shortfall(rows, self.plan.n_initial, domain):
             # Among levels and choices, the middle ones are no better a guess than any others.
             continuous = not np.isfinite(self.space.sizes[domain.free]).any()
-            return self.state.design.propose(domain, rng, missing, center=continuous)
+            cheapest = self._at_level(domain, top=not self._may_stay_low())
+            return self.state.design.propose(cheapest, rng, missing, center=continuous)
         weights = self._weights(domain)
         while weights:
             step = self.state.schedule.next_step(weights)
@@ -84,13 +96,29 @@ class AutoStrategy(Strategy):
             del weights[step]
         return None
 
+    def _at_level(self, domain: Domain, *, top: bool) -> Domain:
+        """Return a domain at the top or the lowest level in use, if its level is free."""
+        column = self.space.fidelity
+        if column is None:
+            return domain
+        level = self.space.axes[column].snap(rungs(self.space))[-1 if top else 0]
+        return domain.confined(column, float(level)) or domain
+
+    def _may_stay_low(self) -> bool:
+        """Whether a design may stay at the lowest level: not for ever, should that say nothing."""
+        longest = const.RESULTS_BELOW_PER_VARIABLE * self.space.dimension
+        return len(self.history) < min(longest, (self.plan.budget or np.inf) / 3) / 2
+
     def _weights(self, domain: Domain) -> dict[str, float]:
         """Return the steps that may be taken now, with their weights."""
         history = self.history
         weights = {step: const.WEIGHTS[step] for step in self._steps}
+        count = int(history.at_top.sum())
+        if count < len(history) and count < 2 * self.space.dimension:
+            return {step: weights[step] for step in (GLOBAL, REGIONAL)}
         if LOCAL in weights and not history.constraints.size:
             # While results are few, each tells more from farther away.
-            weights[LOCAL] *= min(len(history) / (domain.free.sum() + 1) / const.MATURITY, 1) ** 1.3
+            weights[LOCAL] *= min(count / (domain.free.sum() + 1) / const.MATURITY, 1) ** 1.3
         if self.plan.noisy and COARSE in weights:
             weights[COARSE] = const.WEIGHTS[LOCAL]
         if self._is_stalled():
@@ -100,6 +128,9 @@ class AutoStrategy(Strategy):
     def _take(self, step: str, domain: Domain, rng: np.random.Generator) -> Proposal | None:
         """Return the point of one step, or None if it has none to offer."""
         state = self.state
+        if step in (GLOBAL, REGIONAL, EXTREME):
+            return self._global_step(step, domain, rng)
+        domain = self._at_level(domain, top=True)
         if step == LOCAL:
             state.local.follow(self.history, int(self._leaders(domain)[0]))
             return local_step(state.local, state.fit, domain, rng, LOCAL)
@@ -108,16 +139,43 @@ class AutoStrategy(Strategy):
         if step == COARSE:
             best = int(self._leaders(domain)[0])
             return domain.first(coarse_step(state.coarse, best, state.fit, domain, rng), step)
-        if step == REPLICATE:
-            return domain.first(replicate_step(self._model(), domain, rng), step)
-        return domain.first(global_step(self._model(), domain, rng, step), step)
+        return domain.first(replicate_step(self._model(), domain, rng), step)
+
+    def _global_step(self, step: str, domain: Domain, rng: np.random.Generator) -> Proposal | None:
+        """Choose settings for their promise at the top level, and then the level."""
+        history, model, top = self.history, self._model(), self._at_level(domain, top=True)
+        aim = self._aim(model, top, rng)
+        if np.array_equal(top.free, domain.free):  # There is no level to choose.
+            return domain.first(global_step(model, domain, rng, step, aim), step)
+        if aim.favorites is None or aim.target is None or aim.costs is None:
+            return top.first(global_step(model, top, rng, step, aim), step)
+        if is_top_due(history, self.plan, aim.costs, aim.favorites[0]):
+            # Now it is the best result that is to be beaten, and not the best hope.
+            values = model.surrogate(OBJECTIVE).values[:, 0]
+            told = values[history.complete[model.outputs.rows]]
+            target = float(told.min() if len(told) else np.median(values))
+            points = global_step(model, top, rng, REGIONAL, replace(aim, target=target))
+            return top.first(points, step)
+        for point in global_step(model, top, rng, step, aim):
+            if proposal := domain.first(by_level(model, aim.costs, point, aim.target), step):
+                return proposal
+        return None
+
+    def _aim(self, model: GlobalModel, domain: Domain, rng: np.random.Generator) -> Aim:
+        history, rows = self.history, model.outputs.rows
+        leveled = not history.at_top[rows].all()
+        costs = Costs(model, self.plan.cost_budget) if leveled or history.has_costs else None
+        unseen = len(history.signs) == 1 and not domain.matches(history.points[rows]).any()
+        return Aim(*model.favorites(domain, rng), costs) if leveled or unseen else Aim(costs=costs)
 
     def _restart(self, domain: Domain, rng: np.random.Generator) -> Proposal | None:
         restarts, ranked = self.state.restarts, self._leaders(domain)
         if branch := restarts.confine(domain, ranked, self._patience, rng):
             restarts.progress.median_gap = self.state.schedule.median_gap
             step = restarts.progress.next_step({s: const.WEIGHTS[s] for s in (GLOBAL, REGIONAL)})
-            if proposal := branch.first(global_step(self._model(), branch, rng, step), RESTART):
+            model = self._model()
+            points = global_step(model, branch, rng, step, self._aim(model, branch, rng))
+            if proposal := branch.first(points, RESTART):
                 return proposal
             restarts.branch = None
         if LOCAL in self._steps:
@@ -132,11 +190,24 @@ class AutoStrategy(Strategy):
         except np.linalg.LinAlgError:
             self.state.local.matrix = self.state.coarse.matrix = self.state.restarts.region = None
 
-    def _model(self) -> GlobalModel:
-        state, rows = self.state, np.arange(len(self.history))
-        model = GlobalModel(self.history, rows, state.fit, noisy=self.plan.noisy)
-        state.fit, state.schedule.median_gap = model.fit, model.outputs.median_gap
+    def _model(self, *, keep: bool = True) -> GlobalModel:
+        """Return the global model, and `keep` whatever it has newly fitted."""
+        state = self.state
+        model = GlobalModel(self.history, self._rows(), state.fit, noisy=self.plan.noisy)
+        if keep:
+            state.fit, state.schedule.median_gap = model.fit, model.outputs.median_gap
         return model
+
+    def _rows(self) -> Indices:
+        """Return the rows to model: all, unless the lower levels are no guide."""
+        return np.flatnonzero(self.history.at_top | self.state.guided)
+
+    def _judge_levels(self) -> None:
+        state, count = self.state, int(self.history.at_top.sum())
+        if count >= const.REFIT_GROWTH * state.judged and count:
+            guided, state.judged = lower_levels_guide(self.history), count
+            if guided != state.guided:
+                state.guided, state.fit = guided, replace(state.fit, size=0)
 
     def _leaders(self, domain: Domain) -> Indices:
         if self.plan.noisy:
@@ -147,10 +218,12 @@ class AutoStrategy(Strategy):
         """Take note of the results that came in since the last call."""
         history, state = self.history, self.state
         new, state.seen = range(state.seen, len(history)), len(history)
+        if new and self.space.fidelity is not None:
+            self._judge_levels()
         if len(history.signs) > 1 or self.plan.noisy:
             return  # A gain in one told value then says little.
-        for row in new:
-            step, feasible = history.inside[row].step, history.inside[row].state == "complete"
+        for row in (new.start + np.flatnonzero(history.at_top[new.start :])).tolist():
+            step, feasible = history.inside[row].step, history.is_complete(row)
             loss = float(history.losses[row, 0]) if feasible else np.inf
             if step == LOCAL:
                 state.local.observe(history, row)
@@ -182,7 +255,7 @@ class AutoStrategy(Strategy):
         if size is None:
             size = int(const.DESIGN_PER_VARIABLE * domain.free.sum()) + 2
             size = min(max(size, 3), const.MAX_DESIGN)
-        if missing := shortfall(domain, rows, size):
+        if missing := shortfall(self._at_level(domain, top=False), rows, size):
             return missing
         if is_swamped(history) or not _has_contrast(history, rows):
             # Designs that double: many small maximin ones would all hug the walls.
@@ -190,15 +263,14 @@ class AutoStrategy(Strategy):
         return 0
 
     def predict(self, points: Floats) -> Floats:
-        rows, fit = np.arange(len(self.history)), self.state.fit
-        return GlobalModel(self.history, rows, fit, noisy=self.plan.noisy).estimates(points)
+        return self._model(keep=False).estimates(points)
 
     def best(self) -> tuple[int, float] | None:
         told = super().best()
         if told is None or not self.plan.noisy or not np.isfinite(told[1]):
             return told
         rows = np.flatnonzero(self.history.complete)
-        estimates = self.predict(self.history.points[rows])[:, 0]
+        estimates = self._model(keep=False).denoised(rows)[:, 0]
         return int(rows[np.argmin(estimates)]), float(estimates.min())
 
 

@@ -74,6 +74,8 @@ class PaperStrategy(Strategy):
         self.kernels = candidate_kernels(settings.kernel, settings.shape)
         if len(history.signs) > 1 or plan.noisy:
             raise self._refusal("several objectives" if len(history.signs) > 1 else "noisy=True")
+        if self.space.fidelity is not None or plan.cost_budget:
+            raise self._refusal("cost_budget" if plan.cost_budget else "a Fidelity")
 
     def _refusal(self, feature: str) -> ValueError:
         name = type(self.settings).__name__

@@ -1,0 +1,101 @@
+"""At which level of a `Fidelity` to evaluate, and whether its lower levels are any guide.
+
+The level is one more input of the global surrogates. Settings are chosen for what they promise at
+the top level, and the level then for what it would reveal of that per cost, as in BOCA (Kandasamy
+et al. 2017).
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.stats import rankdata
+
+from rbfsearch.arrays import Floats
+from rbfsearch.history import History
+from rbfsearch.space import Space
+from rbfsearch.strategy.auto import constants as const
+from rbfsearch.strategy.auto.acquisition import log_improvement
+from rbfsearch.strategy.auto.costs import Costs
+from rbfsearch.strategy.auto.global_model import GlobalModel
+from rbfsearch.strategy.auto.gp import GlobalKernel, Prior
+from rbfsearch.strategy.auto.outputs import OBJECTIVE
+from rbfsearch.strategy.base import Plan
+from rbfsearch.surrogate.model import MIN_STD, Surrogate
+from rbfsearch.surrogate.nodes import evenly
+
+# Fewer results at the top level than this say nothing of a correlation.
+FEWEST_TO_JUDGE = 4
+
+
+def rungs(space: Space) -> Floats:
+    """Return the coordinates of the levels that are used, evenly spaced on a log scale."""
+    span = -np.log(space.lowest_share)
+    used = min(span, max(np.log(const.LEAST_SAVING), const.LEVEL_RANGE * span))
+    return np.linspace(1 - used / span, 1, 1 + max(round(used / np.log(const.RUNG_RATIO)), 1))
+
+
+def by_level(model: GlobalModel, costs: Costs, point: Floats, target: float) -> Floats:
+    """Return a point at each level, that of the most knowledge per cost first.
+
+    A result at some level moves the mean at the top by a normal amount, whose standard deviation is
+    |cov| / σ. What that is worth is the expected improvement of such a move across the target.
+    """
+    space, surrogate, levels = model.space, model.surrogate(OBJECTIVE), rungs(model.space)
+    points = np.tile(point, (len(levels), 1))
+    points[:, space.fidelity] = levels
+    features = space.embed(points := space.snap(points))
+    mean, std = (part[:, 0] for part in surrogate.posterior(features))
+    noise = surrogate.kernel.ridge * surrogate.signal_variance[0]
+    moves = np.abs(surrogate.covariance(features, features[-1])[:, 0]) / np.sqrt(std**2 + noise)
+    gains = log_improvement(0.0, np.full(len(levels), abs(mean[-1] - target)), moves + MIN_STD)
+    # Far from the target the gain would favor the top without limit, yet there a glance will do.
+    gains = np.maximum(gains, np.log(moves + MIN_STD) - const.LEAST_LOG_WORTH)
+    worth = gains - np.log(costs(points))
+    if space.resumable:  # A level below the one that these settings reached is known.
+        worth[points[:, space.fidelity] < model.history.level_reached(point)] = -np.inf
+    return points[np.argsort(-worth, kind="stable")]
+
+
+def is_top_due(history: History, plan: Plan, costs: Costs, favorite: Floats) -> bool:
+    """Whether the top level has had too little, or the budget leaves no time for anything else.
+
+    `favorite` is the point that it would likely be spent on.
+    """
+    price, at_top = float(costs(favorite[None])[0]), history.at_top
+    pending = int((history.latest_pending(history.n_pending)[:, history.space.fidelity] == 1).sum())
+    charges = history.charges() / costs.unit
+    above = charges[at_top].sum() + (pending + 0.5) * price
+    since = len(history) - 1 - np.append(-1, np.flatnonzero(at_top))[-1]
+    count, left = plan.budget or np.inf, (plan.budget or np.inf) - len(history) - history.n_pending
+    longest = min(const.RESULTS_BELOW_PER_VARIABLE * history.space.dimension, count / 5)
+    return bool(
+        round(charges[~at_top].sum() / above, 6) > const.BELOW_PER_TOP
+        or (since > longest and not pending)
+        or costs.left < 2 * price
+        or 0 < left <= 2
+    )
+
+
+def lower_levels_guide(history: History) -> bool:
+    """Whether a surrogate of the lower levels alone ranks the results at the top well enough.
+
+    The least rank correlation that passes rises with their number, since good settings are hard
+    to tell apart and a few of them prove little.
+    """
+    space, known = history.space, np.isfinite(history.losses[:, 0])
+    top, low = (np.flatnonzero(known & mask) for mask in (history.at_top, ~history.at_top))
+    if len(top) < FEWEST_TO_JUDGE or len(low) < 2 or not np.ptp(history.losses[top, 0]):
+        return True
+    top, low = top[evenly(len(top), const.MAX_NODES)], low[evenly(len(low), const.MAX_NODES)]
+    # Ranks within each level, so that neither its offset nor its scale plays a part.
+    levels, ranks = history.points[low, space.fidelity].round(1), np.zeros((len(low), 1))
+    for level in np.unique(levels):
+        losses = history.losses[low[levels == level], 0]
+        ranks[levels == level, 0] = (rankdata(losses) - 0.5) / len(losses)
+    kernel = GlobalKernel(space, Prior(space, noisy=True).mean)
+    points = history.points[np.append(low, top)]
+    points[:, space.fidelity] = 1
+    nodes, probes = np.split(space.embed(points), [len(low)])
+    foreseen = Surrogate(kernel, nodes, ranks).mean(probes)[:, 0].round(9)
+    correlation = np.corrcoef(rankdata(foreseen), rankdata(history.losses[top, 0]))[0, 1]
+    return bool(correlation > const.LEAST_CORRELATION - const.CORRELATION_DOUBT / len(top) ** 0.5)

@@ -1,0 +1,97 @@
+"""RBFPruner, and what the sampler learns from pruned trials, in real studies."""
+
+import math
+
+import numpy as np
+import optuna
+import pytest
+from optuna.trial import TrialState
+
+from rbfsearch import RBFPruner, RBFSampler
+
+OPTIMUM = (0.3, 0.65, 0.2, 0.8)
+
+
+def bowl(trial):
+    return sum((trial.suggest_float(f"x{i}", 0, 1) - c) ** 2 for i, c in enumerate(OPTIMUM))
+
+
+def follow(trial, curve, steps, sign=1):
+    for step in steps:
+        trial.report(sign * curve(step), step)
+        if trial.should_prune():
+            raise optuna.TrialPruned
+    return sign * curve(steps[-1])
+
+
+def run(objective, count, sampler=None, pruner=None, **options):
+    sampler, pruner = sampler or RBFSampler(seed=0), pruner or RBFPruner()
+    study = optuna.create_study(sampler=sampler, pruner=pruner, **options)
+    study.optimize(objective, n_trials=count)
+    return study
+
+
+def reports(study):
+    return sum(len(trial.intermediate_values) for trial in study.trials)
+
+
+@pytest.mark.parametrize(("direction", "sign"), [("minimize", 1), ("maximize", -1)])
+def test_slow_starters_are_let_through_for_fewer_epochs(direction, sign):
+    def objective(trial):
+        rate = trial.suggest_float("rate", 0.001, 1, log=True)
+        return follow(trial, lambda epoch: rate + math.exp(-20 * rate * epoch), range(1, 51), sign)
+
+    study = run(objective, 40, direction=direction)
+    assert sign * study.best_value < 1.1 * (1 + math.log(1000)) / 1000
+    assert reports(study) < 0.9 * 40 * 50
+
+
+def test_nothing_is_pruned_while_curves_tie():
+    def objective(trial):
+        loss = bowl(trial) / 4
+        return follow(trial, lambda epoch: 1.0 if epoch <= 15 else loss, range(1, 31))
+
+    study = run(objective, 20, optuna.samplers.RandomSampler(0))
+    last_steps = [trial.last_step for trial in study.get_trials(states=[TrialState.PRUNED])]
+    assert len(last_steps) > 8
+    assert min(last_steps) > 15
+
+
+def test_uneven_repeated_and_missing_reports_in_a_database(tmp_path):
+    rng = np.random.default_rng(0)
+
+    def objective(trial):
+        loss, steps = bowl(trial), np.sort(rng.integers(1, 10**6, 8)).tolist()
+        return follow(trial, lambda step: math.nan if step == steps[2] else loss, [*steps, 10**6])
+
+    storage = f"sqlite:///{tmp_path}/study.db"
+    study = run(objective, 15, optuna.samplers.RandomSampler(0), storage=storage)
+    losses = [next(iter(trial.intermediate_values.values())) for trial in study.trials]
+    records = [loss == min(losses[: i + 1]) for i, loss in enumerate(losses)]
+    assert [trial.state == TrialState.COMPLETE for trial in study.trials] == records
+
+
+def test_a_diverged_trial_is_stopped_but_not_before_one_has_completed():
+    study = run(lambda t: follow(t, lambda _: bowl(t) if t.number == 1 else math.nan, range(9)), 3)
+    assert [len(trial.intermediate_values) for trial in study.trials] == [9, 9, 1]
+
+
+def test_reports_lead_the_search_under_a_threshold_before_any_trial_completes():
+    pruner = optuna.pruners.ThresholdPruner(upper=0.03)
+    study = run(lambda trial: follow(trial, lambda _: bowl(trial), [0, 1]), 50, pruner=pruner)
+    assert study.best_value < 0.01
+
+
+def test_on_flat_curves_the_steps_change_no_suggestion():
+    def suggested(steps_of):
+        def objective(trial):
+            loss = bowl(trial)
+            for step in steps_of(trial.number):
+                trial.report(loss, step)
+            if trial.number % 3:
+                raise optuna.TrialPruned
+            return loss
+
+        return [trial.params for trial in run(objective, 20).trials]
+
+    assert suggested(lambda _: [10, 20]) == suggested(lambda n: [11 + 7 * n, 500 + n])
