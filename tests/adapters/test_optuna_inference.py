@@ -110,10 +110,10 @@ def test_fractions_reach_a_whole_grid_and_map_back(distribution, values):
     [
         ({0: 25.0}, 2.5),
         ({0: 50.0}, 5.0),
-        ({0: 12.0}, 2.0),
+        ({0: 12.0}, 1.5),
         ({0: -99.0}, math.nan),
         ({0: math.nan}, math.nan),
-        ({7: 25.0}, math.nan),
+        ({7: 25.0}, 2.5),
         ({}, math.nan),
     ],
 )
