@@ -85,6 +85,7 @@ MIN_PENDING_SPACING = 2e-4  # and at least this. Needed so that workers do not t
 # Cost and fidelity
 LEAST_COST_EXPONENT = 0.25  # at the end of the budget
 NO_GAIN = 1e-4  # an expected improvement, in median gaps, below which only the cost counts
+COST_CAUTION = 1.0  # standard deviations that are added to an estimate of the log cost
 COST_SLOPE = 0.3  # of a local step's promise, which it gives up to cost e times less
 RUNG_RATIO = 3.5  # between adjacent levels
 # How far down the levels go: by this factor, or this share of their log range if that is further.

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from rbfsearch.arrays import Floats
+from rbfsearch.history import History
 from rbfsearch.strategy.auto import constants as const
 from rbfsearch.strategy.auto.global_model import GlobalModel
 from rbfsearch.strategy.auto.outputs import COST
@@ -13,6 +14,18 @@ from rbfsearch.strategy.auto.outputs import COST
 LEAST_SHARE = 0.05
 # In log gain: what a point forfeits if the rest of the budget will not see it finished.
 TOO_DEAR = 3.0
+# The results that a step's price is read from, and how far that may change its share.
+RECENT, PRICE_RANGE = 30, (0.25, 4.0)
+
+
+def step_prices(history: History) -> dict[str, float]:
+    """Return what each step's latest results have cost, per those of all, within limits."""
+    charges = history.charges()[-RECENT:]
+    steps = np.array([result.step for result in history.inside[-RECENT:]])
+    if not charges.any():
+        return {}
+    prices = {step: charges[steps == step][-3:].mean() / charges.mean() for step in set(steps)}
+    return {str(step): float(price.clip(*PRICE_RANGE).round(6)) for step, price in prices.items()}
 
 
 class Costs:
@@ -48,7 +61,8 @@ class Costs:
             costs = self.space.level_shares(points)
         else:
             told = self._surrogate.values
-            logs = self._surrogate.mean(self.space.embed(points))[:, 0]
+            mean, std = self._surrogate.posterior(self.space.embed(points))
+            logs = (mean + const.COST_CAUTION * std)[:, 0]
             costs = np.exp(logs.clip(told.min() - 1, None))
             if self.space.fidelity is not None and not self.history.at_top.any():
                 # Higher levels have not been seen, and are taken to cost in proportion.

@@ -7,18 +7,23 @@ et al. 2017).
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.stats import rankdata
 
 from rbfsearch.arrays import Floats
-from rbfsearch.history import History
+from rbfsearch.domain import Domain
+from rbfsearch.history import History, Proposal
 from rbfsearch.space import Space
 from rbfsearch.strategy.auto import constants as const
 from rbfsearch.strategy.auto.acquisition import log_improvement
 from rbfsearch.strategy.auto.costs import Costs
 from rbfsearch.strategy.auto.global_model import GlobalModel
+from rbfsearch.strategy.auto.global_step import Aim, global_step
 from rbfsearch.strategy.auto.gp import GlobalKernel, Prior
 from rbfsearch.strategy.auto.outputs import OBJECTIVE
+from rbfsearch.strategy.auto.schedule import REGIONAL
 from rbfsearch.strategy.base import Plan
 from rbfsearch.surrogate.model import MIN_STD, Surrogate
 from rbfsearch.surrogate.nodes import evenly
@@ -34,7 +39,45 @@ def rungs(space: Space) -> Floats:
     return np.linspace(1 - used / span, 1, 1 + max(round(used / np.log(const.RUNG_RATIO)), 1))
 
 
-def by_level(model: GlobalModel, costs: Costs, point: Floats, target: float) -> Floats:
+def at_level(domain: Domain, *, top: bool) -> Domain:
+    """Return a domain at the top or the lowest level in use, if its level is free."""
+    column = domain.space.fidelity
+    if column is None:
+        return domain
+    level = domain.space.axes[column].snap(rungs(domain.space))[-1 if top else 0]
+    return domain.confined(column, float(level)) or domain
+
+
+def for_design(domain: Domain, plan: Plan) -> Domain:
+    """Return the domain of a design: the lowest level, but not for ever, as that may be flat."""
+    longest = const.RESULTS_BELOW_PER_VARIABLE * domain.space.dimension
+    return at_level(
+        domain, top=2 * len(domain.history) >= min(longest, (plan.budget or np.inf) / 3)
+    )
+
+
+def at_best_level(
+    model: GlobalModel, domain: Domain, rng: np.random.Generator, step: str, plan: Plan
+) -> Proposal | None:
+    """Take a global step at the top level, and then choose its level, if there is a choice."""
+    history, top = model.history, at_level(domain, top=True)
+    aim = Aim.of(model, top, rng, plan.cost_budget)
+    is_fixed = np.array_equal(top.free, domain.free)
+    if is_fixed or aim.favorites is None or aim.target is None or aim.costs is None:
+        return top.first(global_step(model, top, rng, step, aim), step)
+    if _is_top_due(history, plan, aim.costs, aim.favorites[0]):
+        # Now it is the best result that is to be beaten, and not the best hope.
+        values = model.surrogate(OBJECTIVE).values[:, 0]
+        told = values[history.complete[model.outputs.rows]]
+        target = float(told.min() if len(told) else np.median(values))
+        return top.first(global_step(model, top, rng, REGIONAL, replace(aim, target=target)), step)
+    for point in global_step(model, top, rng, step, aim):
+        if proposal := domain.first(_by_level(model, aim.costs, point, aim.target), step):
+            return proposal
+    return None
+
+
+def _by_level(model: GlobalModel, costs: Costs, point: Floats, target: float) -> Floats:
     """Return a point at each level, that of the most knowledge per cost first.
 
     A result at some level moves the mean at the top by a normal amount, whose standard deviation is
@@ -56,7 +99,7 @@ def by_level(model: GlobalModel, costs: Costs, point: Floats, target: float) -> 
     return points[np.argsort(-worth, kind="stable")]
 
 
-def is_top_due(history: History, plan: Plan, costs: Costs, favorite: Floats) -> bool:
+def _is_top_due(history: History, plan: Plan, costs: Costs, favorite: Floats) -> bool:
     """Whether the top level has had too little, or the budget leaves no time for anything else.
 
     `favorite` is the point that it would likely be spent on.

@@ -39,6 +39,17 @@ class Aim:
     target: float | None = None
     costs: Costs | None = None
 
+    @classmethod
+    def of(
+        cls, model: GlobalModel, domain: Domain, rng: np.random.Generator, cost_budget: float | None
+    ) -> Aim:
+        """Aim at the model's favorites if nodes are at lower levels, or none is in the domain."""
+        history, rows = model.history, model.outputs.rows
+        leveled = not history.at_top[rows].all()
+        costs = Costs(model, cost_budget) if leveled or history.has_costs else None
+        unseen = len(history.signs) == 1 and not domain.matches(history.points[rows]).any()
+        return cls(*model.favorites(domain, rng), costs) if leveled or unseen else cls(costs=costs)
+
 
 def global_step(
     model: GlobalModel, domain: Domain, rng: np.random.Generator, step: str, aim: Aim

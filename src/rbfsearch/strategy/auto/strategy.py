@@ -14,12 +14,11 @@ from rbfsearch.domain import Domain
 from rbfsearch.history import History, Proposal
 from rbfsearch.strategy.auto import constants as const
 from rbfsearch.strategy.auto.coarse_step import coarse_step
-from rbfsearch.strategy.auto.costs import Costs
-from rbfsearch.strategy.auto.fidelity import by_level, is_top_due, lower_levels_guide, rungs
+from rbfsearch.strategy.auto.costs import step_prices
+from rbfsearch.strategy.auto.fidelity import at_best_level, at_level, for_design, lower_levels_guide
 from rbfsearch.strategy.auto.global_model import GlobalFit, GlobalModel
 from rbfsearch.strategy.auto.global_step import Aim, global_step, replicate_step
 from rbfsearch.strategy.auto.local_step import local_step
-from rbfsearch.strategy.auto.outputs import OBJECTIVE
 from rbfsearch.strategy.auto.restarts import Restarts
 from rbfsearch.strategy.auto.schedule import (
     COARSE,
@@ -65,9 +64,11 @@ class AutoStrategy(Strategy):
         self.state, space = AutoState(), self.space
         self._patience = const.PATIENCE * (int((space.sizes > 1).sum()) + 2)
         self._steps = [GLOBAL, REGIONAL]
-        sizes = space.sizes[
-            [c for c in space.ordinal[space.ordered_features] if c != space.fidelity]
-        ]
+        ordered = np.setdiff1d(
+            np.flatnonzero(~space.unordered & (space.sizes > 1)),
+            [-1 if space.fidelity is None else space.fidelity],
+        )
+        sizes = space.sizes[ordered]
         if len(history.signs) > 1 and space.fidelity is not None:
             raise ValueError(
                 "a Fidelity needs a single objective; fix its level, or drop the others"
@@ -85,7 +86,7 @@ class AutoStrategy(Strategy):
         if missing := self._design_shortfall(rows, self.plan.n_initial, domain):
             # Among levels and choices, the middle ones are no better a guess than any others.
             continuous = not np.isfinite(self.space.sizes[domain.free]).any()
-            cheapest = self._at_level(domain, top=not self._may_stay_low())
+            cheapest = for_design(domain, self.plan)
             return self.state.design.propose(cheapest, rng, missing, center=continuous)
         weights = self._weights(domain)
         while weights:
@@ -96,25 +97,12 @@ class AutoStrategy(Strategy):
             del weights[step]
         return None
 
-    def _at_level(self, domain: Domain, *, top: bool) -> Domain:
-        """Return a domain at the top or the lowest level in use, if its level is free."""
-        column = self.space.fidelity
-        if column is None:
-            return domain
-        level = self.space.axes[column].snap(rungs(self.space))[-1 if top else 0]
-        return domain.confined(column, float(level)) or domain
-
-    def _may_stay_low(self) -> bool:
-        """Whether a design may stay at the lowest level: not for ever, should that say nothing."""
-        longest = const.RESULTS_BELOW_PER_VARIABLE * self.space.dimension
-        return len(self.history) < min(longest, (self.plan.budget or np.inf) / 3) / 2
-
     def _weights(self, domain: Domain) -> dict[str, float]:
         """Return the steps that may be taken now, with their weights."""
         history = self.history
         weights = {step: const.WEIGHTS[step] for step in self._steps}
         count = int(history.at_top.sum())
-        if count < len(history) and count < 2 * self.space.dimension:
+        if count < min(len(history), 2 * self.space.dimension):  # The others need the top level.
             return {step: weights[step] for step in (GLOBAL, REGIONAL)}
         if LOCAL in weights and not history.constraints.size:
             # While results are few, each tells more from farther away.
@@ -123,14 +111,17 @@ class AutoStrategy(Strategy):
             weights[COARSE] = const.WEIGHTS[LOCAL]
         if self._is_stalled():
             weights[RESTART] = const.WEIGHTS[RESTART]
+        if history.has_costs and count == len(history):  # Then the shares are of the cost.
+            prices = step_prices(history)
+            weights = {step: weight / prices.get(step, 1) for step, weight in weights.items()}
         return weights
 
     def _take(self, step: str, domain: Domain, rng: np.random.Generator) -> Proposal | None:
         """Return the point of one step, or None if it has none to offer."""
         state = self.state
         if step in (GLOBAL, REGIONAL, EXTREME):
-            return self._global_step(step, domain, rng)
-        domain = self._at_level(domain, top=True)
+            return at_best_level(self._model(), domain, rng, step, self.plan)
+        domain = at_level(domain, top=True)
         if step == LOCAL:
             state.local.follow(self.history, int(self._leaders(domain)[0]))
             return local_step(state.local, state.fit, domain, rng, LOCAL)
@@ -141,40 +132,15 @@ class AutoStrategy(Strategy):
             return domain.first(coarse_step(state.coarse, best, state.fit, domain, rng), step)
         return domain.first(replicate_step(self._model(), domain, rng), step)
 
-    def _global_step(self, step: str, domain: Domain, rng: np.random.Generator) -> Proposal | None:
-        """Choose settings for their promise at the top level, and then the level."""
-        history, model, top = self.history, self._model(), self._at_level(domain, top=True)
-        aim = self._aim(model, top, rng)
-        if np.array_equal(top.free, domain.free):  # There is no level to choose.
-            return domain.first(global_step(model, domain, rng, step, aim), step)
-        if aim.favorites is None or aim.target is None or aim.costs is None:
-            return top.first(global_step(model, top, rng, step, aim), step)
-        if is_top_due(history, self.plan, aim.costs, aim.favorites[0]):
-            # Now it is the best result that is to be beaten, and not the best hope.
-            values = model.surrogate(OBJECTIVE).values[:, 0]
-            told = values[history.complete[model.outputs.rows]]
-            target = float(told.min() if len(told) else np.median(values))
-            points = global_step(model, top, rng, REGIONAL, replace(aim, target=target))
-            return top.first(points, step)
-        for point in global_step(model, top, rng, step, aim):
-            if proposal := domain.first(by_level(model, aim.costs, point, aim.target), step):
-                return proposal
-        return None
-
-    def _aim(self, model: GlobalModel, domain: Domain, rng: np.random.Generator) -> Aim:
-        history, rows = self.history, model.outputs.rows
-        leveled = not history.at_top[rows].all()
-        costs = Costs(model, self.plan.cost_budget) if leveled or history.has_costs else None
-        unseen = len(history.signs) == 1 and not domain.matches(history.points[rows]).any()
-        return Aim(*model.favorites(domain, rng), costs) if leveled or unseen else Aim(costs=costs)
-
     def _restart(self, domain: Domain, rng: np.random.Generator) -> Proposal | None:
         restarts, ranked = self.state.restarts, self._leaders(domain)
         if branch := restarts.confine(domain, ranked, self._patience, rng):
             restarts.progress.median_gap = self.state.schedule.median_gap
             step = restarts.progress.next_step({s: const.WEIGHTS[s] for s in (GLOBAL, REGIONAL)})
             model = self._model()
-            points = global_step(model, branch, rng, step, self._aim(model, branch, rng))
+            points = global_step(
+                model, branch, rng, step, Aim.of(model, branch, rng, self.plan.cost_budget)
+            )
             if proposal := branch.first(points, RESTART):
                 return proposal
             restarts.branch = None
@@ -255,7 +221,7 @@ class AutoStrategy(Strategy):
         if size is None:
             size = int(const.DESIGN_PER_VARIABLE * domain.free.sum()) + 2
             size = min(max(size, 3), const.MAX_DESIGN)
-        if missing := shortfall(self._at_level(domain, top=False), rows, size):
+        if missing := shortfall(at_level(domain, top=False), rows, size):
             return missing
         if is_swamped(history) or not _has_contrast(history, rows):
             # Designs that double: many small maximin ones would all hug the walls.
