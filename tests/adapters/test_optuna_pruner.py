@@ -57,14 +57,16 @@ def test_nothing_is_pruned_while_curves_tie():
     assert min(last_steps) > 15
 
 
-def test_uneven_repeated_and_missing_reports_in_a_database(tmp_path):
+def test_uneven_repeated_and_missing_reports_in_a_database(tmp_path, request):
     rng = np.random.default_rng(0)
 
     def objective(trial):
         loss, steps = bowl(trial), np.sort(rng.integers(1, 10**6, 8)).tolist()
         return follow(trial, lambda step: math.nan if step == steps[2] else loss, [*steps, 10**6])
 
-    storage = f"sqlite:///{tmp_path}/study.db"
+    storage = optuna.storages.RDBStorage(f"sqlite:///{tmp_path}/study.db")
+    request.addfinalizer(storage.engine.dispose)
+    request.addfinalizer(storage.remove_session)
     study = run(objective, 15, optuna.samplers.RandomSampler(0), storage=storage)
     losses = [next(iter(trial.intermediate_values.values())) for trial in study.trials]
     records = [loss == min(losses[: i + 1]) for i, loss in enumerate(losses)]
