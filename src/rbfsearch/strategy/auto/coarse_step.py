@@ -14,7 +14,7 @@ from rbfsearch.domain import Domain
 from rbfsearch.strategy.auto import constants as const
 from rbfsearch.strategy.auto.acquisition import ExpectedImprovement
 from rbfsearch.strategy.auto.global_model import GlobalFit
-from rbfsearch.strategy.auto.local_model import LocalModel
+from rbfsearch.strategy.auto.local_model import LocalModel, node_limit
 from rbfsearch.strategy.auto.local_step import MAX_LENGTH
 from rbfsearch.strategy.auto.merit import Merit
 from rbfsearch.strategy.auto.moves import Moves, principal_axes
@@ -37,12 +37,11 @@ def coarse_step(
     moves, n = Moves(domain, history.points[row], metric, rng), len(metric.ordered)
     if not len(moves):
         return history.points[:0]
-    limit = min(int(1.5 * const.NEIGHBORS_PER_VARIABLE * (n + 1)), max(const.MAX_NODES, 3 * n))
     model = LocalModel(
         history,
         row,
         metric.in_units_of(2),
-        const.MAX_NODES_WIDE if noisy else limit,
+        const.MAX_NODES_WIDE if noisy else node_limit(n, const.COARSE_NODES),
         spacing=0 if noisy else const.COARSE_SPACING,
         ridges=const.COARSE_RIDGES,
         contaminated=fit.contaminated,

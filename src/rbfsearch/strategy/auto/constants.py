@@ -17,6 +17,7 @@ WEIGHTS = {
     "extreme": 1.0,
 }
 MATURITY = 10.0  # results per variable, from which the local step has its full weight. Beats 1
+MATURITY_EXPONENT = 1.3  # on the share of that which has been reached. No other was tried
 SHARE_FLOOR = 0.11  # added to a step's success rate
 FLOOR_MISSES = 5.0  # that halve the floor. Like a fixed floor
 FORGETTING = 0.28  # of that rate, per result
@@ -65,6 +66,7 @@ MIN_PENALTY = 0.5  # on a violation, per the objective's change over the same di
 
 # The coarse region
 COARSE_RADIUS = 0.3
+COARSE_NODES = 1.5  # per those of the local step. No other was tried
 COARSE_SPACING = 0.05  # between nodes, as a share of the diameter
 COARSE_RIDGES = (0.0, 0.003, 0.1, 3.0)
 COARSE_RISE = 2.0  # in standard deviations of the noise

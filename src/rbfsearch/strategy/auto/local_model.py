@@ -98,8 +98,10 @@ class LocalModel:
 
     def cost_gradient(self) -> Floats | None:
         """Return the gradient of the log cost by the ordered variables, if all nodes have one."""
+        if not self._history.has_costs:
+            return None
         costs = self._history.full_costs[self.outputs.rows]
-        if not self._history.has_costs or not (costs > 0).all():
+        if not (costs > 0).all():
             return None
         weights = self.objective.system.solve(np.log(costs / costs[0]).round(6)[:, None])[0]
         return self.objective.kernel.derivatives(self.objective.inputs, weights[:, 0])[0]
@@ -120,6 +122,11 @@ class LocalModel:
                 values = model.values[:, columns]
                 groups.append((columns, model.with_values(values, values[0])))
         return groups
+
+
+def node_limit(n: int, factor: float = 1.0) -> int:
+    """Return the most nodes for n ordered variables, at a factor on the usual number."""
+    return min(int(factor * const.NEIGHBORS_PER_VARIABLE * (n + 1)), max(const.MAX_NODES, 3 * n))
 
 
 def _neighbors(

@@ -16,7 +16,7 @@ from rbfsearch.search.population import evolve
 from rbfsearch.strategy.auto import constants as const
 from rbfsearch.strategy.auto.acquisition import step_sizes
 from rbfsearch.strategy.auto.global_model import GlobalFit
-from rbfsearch.strategy.auto.local_model import LocalModel
+from rbfsearch.strategy.auto.local_model import LocalModel, node_limit
 from rbfsearch.strategy.auto.merit import Merit, PenalizedMerit
 from rbfsearch.strategy.auto.moves import Moves, principal_axes
 from rbfsearch.strategy.auto.outputs import CONSTRAINTS, SUCCESS
@@ -42,8 +42,7 @@ def local_step(
     )
     if not len(moves):
         return None
-    limit = min(int(const.NEIGHBORS_PER_VARIABLE * (n + 1)), max(const.MAX_NODES, 3 * n))
-    model = LocalModel(history, row, metric, limit, contaminated=fit.contaminated)
+    model = LocalModel(history, row, metric, node_limit(n), contaminated=fit.contaminated)
     merit: Merit
     if CONSTRAINTS in model.outputs.data:
         merit = PenalizedMerit(model, moves)

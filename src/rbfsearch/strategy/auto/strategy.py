@@ -106,7 +106,8 @@ class AutoStrategy(Strategy):
             return {step: weights[step] for step in (GLOBAL, REGIONAL)}
         if LOCAL in weights and not history.constraints.size:
             # While results are few, each tells more from farther away.
-            weights[LOCAL] *= min(count / (domain.free.sum() + 1) / const.MATURITY, 1) ** 1.3
+            maturity = min(count / (domain.free.sum() + 1) / const.MATURITY, 1)
+            weights[LOCAL] *= maturity**const.MATURITY_EXPONENT
         if self.plan.noisy and COARSE in weights:
             weights[COARSE] = const.WEIGHTS[LOCAL]
         if self._is_stalled():
