@@ -46,6 +46,7 @@ nav:
       - scikit-learn: scikit-learn.md
       - Parallel and cluster runs: parallel.md
   - Topics:
+      - Experiments by hand: experiments.md
       - Search spaces: spaces.md
       - Constraints, objectives and noise: constraints.md
       - Costs, fidelities and pruning: costs.md

@@ -52,7 +52,7 @@ def with_design(share):
     """MSRSM with a design of `share` times n + 1 points."""
 
     def solve(problem, seed):
-        size = max(round(share * (Space(problem.space).n_features + 1)), 2)
+        size = max(round(share * (Space(problem.space).features.count + 1)), 2)
         ours(strategy="msrsm", n_initial=size)(problem, seed)
 
     return solve
@@ -63,7 +63,7 @@ def from_extended_design(space_of):
 
     def solve(problem, seed):
         extended, rng = Space(problem.space), np.random.default_rng(seed)
-        size = design_size(extended.n_features, parallel=False)
+        size = design_size(extended.features.count, parallel=False)
         optimizer = RBFOptimizer(
             space_of(problem), strategy="msrsm", budget=problem.budget, n_initial=0, seed=seed
         )
@@ -152,7 +152,7 @@ def rank_errors(problem, rng):
     unseen, truth = evaluate(extended.snap(extended.spread(quantiles)))
     errors = np.empty((len(RADIAL), len(SAMPLE_FACTORS), 2))
     for column, factor in enumerate(SAMPLE_FACTORS):
-        design = maximin_design(extended, factor * (extended.n_features + 1), rng, center=False)
+        design = maximin_design(extended, factor * (extended.features.count + 1), rng, center=False)
         nodes, values = evaluate(np.unique(design, axis=0))
         ranked = np.sort(values)
         for row, space in np.ndindex(len(RADIAL), 2):

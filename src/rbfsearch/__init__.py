@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from rbfsearch import legacy
 from rbfsearch.driver import minimize
 from rbfsearch.optimizer import RBFOptimizer, SpaceExhausted
-from rbfsearch.space import Categorical, Distribution, Fidelity, Integer, Real
+from rbfsearch.space import Categorical, Distribution, Fidelity, Integer, Linear, Real
 from rbfsearch.strategy import MSRSM, Gutmann
 
 if TYPE_CHECKING:
@@ -24,6 +24,7 @@ __all__ = [
     "Fidelity",
     "Gutmann",
     "Integer",
+    "Linear",
     "RBFOptimizer",
     "RBFPruner",
     "RBFSampler",

@@ -6,10 +6,11 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds
+from scipy.optimize import Bounds, LinearConstraint
+from scipy.sparse import coo_array
 
 from rbfsearch.arrays import Floats
-from rbfsearch.space import Params, Real
+from rbfsearch.space import Linear, Params, Real
 
 
 def box_space(bounds: Any) -> dict[str, Real]:
@@ -23,6 +24,30 @@ def box_space(bounds: Any) -> dict[str, Real]:
             f"space is {bounds!r}; give a dict of variables, a list of (low, high) pairs or a "
             "scipy.optimize.Bounds"
         ) from None
+
+
+def box_limits(linear: Any, names: list[str]) -> Any:
+    """Turn each row of SciPy's linear constraints into a limit, and leave all else as it is."""
+    if not isinstance(linear, LinearConstraint | list | tuple):
+        return linear
+    limits = []
+    for item in [linear] if isinstance(linear, LinearConstraint) else linear:
+        if not isinstance(item, LinearConstraint):
+            limits.append(item)
+            continue
+        given: Any = item.A
+        matrix = coo_array(given).toarray()
+        if matrix.shape[1] != len(names):
+            raise ValueError(
+                f"a LinearConstraint has {matrix.shape[1]} columns; give it one for each of the "
+                f"{len(names)} bounds"
+            )
+        limits += [
+            Linear(dict(zip(names, row.tolist(), strict=True)), low=low, high=high)
+            for row, low, high in zip(matrix, item.lb.tolist(), item.ub.tolist(), strict=True)
+            if row.any() or not low <= 0 <= high
+        ]
+    return limits
 
 
 def as_vector(params: Mapping[str, Any]) -> Floats:

@@ -20,9 +20,10 @@ class Checkpoint:
         self._process = os.getpid()
 
     def record(self) -> None:
-        """Put the latest results on the disk."""
+        """Put on the disk the results that were told or forgotten, if any."""
         with self.optimizer._lock:
-            self._journal.record()
+            if self._journal.is_behind:
+                self._journal.record()
 
     @contextmanager
     def closing(self) -> Iterator[None]:

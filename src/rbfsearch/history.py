@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import islice
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from rbfsearch.arrays import Floats, Indices, Mask
+from rbfsearch.resolution import Resolution
 from rbfsearch.space import Params, Space
+from rbfsearch.space.outside import locate
 
 State = Literal["complete", "infeasible", "failed", "outside"]
 
@@ -28,11 +31,12 @@ class Evaluation:
     constraints : tuple of float
         In the order of `History.constraint_names`; empty if none were told.
     state : str
-        ``infeasible`` breaks a constraint or the known rule, ``outside`` is not in the space.
+        ``infeasible`` breaks a constraint, the known rule or a linear limit, and ``outside`` is
+        not in the space.
     step : str
         The step that proposed the point.
     asked : dict or None
-        The point as it was asked, if `params` is a rounded copy of it.
+        The point as it was asked, if `params` differ from it.
     cost : float or None
         As told.
     """
@@ -76,13 +80,14 @@ class _Rows:
 class History:
     """Told and pending points.
 
-    The arrays have one row for each evaluation inside the space, in order of telling.
+    The arrays have one row for each evaluation that a model can use, in order of telling. Those are
+    the ones inside the space, and any others whose numbers have a place on its axes.
 
     Attributes
     ----------
     evaluations : list of Evaluation
         Everything told.
-    inside : list of Evaluation
+    modeled : list of Evaluation
         The evaluations behind the rows of the arrays.
     pending : list of Proposal
     signs : ndarray of shape (n_objectives,)
@@ -90,27 +95,37 @@ class History:
     constraint_names : tuple of str, or None
         None until a result has settled whether there are constraints.
     has_costs : bool
-        Whether any result inside the space came with a cost.
+        Whether any row came with a cost.
+    resolution : Resolution or None
+        Known once an asked point has been rounded to one that was already told.
+    n_edits : int
+        How often evaluations were removed, which renumbers the rows.
     """
 
     def __init__(self, space: Space, signs: Floats) -> None:
         self.space = space
         self.signs = signs
-        self.evaluations: list[Evaluation] = []
-        self.inside: list[Evaluation] = []
-        self.constraint_names: tuple[str, ...] | None = None
+        self.n_edits = 0
         self._pending: dict[bytes, list[Proposal]] = {}
+        self._clear()
+
+    def _clear(self) -> None:
+        self.evaluations: list[Evaluation] = []
+        self.modeled: list[Evaluation] = []
+        self.constraint_names: tuple[str, ...] | None = None
+        self.resolution: Resolution | None = None
         self._told: set[bytes] = set()
-        self._points = _Rows(space.dimension)
-        self._losses = _Rows(len(signs))
+        self._positions: list[int] = []  # of the rows, among all evaluations
+        self._points = _Rows(self.space.dimension)
+        self._losses = _Rows(len(self.signs))
         self._constraints = _Rows(0)
-        self._complete = _Rows(1)
+        self._flags = _Rows(2)  # complete, and astray
         self.has_costs = False
         self._costs = _Rows(2)  # as told, and with what the lower levels had paid
         self._progress: dict[bytes, tuple[float, float]] = {}  # of resumable settings: level, cost
 
     def __len__(self) -> int:
-        return len(self.inside)
+        return len(self.modeled)
 
     @property
     def points(self) -> Floats:
@@ -130,11 +145,20 @@ class History:
     @property
     def complete(self) -> Mask:
         """Which rows can be the best: they succeeded, are feasible, and are at the top level."""
-        return self._complete.array[:, 0] > 0
+        return self._flags.array[:, 0] > 0
 
     def is_complete(self, row: int) -> bool:
         """Whether one row is `complete`."""
-        return bool(self._complete.array[row, 0])
+        return bool(self._flags.array[row, 0])
+
+    def is_astray(self, rows: Any) -> Any:
+        """Whether a row, or each of some, lies outside the space or its linear limits."""
+        return self._flags.array[rows, 1] > 0
+
+    def asked_key(self, row: int) -> bytes:
+        """Return the bytes of a row's point as it was asked."""
+        asked = self.modeled[row].asked
+        return (self.points[row] if asked is None else self.space.encode(asked)).tobytes()
 
     @property
     def at_top(self) -> Mask:
@@ -195,6 +219,10 @@ class History:
         """Whether a canonical point is pending."""
         return point.tobytes() in self._pending
 
+    def is_told(self, point: Floats) -> bool:
+        """Whether a canonical point was told."""
+        return point.tobytes() in self._told
+
     def is_taken(self, point: Floats) -> bool:
         """Whether a canonical point was told or is pending."""
         return self.has_key(point.tobytes())
@@ -206,24 +234,55 @@ class History:
     def add(self, evaluation: Evaluation) -> None:
         """Append an evaluation whose params are canonical, unless its state is ``outside``."""
         self.evaluations.append(evaluation)
-        if evaluation.state == "outside":
-            return
-        point = self.space.encode(evaluation.params)
-        self._told.add(point.tobytes())
+        space, params, outside = self.space, evaluation.params, evaluation.state == "outside"
+        point = locate(space, params) if outside else space.encode(params)
+        if point is not None and not outside:
+            self._watch_rounding(evaluation, point)
+            self._told.add(point.tobytes())
         if evaluation.asked is not None:
-            self._told.add(self.space.encode(evaluation.asked).tobytes())
+            self._told.add(space.encode(evaluation.asked).tobytes())
+        if point is None:
+            return
         if len(evaluation.constraints) > self.constraints.shape[1]:
             self._constraints = _Rows(len(evaluation.constraints))
-            for _ in self.inside:
+            for _ in self.modeled:
                 self._constraints.append(np.nan)
-        self.inside.append(evaluation)
+        self.modeled.append(evaluation)
+        self._positions.append(len(self.evaluations) - 1)
         self._points.append(point)
-        failed = evaluation.state == "failed"
+        failed = is_failure(evaluation.values, self.signs)
         self._losses.append(np.nan if failed else self.signs * evaluation.values)
         self._constraints.append(evaluation.constraints or np.nan)
-        level = 1.0 if self.space.fidelity is None else float(point[self.space.fidelity])
-        self._complete.append(evaluation.state == "complete" and level == 1)
+        level = 1.0 if space.fidelity is None else float(point[space.fidelity])
+        complete = evaluation.state == "complete"
+        astray = outside or not (complete or space.meets_limits(params))
+        self._flags.append((complete and level == 1, astray))
         self._add_cost(point, level, evaluation.cost, failed=failed)
+
+    def _watch_rounding(self, evaluation: Evaluation, point: Floats) -> None:
+        unread = [evaluation]
+        if self.resolution is None:
+            if evaluation.asked is None or not self.is_told(point):
+                return
+            self.resolution, unread = Resolution(self.space), self.evaluations
+        for told in unread:
+            if told.state != "outside":
+                self.resolution.add(told.params, rounded=told.asked is not None)
+
+    def remove(self, positions: Collection[int]) -> None:
+        """Go on as if the evaluations at some positions had never been told."""
+        kept = [told for index, told in enumerate(self.evaluations) if index not in positions]
+        names = self.constraint_names
+        self._clear()
+        self.n_edits += 1
+        for told in kept:
+            if told.constraints or not is_failure(told.values, self.signs):
+                self.constraint_names = names
+            self.add(told)
+
+    def positions(self, rows: Indices) -> list[int]:
+        """Return where some rows stand among all evaluations."""
+        return [self._positions[row] for row in rows]
 
     def _add_cost(self, point: Floats, level: float, cost: float | None, *, failed: bool) -> None:
         self.has_costs |= cost is not None
@@ -241,16 +300,19 @@ class History:
 
     def pop_pending(self, params: Params, point: Floats) -> Proposal | None:
         """Remove and return the pending point that these params are, or are a rounded copy of."""
-        key = point.tobytes()
-        if key not in self._pending:
-            copies = [p for p in self.pending if self._is_rounded_copy(params, p.params)]
-            if not copies:
-                return None
-            key = min(copies, key=lambda p: np.nansum(np.abs(p.point - point))).point.tobytes()
-        proposal = self._pending[key].pop(0)
-        if not self._pending[key]:
-            del self._pending[key]
+        if proposal := self.find_pending(params, point):
+            replicates = self._pending[key := proposal.point.tobytes()]
+            del replicates[0]
+            if not replicates:
+                del self._pending[key]
         return proposal
+
+    def find_pending(self, params: Params, point: Floats) -> Proposal | None:
+        """Return what `pop_pending` would remove."""
+        if replicates := self._pending.get(point.tobytes()):
+            return replicates[0]
+        copies = (p for p in self.pending if self._is_rounded_copy(params, p.params))
+        return min(copies, key=lambda p: np.nansum(np.abs(p.point - point)), default=None)
 
     def _is_rounded_copy(self, told: Params, exact: Params) -> bool:
         return told.keys() == exact.keys() and all(
@@ -273,6 +335,11 @@ class History:
                 f"there is no evaluation at the top level of the fidelity, {name}={top!r}, {told}; "
                 f"only those can be the best, so go on, or ask with fixed={{{name!r}: {top!r}}}"
             )
+        if self.evaluations and all(e.state == "outside" for e in self.evaluations):
+            return (
+                f"there is no evaluation inside the space {told}; only those can be the best, so "
+                "tell one, or widen the bounds and drop the steps that they miss"
+            )
         kind = "feasible" if any(e.state != "failed" for e in self.evaluations) else "successful"
         where = "" if column is None else " at the top level of the fidelity"
         return f"there is no {kind} evaluation{where} {told}; tell one first"
@@ -281,6 +348,11 @@ class History:
         """Return the complete rows that no other complete row dominates, in order of telling."""
         rows = np.flatnonzero(self.complete)
         return rows[nondominated(self.losses[rows])]
+
+
+def is_failure(values: tuple[float, ...], signs: Floats) -> bool:
+    """Whether any objective is NaN, or infinite on its bad side."""
+    return not all(sign * value < np.inf for sign, value in zip(signs, values, strict=True))
 
 
 def nondominated(losses: Floats) -> Mask:

@@ -4,20 +4,22 @@ from __future__ import annotations
 
 import os
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from copy import deepcopy
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, overload
 
 import numpy as np
 
-from rbfsearch import legacy, reports, storage
+from rbfsearch import advice, legacy, reports, storage
 from rbfsearch.arrays import Floats
 from rbfsearch.blas import one_blas_thread
-from rbfsearch.domain import Domain, Rule
+from rbfsearch.candidates import read_candidates
+from rbfsearch.domain import Catalog, Domain, Rule
 from rbfsearch.history import EXTERNAL_STEP, Evaluation, History, Proposal
 from rbfsearch.reports import Report
-from rbfsearch.space import Params, Space, Variable
+from rbfsearch.space import Linear, Params, Space, Variable
 from rbfsearch.strategy import PRESETS, Plan, Settings, start_strategy
 from rbfsearch.validation import (
     read_cost_budget,
@@ -72,6 +74,9 @@ class RBFOptimizer:
         asked again, and the best is the one that the model rates highest.
     feasible : callable, optional
         ``feasible(params) -> bool``, a cheap rule that every asked point satisfies.
+    linear : list of Linear, optional
+        Limits on weighted sums, which every asked point meets. Unlike a rule they may be
+        equalities, and the search moves along them.
     seed : int or numpy.random.Generator, optional
         Makes the run repeatable. Global random state is neither read nor changed.
 
@@ -97,9 +102,10 @@ class RBFOptimizer:
         n_initial: int | None = None,
         noisy: bool = False,
         feasible: Rule | None = None,
+        linear: Sequence[Linear] | Linear = (),
         seed: int | np.random.Generator | None = None,
     ) -> None:
-        self._space = Space(space)
+        self._space = Space(space, linear)
         self._history = History(self._space, read_signs(direction))
         self._direction = direction if isinstance(direction, str) else tuple(direction)
         n_initial = read_count("n_initial", n_initial, 0, optional=True)
@@ -120,6 +126,11 @@ class RBFOptimizer:
     def space(self) -> dict[str, Variable]:
         """The variables by name, after conversion."""
         return dict(self._space.variables)
+
+    @property
+    def linear(self) -> list[Linear]:
+        """The linear limits."""
+        return deepcopy(self._space.limits)
 
     @property
     def direction(self) -> str | list[str]:
@@ -170,11 +181,15 @@ class RBFOptimizer:
         return self._best()[1]
 
     @overload
-    def ask(self, n: None = None, *, fixed: Mapping[str, Any] | None = None) -> Params: ...
-    @overload
-    def ask(self, n: int, *, fixed: Mapping[str, Any] | None = None) -> list[Params]: ...
     def ask(
-        self, n: int | None = None, *, fixed: Mapping[str, Any] | None = None
+        self, n: None = None, *, fixed: Mapping[str, Any] | None = None, among: Any = None
+    ) -> Params: ...
+    @overload
+    def ask(
+        self, n: int, *, fixed: Mapping[str, Any] | None = None, among: Any = None
+    ) -> list[Params]: ...
+    def ask(
+        self, n: int | None = None, *, fixed: Mapping[str, Any] | None = None, among: Any = None
     ) -> Params | list[Params]:
         """Suggest what to evaluate next. Each point is pending until told or cancelled.
 
@@ -183,7 +198,11 @@ class RBFOptimizer:
         n : int, optional
             Ask for a list of this many points, which is shorter if fewer are left.
         fixed : dict, optional
-            Values that some variables must have.
+            Values that some variables must have, such as a context that was measured. The other
+            variables are optimized for them.
+        among : list of dict or frame, optional
+            Choose only from these candidates, each of which must lie in the space. Other keys or
+            columns are ignored. A variable that is `fixed` may be left out.
 
         Returns
         -------
@@ -199,9 +218,11 @@ class RBFOptimizer:
         if count == 0:
             return []
         with self._computing():
-            batch = self._propose(self._domain(fixed), count or 1)
+            batch = self._propose(self._domain(fixed, among), count or 1)
         if not batch:
             where = f" with fixed={fixed!r}" if fixed else ""
+            if among is not None:
+                raise SpaceExhausted(f"every row of among{where} is told or pending; add others")
             raise SpaceExhausted(
                 f"every point{where} is told or pending; stop when `exhausted` is true, "
                 "or widen the space"
@@ -231,6 +252,7 @@ class RBFOptimizer:
         *,
         constraints: Sequence[float] | Mapping[str, float] | Floats | None = None,
         cost: float | None = None,
+        asked: Mapping[str, Any] | None = None,
     ) -> None:
         """Report a result, in any order, whether or not its point was asked.
 
@@ -248,26 +270,30 @@ class RBFOptimizer:
         cost : float, optional
             What this evaluation cost, in any one unit; if it was resumed, only the new part. Once
             costs are told, the default strategy seeks gain per cost.
+        asked : dict, optional
+            The pending point that this result settles, if the settings that were really used
+            differ from it. Those may then lie beyond the bounds or off the steps: such a result
+            has the state ``outside``, informs the model and cannot be the best.
         """
         if isinstance(params, list):
             raise TypeError("params is a list; tell each point in turn, as a dict")
         self._space.check_names(params)
         several = not isinstance(self._direction, str)
         values = reports.read_values(value, len(self._history.signs), several=several)
+        report = Report(params, values, constraints, cost=cost, settles=asked)
         with self._lock:
-            reports.record(
-                self._strategy, [Report(params, values, constraints, cost=cost)], self._rule
-            )
+            advice.give(reports.record(self._strategy, [report], self._rule))
 
-    def tell_history(self, frame: pd.DataFrame, *, value: str | Sequence[str] = "value") -> None:
+    def tell_history(self, frame: Any, *, value: str | Sequence[str] = "value") -> None:
         """Tell every finished row of a table of earlier results, or none if one is unreadable.
 
         Rows that the space does not allow are kept with the state ``outside`` and one warning.
-        They never become the best.
+        They inform the model where their numbers are near the space, and never become the best.
 
         Parameters
         ----------
-        frame : pandas.DataFrame or dict of columns
+        frame : path, frame or dict of columns
+            A CSV, TSV or xlsx file of up to 64 MiB, or a pandas, polars or Arrow frame.
             From `history`, Optuna's ``trials_dataframe()`` or a search's ``cv_results_``, or with
             the variables' bare names as columns. It may have been through CSV or a spreadsheet.
         value : str or list of str, default "value"
@@ -277,7 +303,20 @@ class RBFOptimizer:
 
         with self._lock:
             rows = frames.read_frame(frame, self._history, value, costs=bool(self.cost_budget))
-            reports.record(self._strategy, rows, self._rule)
+            advice.give(reports.record(self._strategy, rows, self._rule))
+
+    def forget(self, index: int | Iterable[int]) -> None:
+        """Remove results, such as a mistyped one. Later ones move up, and the points are new again.
+
+        Parameters
+        ----------
+        index : int or list of int
+            Of rows of `history`.
+        """
+        with self._lock:
+            if positions := reports.read_positions(index, self.n_told):
+                self._history.remove(positions)
+                self._strategy.reset()
 
     def mark_pending(self, params: Mapping[str, Any]) -> None:
         """Note that someone else is evaluating a point, so that `ask` keeps away from it.
@@ -358,8 +397,7 @@ class RBFOptimizer:
             Those rows of `history`, with their index.
         """
         with self._lock:
-            frame = self.history()
-            return frame[frame["state"] != "outside"].iloc[self._history.pareto_rows()]
+            return self.history().iloc[self._history.positions(self._history.pareto_rows())]
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the run as JSON, so that `load` carries on exactly as this optimizer would.
@@ -396,9 +434,9 @@ class RBFOptimizer:
         feasible : callable, optional
             The run's known rule, if it had one. Told results keep their state.
         **changes
-            Another ``budget``, ``cost_budget``, ``strategy``, ``n_initial`` or ``noisy`` from here
-            on. A ``direction`` must be the saved one, and the saved generator overrides a
-            ``seed``.
+            Another ``budget``, ``cost_budget``, ``strategy``, ``n_initial``, ``noisy`` or
+            ``linear`` from here on. A ``direction`` must be the saved one, and the saved generator
+            overrides a ``seed``.
 
         Returns
         -------
@@ -419,8 +457,11 @@ class RBFOptimizer:
             self._codec, self.direction, self._rule, self._settings, self._strategy, self._rng
         )
 
-    def _domain(self, fixed: Mapping[str, Any] | None = None) -> Domain:
-        return Domain(self._history, rule=self._rule, fixed=fixed, repeats=self._plan.noisy)
+    def _domain(self, fixed: Mapping[str, Any] | None = None, among: Any = None) -> Domain:
+        options: dict[str, Any] = {"rule": self._rule, "fixed": fixed, "repeats": self._plan.noisy}
+        if among is None:
+            return Domain(self._history, **options)
+        return Catalog(self._history, read_candidates(among, self._space), **options)
 
     def _best(self) -> tuple[Evaluation, float]:
         history = self._history
@@ -430,7 +471,7 @@ class RBFOptimizer:
             best = self._strategy.best()
         if best is None:
             raise ValueError(history.why_no_best())
-        return history.inside[best[0]], float(history.signs[0] * best[1])
+        return history.modeled[best[0]], float(history.signs[0] * best[1])
 
     @contextmanager
     def _computing(self) -> Iterator[None]:

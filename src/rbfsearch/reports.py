@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from rbfsearch import advice
 from rbfsearch.arrays import Floats
-from rbfsearch.history import EXTERNAL_STEP, Evaluation, State
-from rbfsearch.space import Params
+from rbfsearch.history import EXTERNAL_STEP, Evaluation, History, Proposal, State, is_failure
+from rbfsearch.space import OutsideSpace, Params, Space
+from rbfsearch.space.outside import accept_measured
 from rbfsearch.strategy import Strategy
-from rbfsearch.validation import read_real
+from rbfsearch.validation import read_count, read_real, refusal
 
 # Sums of such costs stay finite.
 MAX_COST = 1e290
@@ -28,50 +30,100 @@ class Report:
     constraints: Any = None
     step: str = EXTERNAL_STEP
     outside: bool = False
-    asked: Params | None = None
+    asked: Params | None = None  # as saved, and so no longer pending
     allowed: bool = True  # False if the known rule has already refused the point
     cost: Any = None
+    settles: Any = None  # the pending point that the user says it is for
+
+
+class _Checked(NamedTuple):
+    evaluation: Evaluation
+    constraint_names: tuple[str, ...]
+    point: Floats | None  # None if it is outside the space
+    settles: Proposal | None
 
 
 def record(
     strategy: Strategy, reports: Sequence[Report], rule: Callable[[Params], bool] | None = None
-) -> None:
-    """Add results that have the same constraints to a strategy's history: all of them or none."""
-    history = strategy.history
-    for evaluation, names, point in [_assess(strategy, report, rule) for report in reports]:
+) -> list[str]:
+    """Add results that have the same constraints to a strategy's history: all of them or none.
+
+    Return any advice for whoever told them.
+    """
+    history, resolution = strategy.history, strategy.history.resolution
+    notes: list[str] = []
+    for evaluation, names, point, settles in [_assess(strategy, each, rule) for each in reports]:
         failed = is_failure(evaluation.values, history.signs)
         if history.constraint_names is None and (names or not failed):
             history.constraint_names = names
-        if point is not None and (asked := history.pop_pending(evaluation.params, point)):
-            rounded = asked.point.tobytes() != point.tobytes()
+        asked = None
+        if settles:
+            asked = history.pop_pending(settles.params, settles.point)
+        elif point is not None and not (asked := history.pop_pending(evaluation.params, point)):
+            notes += filter(None, [advice.about_near_miss(history, evaluation.params, point)])
+        if asked:
+            differs = point is None or asked.point.tobytes() != point.tobytes()
             history.add(
-                replace(evaluation, step=asked.step, asked=asked.params if rounded else None)
+                replace(evaluation, step=asked.step, asked=asked.params if differs else None)
             )
         else:
             history.add(evaluation)
+    found = history.resolution
+    if found and found is not resolution and found.steps and not strategy.plan.noisy:
+        notes.insert(0, advice.about_rounding(found.steps))
+    return notes
 
 
-def _assess(
-    strategy: Strategy, report: Report, rule: Callable[[Params], bool] | None
-) -> tuple[Evaluation, tuple[str, ...], Floats | None]:
-    """Check a result. Return it with its constraints' names, and its point unless outside."""
+def _assess(strategy: Strategy, report: Report, rule: Callable[[Params], bool] | None) -> _Checked:
     history = strategy.history
-    params, point = (
-        (dict(report.params), None) if report.outside else history.space.accept(report.params)
-    )
+    settles = None if report.settles is None else _pending_point(history, report.settles)
+    params, point = _read_params(history.space, report)
     failed = is_failure(report.values, history.signs)
     measured = _read_constraints(report.constraints, history.constraint_names, failed=failed)
     if measured:
         strategy.check_constraints()
     levels = tuple(measured.values())
     state: State = "outside"
-    if not report.outside:
+    if point is not None:
         allowed = report.allowed and (rule is None or bool(rule(dict(params))))
-        state = _judge(levels, failed=failed, allowed=allowed)
+        state = _judge(
+            levels, failed=failed, allowed=allowed and history.space.meets_limits(params)
+        )
     evaluation = Evaluation(
         params, report.values, levels, state, report.step, report.asked, read_cost(report.cost)
     )
-    return evaluation, tuple(measured), point
+    return _Checked(evaluation, tuple(measured), point, settles)
+
+
+def _pending_point(history: History, asked: Any) -> Proposal:
+    if not isinstance(asked, Mapping):
+        raise refusal("asked", asked, "the dict that ask returned")
+    if (proposal := history.find_pending(*history.space.accept(asked))) is None:
+        raise ValueError(
+            f"asked is {asked!r}, which is not pending; give a point in `pending`, or leave it out"
+        )
+    return proposal
+
+
+def _read_params(space: Space, report: Report) -> tuple[Params, Floats | None]:
+    """Return a result's params, and its point unless it is outside the space."""
+    if report.outside:
+        return dict(report.params), None
+    try:
+        return space.accept(report.params)
+    except OutsideSpace:
+        if report.settles is None:
+            raise
+    return accept_measured(space, report.params), None
+
+
+def read_positions(index: Any, count: int) -> set[int]:
+    """Return the positions among `count` results that an index, or a list of them, names."""
+    index = index.tolist() if hasattr(index, "tolist") else index
+    listed = index if isinstance(index, Iterable) and not isinstance(index, str) else [index]
+    remedy = f"the index of a row of history(), from 0 to {count - 1}, or a list of them"
+    remedy = remedy if count else "one after a result has been told"
+    return {read_count("index", each, 0, count - 1, remedy=remedy) for each in listed}
 
 
 def _read_number(value: Any, label: str) -> float:
@@ -136,11 +188,6 @@ def _read_constraints(
             "give the same constraints every time, with NaN for one that could not be measured"
         )
     return {name: _read_number(told[name], f"constraint {name!r}") for name in names}
-
-
-def is_failure(values: tuple[float, ...], signs: Floats) -> bool:
-    """Whether any objective is NaN, or infinite on its bad side."""
-    return not all(sign * value < math.inf for sign, value in zip(signs, values, strict=True))
 
 
 def _judge(constraints: tuple[float, ...], *, failed: bool, allowed: bool) -> State:

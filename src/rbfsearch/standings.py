@@ -17,12 +17,15 @@ class Standings:
     def __init__(self, optimizer: RBFOptimizer) -> None:
         self._optimizer, self._history = optimizer, optimizer._history
         self._keeps_ties = not isinstance(optimizer.direction, str)
+        self._start()
+
+    def _start(self) -> None:
         if self._keeps_ties:
             self._rows = self._history.pareto_rows()
         else:
             best = self._history.best_row()
             self._rows = np.array([] if best is None else [best], dtype=np.intp)
-        self._seen = len(self._history)
+        self._seen, self._edits = len(self._history), self._history.n_edits
 
     def best(self) -> tuple[Params | None, float]:
         """Return what `best_params` and `best_value` would, or None and NaN."""
@@ -34,7 +37,7 @@ class Standings:
             if optimizer._plan.noisy:  # The model decides, and any result can change its mind.
                 best, value = optimizer._best()
                 return best.params, value
-            best = self._history.inside[self._rows[0]]
+            best = self._history.modeled[self._rows[0]]
             return best.params, best.values[0]
 
     def front(self) -> tuple[list[Params], Floats]:
@@ -42,11 +45,13 @@ class Standings:
         history = self._history
         with self._optimizer._lock:
             self._catch_up()
-            params = [history.inside[row].params for row in self._rows]
+            params = [history.modeled[row].params for row in self._rows]
             return params, history.losses[self._rows] * history.signs
 
     def _catch_up(self) -> None:
         history = self._history
+        if self._edits != history.n_edits:
+            self._start()
         for row in range(self._seen, len(history)):
             if history.is_complete(row):
                 leaders, loss = history.losses[self._rows], history.losses[row]

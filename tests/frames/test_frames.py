@@ -174,8 +174,8 @@ def test_constraints_must_be_those_already_told():
 
 
 def test_a_path_is_not_a_frame_and_an_empty_frame_tells_nothing():
-    with pytest.raises(TypeError, match="read_csv"):
-        told("results.csv")
+    with pytest.raises(TypeError, match="give a pandas, polars or Arrow frame"):
+        told(3)
     assert told(pd.DataFrame()).n_told == 0
 
 

@@ -7,7 +7,16 @@ from scipy import stats
 from sklearn.datasets import load_iris
 from sklearn.tree import DecisionTreeClassifier
 
-from rbfsearch import Categorical, Fidelity, Integer, RBFOptimizer, RBFSearchCV, Real, minimize
+from rbfsearch import (
+    Categorical,
+    Fidelity,
+    Integer,
+    Linear,
+    RBFOptimizer,
+    RBFSearchCV,
+    Real,
+    minimize,
+)
 from rbfsearch.plots import (
     plot_contour,
     plot_convergence,
@@ -214,3 +223,18 @@ def test_progress_is_drawn_against_cost_and_counts_only_the_top_level():
     np.testing.assert_array_equal(ax.lines[0].get_data(), [[10, 100, 130, 220], [np.nan, 3, 3, 2]])
     for plot in SINGLE_OBJECTIVE:
         plot(optimizer)
+
+
+def test_a_mixture_is_drawn_within_its_limits():
+    space = dict.fromkeys("abc", Real(0, 1)) | {"turn": Real(0, 360, periodic=True)}
+    limits = [Linear(dict.fromkeys("abc", 1), low=1, high=1), Linear({"a": 1}, high=0.8)]
+    optimizer = designed(space, lambda p: p["b"] + p["c"], linear=limits)
+    along_a, along_turn = plot_slices(optimizer, ["a", "turn"])
+    a, estimates = along_a.lines[0].get_data()
+    np.testing.assert_allclose(estimates, np.where(a <= 0.8, 1 - a, np.nan), atol=0.05)
+    assert (np.diff(along_turn.lines[0].get_xdata()) > 0).all()
+    assert plot_importance(optimizer).get_yticklabels()[0].get_text() == "a"
+    assert plot_contour(optimizer, "a", "b").get_xlabel() == "a"
+    pair = designed(SQUARE, lambda p: p["x"], linear=Linear({"x": 1, "y": 1}, low=1, high=1))
+    with pytest.raises(ValueError, match="tie 'x' and 'y' together"):
+        plot_contour(pair, "x", "y")

@@ -183,7 +183,7 @@ def test_a_bad_variable_is_refused_by_name_with_a_remedy(variable, message):
 
 def test_features_are_the_papers_extended_space():
     space = Space({"c": list("abc"), "b": ["x", "y"], "o": [1, 2, 4], "fixed": Real(1, 1)})
-    assert space.n_features == 3 + 1 + 1
+    assert space.features.count == 3 + 1 + 1
     base = {"c": "a", "b": "x", "o": 1, "fixed": 1.0}
 
     def squared_distance(**changes):

@@ -29,6 +29,7 @@ from rbfsearch import (
     Fidelity,
     Gutmann,
     Integer,
+    Linear,
     RBFOptimizer,
     Real,
     SpaceExhausted,
@@ -44,10 +45,22 @@ VARIABLES = {
     "one": (Real(2, 2), [2.0]),
     "level": (Categorical([1, 10, None], ordered=True), [1, 10, None]),
     "flag": (Categorical([False, True]), [False, True]),
+    "angle": (Real(0, 360, periodic=True), [0.0, 90.0, 359.9999999999999]),
     "depth": (Integer(1, 3, when={"kind": ["a", "b"]}), [1, 2, 3]),
     "decay": (Real(0, 1, when={"kind": ["a"]}), [0.0, 0.5, 1.0]),
 }
-CONTINUOUS = {"x", "rate", "decay"}
+CONTINUOUS = {"x", "rate", "decay", "angle", "water", "oil"}
+# Any space may get these as well. `BLENDS` are values of theirs that meet the limits.
+MIXTURE = {
+    "water": (Real(0, 1), [0.0, 0.25, 0.375, 1.0]),
+    "oil": (Real(0, 1), [0.0, 0.125, 0.5, 1.0]),
+    "drops": (Integer(0, 8), list(range(9))),
+}
+BLENDS = [(0.25, 0.5, 2), (0.0, 1.0, 0), (0.375, 0.125, 4)]
+LIMITS = [
+    Linear({"water": 1, "oil": 1, "drops": 0.125}, low=1, high=1),
+    Linear({"water": 1, "drops": 0.1}, high=0.9),
+]
 QUICK = {"restart_after": 6, "refinement_frequency": 1, "population": 12, "generations": 1}
 MODES = {
     "auto": {},
@@ -89,6 +102,7 @@ class Calls(RuleBasedStateMachine):
         super().__init__()
         self.mode, self.runs = mode, runs
         self.told, self.values, self.pending, self.pair = [], [], [], []
+        self.replaced = []  # asked points whose results were told with other settings
 
     @initialize(
         names=st.lists(st.sampled_from(list(VARIABLES)), min_size=1, max_size=4, unique=True),
@@ -97,6 +111,7 @@ class Calls(RuleBasedStateMachine):
         budget=st.sampled_from([None, 5, 200]),
         n_initial=st.sampled_from([None, 0, 5]),
         constrained=st.booleans(),
+        linear=st.sampled_from([[], LIMITS]),
         seed=st.integers(0, 2**32),
     )
     def start(self, names, objective, constrained, **options):
@@ -105,6 +120,10 @@ class Calls(RuleBasedStateMachine):
         if self.mode == "fidelity":
             self.space["epochs"] = Fidelity(1, 9, resumable=constrained)
             self.levels["epochs"] = list(range(1, 10))
+        self.linear = options["linear"]
+        if self.linear:
+            self.space |= {name: variable for name, (variable, _) in MIXTURE.items()}
+            self.levels |= {name: some for name, (_, some) in MIXTURE.items()}
         self.objective, self.feasible = objective, options["feasible"]
         self.constrained = self.mode == "constraints" or (
             constrained and self.mode in ("noise", "objectives")
@@ -117,13 +136,15 @@ class Calls(RuleBasedStateMachine):
 
     def draw_point(self, data):
         drawn = {name: data.draw(st.sampled_from(some)) for name, some in self.levels.items()}
+        if self.linear:
+            drawn |= zip(MIXTURE, data.draw(st.sampled_from(BLENDS)), strict=True)
         return {name: value for name, value in drawn.items() if self.active(name, drawn)}
 
-    def ask(self, n=None, fixed=None):
+    def ask(self, n=None, fixed=None, among=None):
         answers = []
         for optimizer in self.pair:
             try:
-                answer = optimizer.ask(n, fixed=fixed)
+                answer = optimizer.ask(n, fixed=fixed, among=among)
                 answers.append([answer] if n is None else answer)
             except SpaceExhausted:
                 answers.append([])
@@ -134,15 +155,21 @@ class Calls(RuleBasedStateMachine):
                 some = self.levels[name]
                 assert some[0] <= value <= some[-1] if name in CONTINUOUS else value in some
             assert params.items() >= (fixed or {}).items()
+            assert among is None or params in among
             assert self.feasible is None or self.feasible(params)
+            for limit in self.linear:
+                total = sum(weight * params[name] for name, weight in limit.weights.items())
+                assert limit.low - 1e-9 <= total <= limit.high + 1e-9 * (limit.low == limit.high)
             assert self.mode == "noise" or params not in self.told + self.pending
             self.pending.append(params)
-        if len(answers[0]) < (n or 1):
+        if len(answers[0]) < (n or 1) and among is not None:
+            assert all(row in self.told + self.pending + self.replaced for row in among)
+        elif len(answers[0]) < (n or 1):
             assert self.mode != "noise"
             assert not CONTINUOUS & {"x", "rate"} & (self.space.keys() - (fixed or {}).keys())
         return answers[0]
 
-    def tell(self, params, value, level=None):
+    def tell(self, params, value, level=None, asked=None):
         level = 0.4 - params.get("x", 0.2 * len(params)) if level is None else level
         for optimizer in self.pair:
             optimizer.tell(
@@ -150,11 +177,12 @@ class Calls(RuleBasedStateMachine):
                 (value, params.get("x", 0.0)) if self.mode == "objectives" else value,
                 constraints=[level] if self.constrained else None,
                 cost=params.get("epochs", len(self.told) % 3) if self.costs else None,
+                asked=asked,
             )
         self.told.append(params)
         self.values.append(math.nan if value is None else value)
-        if params in self.pending:
-            self.pending.remove(params)
+        if (asked or params) in self.pending:
+            self.pending.remove(asked or params)
 
     @rule(count=st.sampled_from([3, 12, 30]))
     def run_for_a_while(self, count):
@@ -202,7 +230,33 @@ class Calls(RuleBasedStateMachine):
     @precondition(lambda self: self.told and not self.pending)
     @rule(data=st.data(), value=st.sampled_from([-1.0, 0.5, *MISHAPS]))
     def repeat_a_point(self, data, value):
-        self.tell(data.draw(st.sampled_from(self.told)), value)
+        params = data.draw(st.sampled_from(self.told))
+        if self.pair[0].history()["state"][self.told.index(params)] != "outside":
+            self.tell(params, value)
+
+    @rule(data=st.data(), n=st.integers(1, 3))
+    def ask_among_rows(self, data, n):
+        rows = [self.draw_point(data) for _ in range(5)]
+        if rows := [row for row in rows if self.feasible is None or self.feasible(row)]:
+            self.ask(n, among=rows)
+
+    @precondition(lambda self: self.pending)
+    @rule(data=st.data(), error=st.sampled_from([1e-3, 0.2]))
+    def tell_as_measured(self, data, error):
+        asked = data.draw(st.sampled_from(self.pending))
+        error += 1e-4 * math.sin(len(self.told))  # No two measurements are the same.
+        drifted = {name: asked[name] + error for name in ("x", "share", "oil") if name in asked}
+        self.replaced.append(asked)
+        self.tell(asked | drifted, self.objective(asked), asked=asked)
+
+    @precondition(lambda self: self.told)
+    @rule(data=st.data())
+    def forget(self, data):
+        rows = data.draw(st.sets(st.integers(0, len(self.told) - 1), min_size=1, max_size=3))
+        for optimizer in self.pair:
+            optimizer.forget(rows)
+        for row in sorted(rows, reverse=True):
+            del self.told[row], self.values[row]
 
     @rule(pickled=st.booleans())
     def save_and_load(self, pickled):
@@ -216,7 +270,8 @@ class Calls(RuleBasedStateMachine):
     @precondition(lambda self: np.isfinite(self.values).any())
     @rule()
     def read_the_model(self):
-        assert np.isfinite(self.pair[1].predict(self.told[-5:])).all()
+        inside = self.pair[1].history().query("state != 'outside'").index[-5:]
+        assert np.isfinite(self.pair[1].predict([self.told[row] for row in inside])).all()
         assert repr(self.pair[1]) == repr(self.pair[0])
 
     @invariant()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import multiprocessing
 import os
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -14,11 +15,11 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, OptimizeResult
 
-from rbfsearch.bounds import as_vector, box_space, holds_for_vector
+from rbfsearch.bounds import as_vector, box_limits, box_space, holds_for_vector
 from rbfsearch.checkpoint import open_checkpoint
 from rbfsearch.driver.loop import Loop
 from rbfsearch.driver.objective import check_signature, evaluate
-from rbfsearch.driver.workers import as_workers
+from rbfsearch.driver.workers import Workers, as_workers
 from rbfsearch.optimizer import RBFOptimizer
 from rbfsearch.space import Params
 from rbfsearch.validation import read_count, read_function, read_real
@@ -32,6 +33,7 @@ def minimize(
     n_jobs: int | None = 1,
     executor: Any = None,
     timeout: float | None = None,
+    evaluation_timeout: float | None = None,
     target: float | None = None,
     callback: Callable[[OptimizeResult], Any] | None = None,
     catch: type[BaseException] | Iterable[type[BaseException]] = (),
@@ -65,6 +67,10 @@ def minimize(
         Runs the evaluations. It is not shut down.
     timeout : float, optional
         Seconds from this call after which no evaluation starts.
+    evaluation_timeout : float, optional
+        Seconds after which one evaluation is ended, with the processes that it started, and counts
+        as failed. `fun` then runs in a worker process even if `n_jobs` is 1. It cannot be combined
+        with an `executor`.
     target : float, optional
         Stop once the best feasible value is at least this good.
     callback : callable, optional
@@ -78,7 +84,8 @@ def minimize(
         Show a progress bar with the best value.
     **optimizer_options
         Passed to `RBFOptimizer`: ``direction``, ``strategy``, ``n_initial``, ``noisy``,
-        ``feasible``, ``cost_budget`` and ``seed``.
+        ``feasible``, ``linear``, ``cost_budget`` and ``seed``. Given bounds, ``linear`` also takes
+        SciPy's `LinearConstraint`, or a list of them.
 
     Returns
     -------
@@ -105,7 +112,7 @@ def minimize(
     started = time.monotonic()
     _check_arguments(fun, budget, timeout, target, callback)
     caught = _exception_classes(catch)
-    workers = as_workers(executor, n_jobs)
+    workers = _choose_workers(executor, n_jobs, evaluation_timeout)
     if target is not None and not isinstance(optimizer_options.get("direction", ""), str):
         raise ValueError("target needs a single objective; with several, stop from a callback")
 
@@ -114,6 +121,8 @@ def minimize(
         space, as_argument = box_space(space), as_vector
         if callable(rule := optimizer_options.get("feasible")):
             optimizer_options["feasible"] = partial(holds_for_vector, rule)
+        if "linear" in optimizer_options:
+            optimizer_options["linear"] = box_limits(optimizer_options["linear"], list(space))
 
     options = optimizer_options | {"budget": budget}
     if budget is None and timeout and options.get("strategy", "auto") == "auto":
@@ -146,6 +155,26 @@ def _check_arguments(fun: Any, budget: Any, timeout: Any, target: Any, callback:
     remedy = "a whole number of evaluations, at least 1, or a finite timeout instead"
     read_count("budget", budget, 1, optional=timeout not in (None, math.inf), remedy=remedy)
     read_real("target", target, optional=True)
+
+
+def _choose_workers(executor: Any, n_jobs: Any, seconds: Any) -> Workers:
+    remedy = "a positive number of seconds, or None"
+    seconds = read_real("evaluation_timeout", seconds, math.ulp(0), optional=True, remedy=remedy)
+    if seconds in (None, math.inf):
+        return as_workers(executor, n_jobs)
+    if executor is not None:
+        raise ValueError(
+            f"evaluation_timeout cannot end a task on {executor!r}, whose workers are not ours to "
+            "kill; give n_jobs instead of an executor"
+        )
+    if multiprocessing.current_process().daemon:
+        raise ValueError(
+            "evaluation_timeout needs a worker process, which a daemonic process cannot start; "
+            "call minimize from another process"
+        )
+    from rbfsearch.driver.deadlines import TimedProcesses
+
+    return TimedProcesses(as_workers(None, n_jobs).capacity(), seconds)
 
 
 def _exception_classes(catch: Any) -> tuple[type[BaseException], ...]:

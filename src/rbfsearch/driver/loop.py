@@ -76,6 +76,7 @@ class Loop:
                 patience = POLL_SECONDS
             else:
                 return
+            self.workers.end_overdue()
             for future in _finished(self.running, patience):
                 self._record(future)
                 show_progress()
@@ -104,9 +105,7 @@ class Loop:
     def _record(self, future: Future[Any]) -> None:
         with _interrupt_deferred():
             params = self.running.pop(future)
-            error = future.exception()
-            died = error is not None and self.workers.died(error)
-            answer, seconds = (Failure("its worker died"), None) if died else future.result()
+            answer, seconds = self.workers.loss(future) or future.result()
             if isinstance(answer, Failure):
                 self.last_failure, answer = answer.reason, None
             value, constraints = split_answer(answer, several_objectives=self._several_objectives)
@@ -148,6 +147,9 @@ class Loop:
             stop = True
         if stop is True or stop is np.True_:  # not the count that `file.write` returns
             self._stop("The callback stopped the run.")
+        if self.callback and self.checkpoint:  # It may have told or forgotten results.
+            with _interrupt_deferred():
+                self.checkpoint.record()
 
     @property
     def _several_objectives(self) -> bool:

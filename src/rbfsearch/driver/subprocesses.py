@@ -43,11 +43,16 @@ class Parent:
         )
 
 
-def prepare_worker(parent: Parent) -> None:
-    """Leave Ctrl-C to the parent, exit if it is killed, and start processes as it would."""
+def prepare_worker(parent: Parent, own_group: bool) -> None:
+    """Leave Ctrl-C to the parent, exit if it is killed, and start processes as it would.
+
+    In a process group of its own, it can be ended together with those.
+    """
     # Unlike SIG_IGN, a handler is not inherited by the programs that the objective starts.
     signal.signal(signal.SIGINT, lambda *_: None)
     if sys.platform != "win32":  # where a process keeps its parent's id for life
+        if own_group:
+            os.setsid()
         threading.Thread(target=_exit_when_orphaned, args=[parent.process_id], daemon=True).start()
 
     # Loky makes itself the start method, which a spawned process fails to look up.
@@ -63,6 +68,8 @@ def prepare_worker(parent: Parent) -> None:
 def _exit_when_orphaned(parent_id: int) -> None:
     while os.getppid() == parent_id:
         time.sleep(ORPHAN_POLL_SECONDS)
+    if sys.platform != "win32" and os.getpgrp() == os.getpid():
+        os.killpg(0, signal.SIGKILL)
     os._exit(1)
 
 

@@ -20,6 +20,7 @@ from weakref import WeakKeyDictionary
 from joblib import cpu_count
 from joblib.externals import loky
 
+from rbfsearch.driver.objective import Failure
 from rbfsearch.driver.subprocesses import Parcel, Parent, prepare_worker
 from rbfsearch.validation import read_count, refusal
 
@@ -54,6 +55,17 @@ class Workers(ABC):
         """Tell whether a task's error means that its worker was lost."""
         return False
 
+    def loss(self, future: Future[Any]) -> tuple[Failure, float | None] | None:
+        """Return the failure and any seconds that it took, if a done task's worker was lost."""
+        error = future.exception()
+        return (
+            (Failure("its worker died"), None) if error is not None and self.died(error) else None
+        )
+
+    def end_overdue(self) -> None:
+        """End the tasks that have run out of time, if there is a limit."""
+        return
+
     def abandon(self, futures: Collection[Future[Any]], *, patient: bool) -> list[Future[Any]]:
         """Stop these tasks, and return the ones that cannot be stopped.
 
@@ -85,14 +97,17 @@ class Processes(Workers):
     costs one evaluation, and it is known which point caused it.
     """
 
-    def __init__(self, n_jobs: int) -> None:
-        self._n_jobs = n_jobs
+    def __init__(self, n_jobs: int, *, own_group: bool = False) -> None:
+        self._n_jobs, self._own_group = n_jobs, own_group
         self._latest_task: dict[Any, Future[Any]] = {}  # by pool
 
     def capacity(self) -> int:
         return self._n_jobs
 
     def submit(self, task: Task) -> Future[Any]:
+        return self._send(task)
+
+    def _send(self, task: Task) -> Future[Any]:
         idle = (pool for pool, future in self._latest_task.items() if future.done())
         pool = next(idle, None) or self._new_pool()
         try:
@@ -100,7 +115,7 @@ class Processes(Workers):
         except BrokenProcessPool:
             del self._latest_task[pool]
             pool.shutdown()
-            return self.submit(task)
+            return self._send(task)
         self._latest_task[pool] = future
         return future
 
@@ -120,7 +135,7 @@ class Processes(Workers):
         share = str(max(1, cpu_count() // self._n_jobs))
         limits = {name: os.environ.get(name, share) for name in _THREAD_LIMIT_VARIABLES}
         return loky.ProcessPoolExecutor(
-            1, initializer=prepare_worker, initargs=(Parent.here(),), env=limits
+            1, initializer=prepare_worker, initargs=(Parent.here(), self._own_group), env=limits
         )
 
 

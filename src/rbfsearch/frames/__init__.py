@@ -2,5 +2,6 @@
 
 from rbfsearch.frames.history_frame import write_frame
 from rbfsearch.frames.reading import read_frame
+from rbfsearch.frames.sources import as_table, read_columns
 
-__all__ = ["read_frame", "write_frame"]
+__all__ = ["as_table", "read_columns", "read_frame", "write_frame"]

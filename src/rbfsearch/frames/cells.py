@@ -29,6 +29,17 @@ _DURATION = re.compile(
     r"-?\d+ days?(,? \+?\d\d?:\S+)?|P(?=T?\d)(\d+D)?(T(\d+H)?(\d+M)?([\d.]+S)?)?"
 )
 _TIME_OF_DAY = re.compile(r"\d\d:\d\d\S*")
+# What spreadsheets in other languages write for a boolean, and what people type.
+_TRUTH_WORDS = {
+    word: truth
+    for truth, words in {
+        True: "wahr vrai verdadero verdadeiro vero waar sant sand sann tosi prawda pravda igaz "
+        "doğru истина yes y ja oui si sí sim on",
+        False: "falsch faux falso onwaar falskt falsk usann epätosi fałsz nepravda hamis yanliş "
+        "ложь no n nein non não nee off",
+    }.items()
+    for word in words.split()
+}
 # A spreadsheet keeps 15 digits of a number, and `read_csv` may miss the last of those.
 _DIGITS_KEPT = 12
 
@@ -63,7 +74,7 @@ def parse_number(cell: Any) -> int | float:
     if is_blank(cell):
         return math.nan
     if isinstance(cell, str):
-        cell = _plain_letters(cell).replace("\N{MINUS SIGN}", "-")
+        cell = plain_letters(cell).replace("\N{MINUS SIGN}", "-")
     # Python alone reads the label "1_0" as ten.
     if not isinstance(cell, _NOT_REAL) and not (isinstance(cell, str) and "_" in cell):
         if isinstance(cell, str | int | np.integer):
@@ -74,7 +85,9 @@ def parse_number(cell: Any) -> int | float:
                 return float(cell)
     remedy = "correct the cell or drop the row"
     if isinstance(cell, str) and "," in cell:
-        remedy = "read the file with decimal=',' or thousands=','"
+        remedy = "give the file's path, or read it with decimal=',' or thousands=','"
+    if isinstance(cell, str) and cell.startswith("="):
+        remedy = "open and save the file in a spreadsheet, which computes its formulas"
     raise ValueError(f"expected a number, got {show(cell)}; {remedy}")
 
 
@@ -122,7 +135,14 @@ class ChoiceReader:
                     index.setdefault(reading(choice), []).append(choice)
             if matches := self._indexes[reading].get(reading(cell)):
                 return matches
-        return []
+        if not isinstance(cell, str):
+            return []
+        text = cell.strip()
+        # The two ways in which text is kept from being taken for a formula or a number.
+        if guarded := re.fullmatch(r"'(.+)|=\"(.+)\"", text):
+            return self.matches((guarded[1] or guarded[2]).lstrip("'"))
+        truth = _TRUTH_WORDS.get(plain_letters(text).casefold())
+        return [c for c in self._choices if isinstance(c, bool | np.bool_) and c == truth]
 
 
 def _type_and_text(item: Any) -> Hashable:
@@ -167,9 +187,9 @@ def _loose_meaning(item: Any) -> Hashable:
     literal = parse_literal(_text(item))
     if isinstance(literal, int | float) and not is_blank(item):
         return literal if isinstance(literal, int) else float(f"{literal:.{_DIGITS_KEPT}g}")
-    return re.sub(r" at 0x[0-9a-f]+", "", _plain_letters(_text(item)).casefold())
+    return re.sub(r" at 0x[0-9a-f]+", "", plain_letters(_text(item)).casefold())
 
 
-def _plain_letters(text: str) -> str:
+def plain_letters(text: str) -> str:
     """Undo what keyboards and systems vary: full-width forms and separate accents."""
     return unicodedata.normalize("NFKC", text)

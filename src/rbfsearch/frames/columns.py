@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from rbfsearch.frames.cells import show
+from rbfsearch.frames.cells import plain_letters, show
 from rbfsearch.history import History
 
 # Ours, and Optuna's for `trial.set_constraint`.
@@ -38,9 +38,9 @@ def find_layout(
     """
     headers = _Headers(labels)
     names = list(history.space.variables)
-    params = headers.take_each({name: [f"param_{name}", f"params_{name}"] for name in names})
+    params = headers.take_each({name: _prefixed(name) for name in names})
     values = _value_columns(headers, history, value)
-    params |= headers.take_each({name: [name] for name in names if name not in params})
+    params |= headers.take_each({name: [name] for name in names if name not in params}, units=True)
 
     known = history.constraint_names or ()
     constraints = headers.take_each({name: [f"constraint_{name}"] for name in known})
@@ -64,10 +64,29 @@ def find_layout(
     )
 
 
+def find_variables(labels: Iterable[Any], names: list[str]) -> dict[str, int]:
+    """Return the positions of those variables that have a column."""
+    headers = _Headers(labels)
+    found = headers.take_each({name: _prefixed(name) for name in names})
+    return found | headers.take_each({n: [n] for n in names if n not in found}, units=True)
+
+
+def count_known(cells: Iterable[Any], names: list[str], values: Sequence[str]) -> int:
+    """Return how many of some variables and objectives a row would name, if it were the header."""
+    texts = [_as_text(cell) for cell in cells if cell is not None]
+    headers = {*map(_fold, texts), *map(_without_unit, texts)}
+    spellings = [[name, *_prefixed(name)] for name in names] + [[v, f"{v}_0"] for v in values]
+    return sum(not headers.isdisjoint(map(_fold, each)) for each in spellings)
+
+
+def _prefixed(name: str) -> list[str]:
+    return [f"param_{name}", f"params_{name}"]
+
+
 def _value_columns(headers: _Headers, history: History, value: str | Sequence[str]) -> list[int]:
     count = len(history.signs)
     if isinstance(value, list | tuple):
-        found = [headers.take(str(name)) for name in value]
+        found = [headers.take(str(name), units=True) for name in value]
     elif count == 1 and (column := _single_value_column(headers, history, str(value))) is not None:
         found = [column]
     else:
@@ -86,13 +105,14 @@ def _value_columns(headers: _Headers, history: History, value: str | Sequence[st
 
 
 def _single_value_column(headers: _Headers, history: History, value: str) -> int | None:
-    if (column := headers.take(value)) is not None or value != "value":
+    if (column := headers.take(value, units=value != "value")) is not None or value != "value":
         return column
     # An Optuna study with a metric name, or a scikit-learn search.
     named = [header for header in headers.free.values() if header.startswith("value_")]
     if len(named) == 1 and "datetime_start" in headers.all:
         return headers.take(*named)
-    return headers.take("mean_test_score") if history.signs[0] < 0 else None
+    column = headers.take("mean_test_score") if history.signs[0] < 0 else None
+    return headers.take(value, units=True) if column is None else column
 
 
 class _Headers:
@@ -102,13 +122,16 @@ class _Headers:
         self.all = [_as_text(label) for label in labels]
         self.free = dict(enumerate(self.all))
 
-    def take(self, *spellings: str) -> int | None:
-        return self.take_each({"": spellings}).get("")
+    def take(self, *spellings: str, units: bool = False) -> int | None:
+        return self.take_each({"": spellings}, units=units).get("")
 
-    def take_each(self, wanted: dict[str, Sequence[str]]) -> dict[str, int]:
-        """Find a column for each key. Exact headers go first, so "C" and "c" can both be names."""
+    def take_each(self, wanted: dict[str, Sequence[str]], *, units: bool = False) -> dict[str, int]:
+        """Find a column for each key. Exact headers go first, so "C" and "c" can both be names.
+
+        With `units`, "temperature (K)" will do as a last resort.
+        """
         taken: dict[str, int] = {}
-        for normal in (str.strip, _fold):
+        for normal in (str.strip, _fold, _without_unit)[: 2 + units]:
             positions: dict[str, list[int]] = {}
             for position, header in self.free.items():
                 positions.setdefault(normal(header), []).append(position)
@@ -136,4 +159,9 @@ def _as_text(label: Any) -> str:
 
 
 def _fold(header: str) -> str:
-    return re.sub(r"[\s_]+", "_", header.strip().casefold())
+    return re.sub(r"[\s_]+", "_", plain_letters(header).strip().casefold())
+
+
+def _without_unit(header: str) -> str:
+    """Numbers in brackets are no unit, but tell columns apart."""
+    return _fold(re.sub(r"[(\[](?!\d+[)\]])[^()\[\]]*[)\]]\s*$", "", header))

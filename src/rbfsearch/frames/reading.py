@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+import os
+import re
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -21,8 +23,11 @@ from rbfsearch.frames.cells import (
     show,
 )
 from rbfsearch.frames.columns import Layout, find_layout
-from rbfsearch.history import EXTERNAL_STEP, History
-from rbfsearch.reports import Report, is_failure, read_cost
+from rbfsearch.frames.notation import with_plain_numbers
+from rbfsearch.frames.sources import as_table
+from rbfsearch.frames.table_files import read_table
+from rbfsearch.history import EXTERNAL_STEP, History, is_failure
+from rbfsearch.reports import Report, read_cost
 from rbfsearch.space import Axis, Fidelity, Integer, OutsideSpace, Params
 from rbfsearch.space.choices import ChoiceAxis, python_values
 
@@ -39,48 +44,54 @@ class _Missing(ValueError):
 def read_frame(
     frame: Any, history: History, value: str | Sequence[str], *, costs: bool = False
 ) -> list[Report]:
-    """Return the finished rows of a frame for the space and objectives of `history`."""
-    table = _as_table(frame)
-    if not len(table):
+    """Return the finished rows of a frame or a file, for the space and objectives of `history`."""
+    if isinstance(frame, str | os.PathLike):
+        reports, first_outside = _read_file(frame, history, value, costs=costs)
+    elif len(table := as_table(frame, "frame")):
+        layout = find_layout(table.columns, history, value, costs=costs)
+        reports, first_outside = _read_rows(table, _RowReader(layout, history))
+    else:
         return []
-    reader = _RowReader(find_layout(table.columns, history, value, costs=costs), history)
-    columns = [column.array for _, column in table.items()]
-    labels = list(table.index)
-    if not table.index.is_unique:  # as after `concat`
-        labels = [f"{label} (position {position})" for position, label in enumerate(labels)]
-    rows = (reader.read(label, cells) for label, *cells in zip(labels, *columns, strict=True))
-    reports = [report for report in rows if report is not None]
     if count := sum(report.outside for report in reports):
         warnings.warn(
             f"{count} of {len(reports)} rows are outside the space; they are kept in the history "
-            f"and cannot become the best. The first is {reader.first_outside}",
+            f"and cannot become the best. The first is {first_outside}",
             stacklevel=3,
         )
     return reports
 
 
-def _as_table(frame: Any) -> pd.DataFrame:
-    if isinstance(frame, pd.DataFrame):
-        return frame
-    if not isinstance(frame, Mapping | list):
-        raise TypeError(
-            f"frame is {frame!r}; give a DataFrame, such as pandas.read_csv(path), "
-            "study.trials_dataframe() or search.cv_results_"
-        )
+def _read_file(
+    path: str | os.PathLike[str], history: History, value: str | Sequence[str], *, costs: bool
+) -> tuple[list[Report], str]:
+    values = [str(name) for name in value] if isinstance(value, list | tuple) else [str(value)]
     try:
-        # As objects, since inferring a type can round integers and convert dates.
-        return pd.DataFrame(dict(frame) if isinstance(frame, Mapping) else frame, dtype=object)
-    except (AttributeError, TypeError, ValueError) as error:
-        raise ValueError(
-            f"frame is {show(frame)}, which is no table ({error}); give a dict of columns of "
-            "one length, or a list with one dict per row"
-        ) from None
+        table, space = read_table(path, history.space, values), history.space
+        layout = find_layout(table.columns, history, value, costs=costs)
+        variables = {c: space.axes[space.columns[name]] for name, c in layout.params.items()}
+        results = [*layout.values, *layout.constraints.values()]
+        results += [] if layout.cost is None else [layout.cost]
+        table = with_plain_numbers(table, variables | dict.fromkeys(results))
+        return _read_rows(table, _RowReader(layout, history, skips_notes=True))
+    except ValueError as error:
+        raise ValueError(f"cannot read {os.fspath(path)!r}: {error}") from error.__cause__
+
+
+def _read_rows(table: pd.DataFrame, reader: _RowReader) -> tuple[list[Report], str]:
+    """Return the results, and where the first lies that is outside the space."""
+    columns = [column.array for _, column in table.items()]
+    labels = list(table.index)
+    if not table.index.is_unique:  # as after `concat`
+        labels = [f"{label} (position {position})" for position, label in enumerate(labels)]
+    rows = (reader.read(label, cells) for label, *cells in zip(labels, *columns, strict=True))
+    return [report for report in rows if report is not None], reader.first_outside
 
 
 class _RowReader:
     """Reads one row after another, and says in which cell an error lies."""
 
-    def __init__(self, layout: Layout, history: History) -> None:
+    def __init__(self, layout: Layout, history: History, *, skips_notes: bool = False) -> None:
+        self._skips_notes = skips_notes
         self._layout, self._space, self._signs = layout, history.space, history.signs
         self._choices = {
             axis.name: ChoiceReader(axis.choices)
@@ -99,6 +110,8 @@ class _RowReader:
         telling = (*layout.params.values(), *layout.values, layout.state)
         if all(column is None or is_blank(cells[column]) for column in telling):
             return None
+        if self._skips_notes and self._is_note():
+            return None
         state = self._state()
         if state in _UNFINISHED:
             return None
@@ -115,6 +128,20 @@ class _RowReader:
         step = None if layout.step is None else parse_literal(cells[layout.step])
         step = step if isinstance(step, str) else EXTERNAL_STEP
         return Report(params, values, constraints, step, outside, cost=self._cost())
+
+    def _is_note(self) -> bool:
+        """Whether a row holds no setting and no result, as one of units, remarks or headers."""
+        layout = self._layout
+        names = {column: name for name, column in layout.params.items()}
+        for column in (*names, *layout.values):
+            if is_blank(cell := self._cells[column]):
+                continue
+            choices = self._choices.get(names.get(column, ""))
+            if isinstance(parse_literal(cell), int | float) or (choices and choices.matches(cell)):
+                return False
+            if not choices and re.match(r"\s*[=+-]?[.,]?\d|=", str(cell)):
+                return False  # A mistyped number or a formula, which deserves an error.
+        return True
 
     def _cost(self) -> float | None:
         if self._layout.cost is None:

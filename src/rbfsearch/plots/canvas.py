@@ -66,6 +66,7 @@ class Ruler:
             coordinates = [axis.encode(choice) for choice in variable.choices]
         else:
             first, last = QUANTILE_RANGE if isinstance(variable, Distribution) else (0, 1)
+            last -= 1e-9 * getattr(variable, "periodic", False)  # or it would come round to 0
             coordinates = np.linspace(first, last, resolution).tolist()
         distinct = {axis.encode(value): value for value in map(axis.decode, coordinates)}
         self.values = list(distinct.values())

@@ -38,7 +38,8 @@ def plot_slices(
 ) -> NDArray[Any]:
     """Plot the surrogate along each variable through the best result, with all the results.
 
-    A conditional variable is cut through the best result in which it is active.
+    A conditional variable is cut through the best result in which it is active. Under linear limits
+    the other variables give way, as little as they can.
 
     Parameters
     ----------
@@ -95,7 +96,7 @@ def _new_panels(count: int) -> NDArray[Any]:
 
 def _draw_slice(ax: Axes, view: RunView, name: str, ruler: Ruler, anchor: int) -> None:
     base = view.completed(anchor)
-    estimates = view.predict([base | {name: value} for value in ruler.values])
+    estimates = view.predict([base | {name: value} for value in ruler.values], [name])
     style = "D" if ruler.is_unordered else "-"
     ax.plot(ruler.grid, estimates, style, color="C0", linewidth=2, label="surrogate")
     for state in ("complete", "infeasible"):
@@ -145,7 +146,9 @@ def plot_contour(
     base = view.completed(anchor)
     across, up = (Ruler(view.space, name, CONTOUR_RESOLUTION) for name in (x, y))
     cells = [base | {x: u, y: v} for v in up.values for u in across.values]
-    surface = view.predict(cells).reshape(len(up.values), len(across.values))
+    surface = view.predict(cells, [x, y]).reshape(len(up.values), len(across.values))
+    if np.isfinite(surface).sum() <= max(surface.shape):
+        raise ValueError(f"the linear limits tie {x!r} and {y!r} together; use plot_slices")
 
     ax = axes_or_new(ax, height=4.8)
     across.mark(ax, "x")
@@ -186,7 +189,7 @@ def _draw_surface(ax: Axes, view: RunView, across: Ruler, up: Ruler, surface: Fl
     colors = "viridis_r" if view.sign > 0 else "viridis"
     figure: Any = ax.figure
     # Levels at quantiles keep detail near the optimum, however large the values are elsewhere.
-    levels = np.unique(np.quantile(surface, np.linspace(0, 1, CONTOUR_LEVELS), method="nearest"))
+    levels = np.unique(np.nanquantile(surface, np.linspace(0, 1, CONTOUR_LEVELS), method="nearest"))
     norm = BoundaryNorm(levels, 256) if len(levels) > 2 else None
     shading: Any
     if across.is_choice or up.is_choice or norm is None:
@@ -238,15 +241,16 @@ def _importances(view: RunView) -> dict[str, float]:
     bases, others = (
         [
             {axis.name: axis.decode(u) for axis, u in zip(space.axes, row, strict=True)}
-            for row in space.spread(rng.random((count, space.dimension))).clip(0, 1).tolist()
+            for row in space.fill(rng.random((count, space.dimension)), rng).clip(0, 1).tolist()
         ]
         for _ in range(2)
     )
     before = view.predict(bases)
-    unit = np.abs(before).max() or 1.0  # keeps differences of huge values finite
+    unit = np.abs(np.nan_to_num(before)).max() or 1.0  # keeps differences of huge values finite
     changes = {}
     for name in names:
         redrawn = [base | {name: other[name]} for base, other in zip(bases, others, strict=True)]
-        changes[name] = float(np.abs(view.predict(redrawn) / unit - before / unit).mean())
+        moves = np.abs(view.predict(redrawn, [name]) / unit - before / unit)
+        changes[name] = float(np.nan_to_num(moves).mean())
     total = sum(changes.values()) or 1.0
     return {name: changes[name] / total for name in sorted(names, key=lambda name: -changes[name])}

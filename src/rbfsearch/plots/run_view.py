@@ -43,7 +43,7 @@ class RunView:
         self.column = "value" if isinstance(direction, str) else f"value_{objective}"
         self.label = "cross-validated score" if hasattr(run, "cv_results_") else self.column
         self.sign = SIGNS[directions[objective]]
-        self.space = Space(self.optimizer.space)
+        self.space = Space(self.optimizer.space, self.optimizer.linear)
 
         history = self.optimizer.history()
         self.states = history["state"].to_numpy(dtype=str)
@@ -100,10 +100,19 @@ class RunView:
             params.update(self.params[row])
         return params
 
-    def predict(self, listed: Sequence[Params]) -> Floats:
-        """Return the surrogate's estimates of this objective."""
-        estimates: Floats = self.optimizer.predict(listed)
-        return estimates.reshape(len(listed), -1)[:, self._objective]
+    def predict(self, listed: Sequence[Params], held: Collection[str] = ()) -> Floats:
+        """Return the surrogate's estimates of this objective.
+
+        The variables that are not `held` give way to linear limits. Where they cannot, it is NaN.
+        """
+        space, possible = self.space, np.ones(len(listed), dtype=bool)
+        if polytope := space.polytope:
+            movable = ~np.isin(list(space.columns), list(held))
+            points = np.array([space.encode(params) for params in listed])
+            points = polytope.repair(points, movable, np.random.default_rng(0))
+            listed, possible = list(map(space.decode, points)), polytope.holds(points)
+        estimates = self.optimizer.predict(listed).reshape(len(listed), -1)[:, self._objective]
+        return np.where(possible, estimates, np.nan)
 
 
 def _find_optimizer(run: Any) -> RBFOptimizer:

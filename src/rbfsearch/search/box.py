@@ -17,8 +17,8 @@ class Box:
     rng : numpy.random.Generator
     center : ndarray of shape (dimension,), optional
     radius : float or ndarray of shape (dimension,)
-        Half the box's side. It always reaches a discrete variable's adjacent levels, and does not
-        confine unordered or inactive variables.
+        Half the box's side, in features. It always reaches a discrete variable's adjacent levels,
+        and does not confine unordered or inactive variables.
     """
 
     def __init__(
@@ -30,19 +30,28 @@ class Box:
     ) -> None:
         self.domain, self.space, self.rng = domain, domain.space, rng
         self.lower, self.upper = np.zeros(self.space.dimension), np.ones(self.space.dimension)
+        self._is_whole, periodic = center is None, self.space.periodic
         if center is not None:
             below, above = self.space.adjacent(center)
             confined = ~self.space.unordered & ~np.isnan(center)
-            self.lower[confined] = np.minimum(below, center - radius)[confined].clip(0, 1)
-            self.upper[confined] = np.maximum(above, center + radius)[confined].clip(0, 1)
+            radius = radius / self.space.features.stretches
+            least, most = np.where(periodic, center - 0.5, 0), np.where(periodic, center + 0.5, 1)
+            self.lower[confined] = np.minimum(below, center - radius).clip(least, most)[confined]
+            self.upper[confined] = np.maximum(above, center + radius).clip(least, most)[confined]
 
     def draw(self, count: int) -> Floats:
         """Return uniformly random coordinates, which are not yet repaired."""
         shares = self.rng.random((count, self.space.dimension))
+        if self._is_whole:
+            return self.space.fill(shares, self.rng)
         return self.space.spread(self.lower + shares * (self.upper - self.lower))
 
     def repair(self, coordinates: Floats) -> Floats:
-        """Return the nearest points of the domain inside the box."""
+        """Return the nearest points of the domain in the box, or near it if limits demand that."""
+        if self.space.periodic.any():
+            middle = (self.lower + self.upper) / 2
+            turned = middle + self.space.differences(coordinates, middle)
+            coordinates = np.where(self.space.periodic, turned, coordinates)
         return self.domain.repair(coordinates.clip(self.lower, self.upper), self.rng)
 
     def sample(self, count: int) -> Floats:

@@ -18,12 +18,14 @@ ELASTIC_PRICE = 1e3
 TOLERANCE = 1e-8
 ACTIVE = 1e-4
 SLSQP_STEPS = 30
+# A step runs along a wall that it nears by less than this share of its length.
+PARALLEL = 1e-9
 
 
 class ConstrainedSubproblem:
     """A `Subproblem` with m constraints, whose largest violation is minimized if none can be 0.
 
-    It works on u, for which d = B u and the ellipsoid is the unit ball.
+    It works on u, for which d = B u keeps any equalities and the ellipsoid is the unit ball.
 
     Parameters
     ----------
@@ -42,8 +44,11 @@ class ConstrainedSubproblem:
     def __init__(
         self, problem: Subproblem, levels: Floats, gradients: Floats, hessians: Floats
     ) -> None:
-        self._problem, self._root = problem, np.linalg.cholesky(problem.ellipsoid)
-        basis = self._basis = np.linalg.inv(self._root).T
+        self._problem, size = problem, len(problem.gradient)
+        tangents, walls, room = problem.facets or (np.eye(size), np.zeros((0, size)), np.zeros(0))
+        root = np.linalg.cholesky(tangents.T @ problem.ellipsoid @ tangents)
+        self._root, basis = tangents @ root, tangents @ np.linalg.inv(root).T
+        self._basis = basis
         gradients = np.vstack([problem.gradient, gradients]) @ basis
         hessians = basis.T @ np.concatenate([problem.hessian[None], hessians]) @ basis
         bends = np.sqrt(squared_norms(hessians.reshape(len(hessians), -1)))
@@ -52,10 +57,11 @@ class ConstrainedSubproblem:
         self._gradients = gradients / self.scales[:, None]
         self._hessians = hessians / self.scales[:, None, None]
         # The bounds within reach, as constraints: SLSQP warns when it oversteps its own.
-        extents = np.tile(np.sqrt(squared_norms(basis)), 2)
-        room = np.append(-problem.lower, problem.upper) / extents
-        walls = np.vstack([-basis, basis]) / extents[:, None]
-        self._walls, self._room = walls[room < 1], room[room < 1]
+        walls = np.vstack([-basis, basis, walls @ basis])
+        room = np.concatenate([-problem.lower, problem.upper, room])
+        extents = np.sqrt(squared_norms(walls))
+        near = (room < extents) & (extents > PARALLEL * extents.max())
+        self._walls, self._room = walls[near] / extents[near, None], room[near] / extents[near]
 
     def values(self, step: Floats) -> Floats:
         """Return the objective and then the constraints at d."""
@@ -78,7 +84,7 @@ class ConstrainedSubproblem:
         shifts = np.append(shifts, np.zeros(len(self._room) + 1))
         # The last variable is what is paid for the violation that the constraints are allowed.
         relief = (np.arange(len(shifts)) < count) / ELASTIC_PRICE
-        last = np.append(np.zeros(len(start)), 1)
+        last = np.append(np.zeros(self._root.shape[1]), 1)
         slacks: Any = {
             "type": "ineq",
             "fun": lambda x: np.append(x[-1] * relief - self._limits(x[:-1]) - shifts, x[-1]),
@@ -100,7 +106,7 @@ class ConstrainedSubproblem:
             options={"maxiter": SLSQP_STEPS},
         ).x
         u = np.nan_to_num(found[:-1], posinf=0, neginf=0)
-        step = self._basis @ u / max(np.linalg.norm(u), 1)
+        step = self._basis @ u / max(float(np.linalg.norm(u)), 1)
         return np.asarray(step.clip(self._problem.lower, self._problem.upper))
 
     def multipliers(self, step: Floats) -> Floats:
@@ -112,3 +118,12 @@ class ConstrainedSubproblem:
             with suppress(RuntimeError, ValueError):  # Then they are left at 0.
                 multipliers[active] = nnls(slopes[1:][active].T, -slopes[0])[0]
         return multipliers[: len(self._levels) - 1].clip(0, ELASTIC_PRICE)
+
+
+def solve_within_limits(problem: Subproblem) -> tuple[Floats, float]:
+    """Return d and the ellipsoid's multiplier, which under linear limits is given as 0."""
+    if problem.facets is None:
+        return problem.solve()
+    size, none = len(problem.gradient), np.zeros(0)
+    solver = ConstrainedSubproblem(problem, none, np.zeros((0, size)), np.zeros((0, size, size)))
+    return solver.solve(np.zeros(size), none), 0.0

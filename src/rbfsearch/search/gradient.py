@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Protocol
+from collections.abc import Callable
+from typing import Any, Protocol
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
@@ -10,6 +11,7 @@ from scipy.optimize import Bounds, minimize
 from rbfsearch.arrays import Floats, Mask
 from rbfsearch.search.box import Box
 from rbfsearch.search.population import sampling_search
+from rbfsearch.space.polytope import Facets
 
 STARTS = 3
 START_SAMPLE = 200
@@ -53,29 +55,62 @@ def descend(criterion: Smooth, box: Box, start: Floats) -> Floats:
 
 
 def _slide(criterion: Smooth, box: Box, start: Floats, movable: Mask) -> Floats:
-    """Run L-BFGS-B on the features of the active `movable` variables."""
-    space = box.space
-    moving = np.flatnonzero((movable & ~np.isnan(start))[space.ordinal])
-    if not len(moving):
+    """Descend in the active `movable` variables."""
+    space, columns = box.space, np.flatnonzero(movable & ~np.isnan(start))
+    if not len(columns):
         return start
-    columns, features = space.ordinal[moving], space.embed(start[None])[0]
+    end = start.copy()
 
     def score(coordinates: Floats) -> tuple[float, Floats]:
-        features[moving] = coordinates
-        value, gradient = criterion.with_gradient(features)
-        return value, gradient[moving]
+        end[columns] = coordinates
+        value, gradient = criterion.with_gradient(space.embed(end[None])[0])
+        return value, space.features.pull_back(end, gradient)[columns]
 
-    end = start.copy()
-    end[columns] = minimize(
-        score,
-        start[columns],
-        jac=True,
-        method="L-BFGS-B",
-        bounds=Bounds(box.lower[columns], box.upper[columns]),
-        options={"maxfun": MAX_EVALUATIONS, "maxls": 10, "ftol": 1e-12, "gtol": 1e-8},
-    ).x
+    # A periodic variable may go either way round, and is brought back into the box afterward.
+    lower = np.where(space.periodic, start - 0.5, box.lower)[columns]
+    upper = np.where(space.periodic, start + 0.5, box.upper)[columns]
+    if space.polytope:
+        facets = space.polytope.facets(start, columns, np.ones(len(columns)))
+        end[columns] = _within_facets(score, start[columns], lower, upper, facets)
+    else:
+        options: Any = {"maxfun": MAX_EVALUATIONS, "maxls": 10, "ftol": 1e-12, "gtol": 1e-8}
+        bounds = Bounds(lower, upper)
+        end[columns] = minimize(
+            score, start[columns], jac=True, method="L-BFGS-B", bounds=bounds, options=options
+        ).x
     points = np.vstack([start, box.repair(end[None])])
     return np.asarray(points[np.argmin(criterion(points))])
+
+
+def _within_facets(
+    score: Callable[[Floats], tuple[float, Floats]],
+    start: Floats,
+    lower: Floats,
+    upper: Floats,
+    facets: Facets,
+) -> Floats:
+    """Run SLSQP along the tangents. The bounds are walls too, since it warns at its own."""
+    tangents = facets.tangents
+    if not tangents.size:
+        return start
+    walls = np.vstack([facets.walls @ tangents, -tangents, tangents])
+    room = np.concatenate([facets.room, start - lower, upper - start]).clip(0)
+
+    def along(u: Floats) -> tuple[float, Floats]:
+        value, gradient = score(start + tangents @ u)
+        return value, gradient @ tangents
+
+    slacks: Any = {"type": "ineq", "fun": lambda u: room - walls @ u, "jac": lambda u: -walls}
+    found = minimize(
+        along,
+        np.zeros(tangents.shape[1]),
+        jac=True,
+        method="SLSQP",
+        constraints=slacks,
+        tol=1e-12,
+        options={"maxiter": MAX_EVALUATIONS // 2},
+    ).x
+    return np.asarray(start + tangents @ np.nan_to_num(found, posinf=0, neginf=0))
 
 
 def _hop(criterion: Smooth, box: Box, point: Floats, discrete: Mask) -> Floats:

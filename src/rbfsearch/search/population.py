@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from rbfsearch.arrays import Floats
-from rbfsearch.domain import Domain
+from rbfsearch.domain import Catalog, Domain
 from rbfsearch.search.box import Box
 
 # From points of shape (count, dimension) to their scores. The least is the best.
@@ -38,6 +38,11 @@ def evolve(
         scores = np.concatenate([scores, acquisition(population)])
         rows = domain.best(points, scores, survivors)
         points, scores = points[rows], scores[rows]
+    if isinstance(domain, Catalog):
+        listed = domain.shortlist(points)
+        return (
+            listed[domain.best(listed, acquisition(listed), survivors)] if len(listed) else listed
+        )
     return points
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import eigh
 
 from rbfsearch.arrays import Floats, Indices
+from rbfsearch.space.polytope import Facets
 from rbfsearch.surrogate.kernels import TINY
 
 # Limits on the work. A step need not be exact, since its model is not.
@@ -18,13 +19,28 @@ POSITIVE = 1e-12
 
 @dataclass(frozen=True)
 class Subproblem:
-    """g, H and the positive definite A, then the bounds, which must allow d = 0."""
+    """g, H and the positive definite A, then the bounds, which must allow d = 0.
+
+    Under linear limits, which `solve` knows nothing of, use a `ConstrainedSubproblem`.
+    """
 
     gradient: Floats
     hessian: Floats
     ellipsoid: Floats
     lower: Floats
     upper: Floats
+    facets: Facets | None = None
+
+    def axes(self, matrix: Floats) -> tuple[Floats, Floats]:
+        """Return a matrix's eigenvalues and axes, as columns that reach the ellipsoid's edge.
+
+        They span the steps that keep the equalities.
+        """
+        if self.facets is None:
+            return eigh(matrix, self.ellipsoid, check_finite=False)
+        t = self.facets.tangents
+        values, axes = eigh(t.T @ matrix @ t, t.T @ self.ellipsoid @ t, check_finite=False)
+        return values, t @ axes
 
     def length(self, step: Floats) -> float:
         """Return √(d'A d), which is 1 on the ellipsoid."""

@@ -3,6 +3,7 @@
 from rbfsearch.space.axes import Axis, OutsideSpace
 from rbfsearch.space.conversion import as_variable
 from rbfsearch.space.factory import build_axis
+from rbfsearch.space.linear import Linear
 from rbfsearch.space.space import Params, Space
 from rbfsearch.space.variables import Categorical, Distribution, Fidelity, Integer, Real, Variable
 
@@ -12,6 +13,7 @@ __all__ = [
     "Distribution",
     "Fidelity",
     "Integer",
+    "Linear",
     "OutsideSpace",
     "Params",
     "Real",

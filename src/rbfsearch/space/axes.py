@@ -6,6 +6,7 @@ import math
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from contextlib import suppress
 from decimal import Decimal
 from numbers import Integral
 from numbers import Real as RealNumber
@@ -37,6 +38,19 @@ def is_number(value: Any) -> bool:
     )
 
 
+def plain_number(value: Any) -> float:
+    """Return any real number as Python's own `int` or `float`."""
+    try:
+        return int(value) if isinstance(value, Integral) else float(value)
+    except OverflowError:  # a fraction beyond all floats
+        return math.inf
+
+
+def last_digit(number: float) -> float:
+    """Return the unit of the last digit of a number that is not 0, as it is usually written."""
+    return 10.0 ** int(Decimal(repr(number)).normalize().as_tuple().exponent)
+
+
 class Axis(ABC):
     """One variable as the search sees it.
 
@@ -65,6 +79,21 @@ class Axis(ABC):
     @abstractmethod
     def decode(self, coordinate: float) -> Any:
         """Return the allowed value nearest to a coordinate."""
+
+    def encode_all(self, values: list[Any]) -> Floats:
+        """Return the coordinates of many told values, perhaps but for their last bits."""
+        places: dict[int, float] = {}
+        for value in values:
+            if id(value) not in places:
+                places[id(value)] = self.encode(self.accept(value))
+        return np.array([places[id(value)] for value in values], dtype=float)
+
+    def locate(self, value: Any) -> float:
+        """Return the coordinate of a number that may lie beyond or between the allowed values.
+
+        It is NaN if there is no saying where that would be.
+        """
+        return math.nan
 
     def nearest(self, value: Any) -> Any:
         """Return the allowed value closest to `value`. Only a number is close to others."""
@@ -196,6 +225,29 @@ class NumericAxis(Axis):
         """Return the share of the axis that lies below a number, allowed or not."""
         return self._distance(value) / self._length if self._length else 0.0
 
+    def _positions(self, numbers: Floats) -> Floats:
+        """Return the coordinates of numbers within the bounds; NaN for those not allowed."""
+        if self.log:
+            return np.asarray((np.log(numbers) - math.log(self.low)) / self._length)
+        return np.asarray((numbers / 2 - self.low / 2) / self._length)
+
+    def encode_all(self, values: list[Any]) -> Floats:
+        coordinates = np.full(len(values), np.nan)
+        if self._length and set(map(type, values)) <= {float, int, np.float64, np.int64}:
+            with suppress(OverflowError), np.errstate(all="ignore"):
+                numbers = np.array(values, dtype=float)
+                inside = (numbers >= self.low) & (numbers <= self.high)
+                coordinates[inside] = self._positions(numbers[inside]).clip(0, 1)
+        others = np.flatnonzero(np.isnan(coordinates))
+        coordinates[others] = super().encode_all([values[index] for index in others])
+        return coordinates
+
+    def locate(self, value: Any) -> float:
+        has_place = self._length and abs(value) <= sys.float_info.max
+        if not has_place or (self.log and value < self.low * 1e-15):
+            return math.nan
+        return self._position(value)
+
     def nearest(self, value: float) -> float:
         return self._round(min(max(value, self.low), self.high))
 
@@ -213,8 +265,7 @@ class NumericAxis(Axis):
             return True
         if isinstance(exact, int) or (self.log and told < self.low / 2):
             return False
-        last_digit = 10.0 ** int(Decimal(repr(told)).normalize().as_tuple().exponent)
-        slack = last_digit / 2 + SINGLE_PRECISION * abs(exact)
+        slack = last_digit(told) / 2 + SINGLE_PRECISION * abs(exact)
         if not self.log and self._length < math.inf:
             slack += ARITHMETIC_ERROR * self._length
         if not self._length:
@@ -225,11 +276,7 @@ class NumericAxis(Axis):
     def accept(self, value: Any) -> Any:
         if not is_number(value):
             raise TypeError(f"{self.name!r} got {value!r}; give a number {self._describe()}")
-        try:
-            number = int(value) if isinstance(value, Integral) else float(value)
-        except OverflowError:  # a fraction beyond all floats
-            number = math.inf
-        if abs(number) <= sys.float_info.max:
+        if abs(number := plain_number(value)) <= sys.float_info.max:
             nearest = self.nearest(number)
             if self.is_rounded_copy(number, nearest):
                 return nearest

@@ -6,10 +6,12 @@ import datetime as dt
 import math
 import reprlib
 from collections.abc import Hashable, Iterable, Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from rbfsearch.arrays import Floats
 from rbfsearch.space.axes import (
     CROWDED_GAP,
     SINGLE_PRECISION,
@@ -45,6 +47,12 @@ def python_values(array: Any) -> Any:
     if array.dtype.kind not in "mMV":
         return array.tolist()
     return list(array) if array.ndim else array[()]
+
+
+def is_one_plain_type(values: Iterable[Any]) -> bool:
+    """Whether values that are equal are the same choice, unlike 1, 1.0 and True."""
+    kinds = set(map(type, values)) - {str, type(None)}
+    return len(kinds) <= 1 and kinds <= {int, float, bool}
 
 
 def _fingerprint(value: Any, *, strict: bool) -> Hashable:
@@ -139,6 +147,21 @@ class ChoiceAxis(DiscreteAxis):
     def accept(self, value: Any) -> Any:
         return self.choices[self._index(value)]
 
+    def encode_all(self, values: list[Any]) -> Floats:
+        """Equal text or numbers from a table are often different objects, so they go by value."""
+        if not is_one_plain_type(values):
+            return super().encode_all(values)
+        levels = {value: self.encode(value) for value in set(values)}
+        return np.fromiter(map(levels.__getitem__, values), float, len(values))
+
+    def locate(self, value: Any) -> float:
+        """A number between two ordered choices lies between their levels."""
+        if not self.ordered or not all(map(is_number, self.choices)):
+            return math.nan
+        pairs = enumerate(pairwise(self.choices))
+        places = (k + (value - a) / (b - a) for k, (a, b) in pairs if min(a, b) < value < max(a, b))
+        return float(next(places, math.nan)) / max(self.intervals, 1)
+
 
 class RangeAxis(DiscreteAxis):
     """An ordered ``range`` of choices, which is never enumerated."""
@@ -160,3 +183,7 @@ class RangeAxis(DiscreteAxis):
         if is_number(value) and value % 1 == 0 and int(value) in self.choices:
             return int(value)
         raise OutsideSpace(f"{self.name!r} got {value!r}; give a number in {self.choices!r}")
+
+    def locate(self, value: Any) -> float:
+        first, last = self.choices[0], self.choices[-1]
+        return float((value - first) / (last - first)) if self.intervals else math.nan

@@ -13,6 +13,7 @@ import numpy as np
 from rbfsearch.space.axes import Axis, ContinuousAxis, is_number
 from rbfsearch.space.choices import ChoiceAxis, RangeAxis
 from rbfsearch.space.grids import GridAxis
+from rbfsearch.space.periodic import CircleAxis, DialAxis
 from rbfsearch.space.quantiles import DiscreteQuantileAxis, QuantileAxis
 from rbfsearch.space.variables import (
     Categorical,
@@ -57,7 +58,7 @@ def build_axis(name: str, variable: Variable) -> Axis:
 
 
 def _check(name: str, variable: Variable) -> None:
-    for flag in ("log", "ordered", "resumable"):
+    for flag in ("log", "ordered", "resumable", "periodic"):
         if not isinstance(value := getattr(variable, flag, False), bool | np.bool_):
             raise TypeError(f"{name!r} has {flag}={value!r}; give True or False")
     if isinstance(variable, Fidelity):
@@ -66,6 +67,9 @@ def _check(name: str, variable: Variable) -> None:
         _check_range(name, Real(variable.low, variable.high))
     elif isinstance(variable, Real | Integer):
         _check_range(name, variable)
+        if getattr(variable, "periodic", False) and (variable.log or variable.low == variable.high):
+            fault = "log=True; give it a linear scale" if variable.log else "no period; raise high"
+            raise ValueError(f"{name!r} is periodic, but has {fault}")
     elif isinstance(variable, Categorical):
         _check_choices(name, variable.choices, ordered=variable.ordered)
 
@@ -134,6 +138,9 @@ def _build(name: str, variable: Variable) -> Axis:
     match variable:
         case Fidelity():
             return _build(name, variable.as_range())
+        case Real(low=low, high=high, step=step) if variable.periodic:
+            bounds = float(low), float(high)
+            return DialAxis(name, *bounds, float(step)) if step else CircleAxis(name, *bounds)
         case Real(step=None) if float(variable.low) < float(variable.high):
             return ContinuousAxis(name, float(variable.low), float(variable.high), log=variable.log)
         case Real() | Integer():

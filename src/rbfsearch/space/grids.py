@@ -58,6 +58,11 @@ class GridAxis(NumericAxis, DiscreteAxis):
             return min(max(round((Fraction(value) - self._start) / self._stride), 0), self._last)
         return round((value - self.low) / self.step)
 
+    def _positions(self, numbers: Floats) -> Floats:
+        steps = (numbers - self.low) / self.step
+        is_exact = (np.abs(steps - np.rint(steps)) < float(GRID_SLACK)) & (not self.crowded)
+        return np.where(is_exact, self._levels_of(np.rint(steps)), np.nan)
+
     def _round(self, value: float) -> float:
         return self._value(self._index(value))
 

@@ -15,9 +15,9 @@ RANK_TOLERANCE = 1e-6
 
 
 def latin_hypercube(space: Space, count: int, rng: np.random.Generator) -> Floats:
-    """Return `count` points, one in each of `count` equal slices of every variable."""
+    """Return `count` points, one in each of `count` equal slices of every unlimited variable."""
     slices = rng.permuted(np.tile(np.arange(count), (space.dimension, 1)), axis=1).T
-    return space.snap(space.spread((slices + rng.random(slices.shape)) / count))
+    return space.snap(space.fill((slices + rng.random(slices.shape)) / count, rng))
 
 
 def maximin_design(space: Space, count: int, rng: np.random.Generator, *, center: bool) -> Floats:
@@ -25,13 +25,16 @@ def maximin_design(space: Space, count: int, rng: np.random.Generator, *, center
 
     The best has the highest affine rank, which is the paper's check that a linear tail is
     determined, and then the largest least distance. With `center`, the first point is the
-    middle of the box, with a random choice for each unordered variable.
+    middle of the box or the polytope, with a random choice for each unordered variable.
     """
     middle = np.where(space.unordered, rng.random((1, space.dimension)), 0.5)
-    first = space.snap(space.spread(middle))[: int(center)]
+    middle = space.spread(middle)
+    if space.polytope:
+        middle[:, space.polytope.columns] = space.polytope.stock.mean(axis=0)
+    first = space.snap(middle)[: int(center)]
     if count <= len(first):
         return first[:count]
-    tries = min(MAX_TRIES, int(WORK_LIMIT / (count**2 * max(space.n_features, 1))))
+    tries = min(MAX_TRIES, int(WORK_LIMIT / (count**2 * max(space.features.count, 1))))
     designs = [
         np.vstack([first, latin_hypercube(space, count - len(first), rng)])
         for _ in range(max(tries, 1))

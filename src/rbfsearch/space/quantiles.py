@@ -49,6 +49,12 @@ class QuantileAxis(NumericAxis):
     def _position(self, value: float) -> float:
         return float(self._frozen.cdf(value))
 
+    def _positions(self, numbers: Floats) -> Floats:
+        return np.asarray(self._frozen.cdf(numbers))
+
+    def locate(self, value: Any) -> float:
+        return math.nan  # Beyond its support, a distribution has no quantiles.
+
     def encode(self, value: Any) -> float:
         return self._position(value)
 
@@ -102,6 +108,12 @@ class DiscreteQuantileAxis(DiscreteAxis, QuantileAxis):
 
     def _position(self, value: float) -> float:
         return self.encode(value)
+
+    def _positions(self, numbers: Floats) -> Floats:
+        def levels(distinct: Floats) -> Floats:
+            return np.array([self.encode(x) if x in self else np.nan for x in distinct.tolist()])
+
+        return np.asarray(_once_each(levels, numbers))
 
     def _levels_of(self, indices: Any) -> Any:
         return _once_each(lambda k: self._cumulative(np.array([k - 1, k])).mean(axis=0), indices)

@@ -6,8 +6,7 @@ point
     One coordinate in [0, 1] per variable, NaN where it is inactive: the paper's original space.
     Searches move points. Arrays of them have shape (count, dimension).
 features
-    A point with each unordered variable of three or more choices spread over one column per
-    choice: the paper's extended space. Models measure distances between features.
+    What models measure distances between; see `features`.
 """
 
 from __future__ import annotations
@@ -22,11 +21,15 @@ from typing import Any
 
 import numpy as np
 
-from rbfsearch.arrays import Floats, Indices, Mask
-from rbfsearch.space.axes import Axis, DiscreteAxis
+from rbfsearch.arrays import Floats, Mask
+from rbfsearch.space.axes import Axis, DiscreteAxis, NumericAxis
 from rbfsearch.space.choices import ChoiceAxis
 from rbfsearch.space.conversion import as_variable
 from rbfsearch.space.factory import build_axes
+from rbfsearch.space.features import Features
+from rbfsearch.space.linear import is_met, read_limits
+from rbfsearch.space.periodic import PeriodicAxis
+from rbfsearch.space.polytope import Polytope
 from rbfsearch.space.variables import Fidelity
 
 Params = dict[str, Any]
@@ -53,14 +56,13 @@ class Space:
         Categorical variables whose choices have no order.
     is_parent : ndarray of bool, shape (dimension,)
         Variables that others depend on.
-    ordinal : ndarray of int
-        The variables that make one feature each, in the order of those features, which come first.
-    ordered_features : ndarray of int
-        Those of these features that are not a choice between two.
-    one_hot : ndarray of int
-        The variables that make one feature per choice.
-    owners : ndarray of int, shape (n_features,)
-        The variable that each feature belongs to. Fixed variables have no feature.
+    periodic : ndarray of bool, shape (dimension,)
+    limits : list of Linear
+    polytope : Polytope or None
+        What those leave of the box, if there are any.
+    features : Features
+    order : list of int
+        The columns, parents first.
     conditions : dict
         For each conditional variable, parents first, the coordinates its parents must have.
     fidelity : int or None
@@ -70,7 +72,7 @@ class Space:
     resumable : bool
     """
 
-    def __init__(self, description: Mapping[str, Any]) -> None:
+    def __init__(self, description: Mapping[str, Any], linear: Any = ()) -> None:
         _check_description(description)
         self.variables = {name: as_variable(name, spec) for name, spec in description.items()}
         self.axes = build_axes(self.variables)
@@ -81,8 +83,8 @@ class Space:
         self.unordered = np.array([isinstance(a, ChoiceAxis) and not a.ordered for a in self.axes])
 
         conditions = {column: self._read_condition(name) for name, column in self.columns.items()}
-        self._order = self._parents_first(conditions)
-        self.conditions = {c: conditions[c] for c in self._order if conditions[c]}
+        self.order = self._parents_first(conditions)
+        self.conditions = {c: conditions[c] for c in self.order if conditions[c]}
         self._sorted_conditions = {
             column: [(parent, np.sort(levels)) for parent, levels in condition.items()]
             for column, condition in self.conditions.items()
@@ -91,14 +93,14 @@ class Space:
 
         self._read_fidelity()
 
-        spread = self.unordered & (self.sizes > 2)
-        self.ordinal = np.flatnonzero(~spread & (self.sizes > 1))
-        self.ordered_features = np.flatnonzero(~self.unordered[self.ordinal])
-        self.one_hot = np.flatnonzero(spread)
-        widths = self.sizes[self.one_hot].astype(np.intp)
-        self.n_features = len(self.ordinal) + int(widths.sum())
-        self.owners: Indices = np.concatenate([self.ordinal, np.repeat(self.one_hot, widths)])
-        self._first_features = len(self.ordinal) + np.cumsum(widths) - widths
+        self.limits = read_limits(linear, self.variables)
+        limited = sorted({self.columns[name] for limit in self.limits for name in limit.weights})
+        numeric = {c: axis for c in limited if isinstance(axis := self.axes[c], NumericAxis)}
+        self._limited = {axis.name: axis for axis in numeric.values()}
+        self.polytope = Polytope(self.limits, numeric) if self.limits else None
+        self.periodic = np.array([isinstance(axis, PeriodicAxis) for axis in self.axes])
+        self._turning = np.flatnonzero(self.periodic)
+        self.features = Features(self.sizes, self.unordered, self.periodic, self.polytope)
 
         self._intervals = np.array([float(min(axis.intervals, 1e300)) for axis in self.axes])
         self._even = np.flatnonzero(self._intervals)
@@ -169,7 +171,7 @@ class Space:
         remedy = f"did you mean {similar[0]!r}?" if similar else f"use {list(self.columns)[:20]}"
         return f"{name!r}, which is not in the space; {remedy}"
 
-    def _is_active(self, column: int, points: Floats) -> Any:
+    def is_active(self, column: int, points: Floats) -> Any:
         """Test a variable's condition on one point or on rows, whose parents must be snapped."""
         active: Any = True
         for parent, levels in self._sorted_conditions.get(column, ()):
@@ -184,8 +186,8 @@ class Space:
         has been yielded, so the caller may fill in `params` along the way.
         """
         point = np.full(self.dimension, math.nan)
-        for column in self._order:
-            if column not in self.conditions or self._is_active(column, point):
+        for column in self.order:
+            if column not in self.conditions or self.is_active(column, point):
                 yield (axis := self.axes[column])
                 if self.is_parent[column] and axis.name in params:
                     point[column] = axis.encode(params[axis.name])
@@ -213,6 +215,10 @@ class Space:
         accepted = {name: values[name] for name in self.columns if name in values}
         return accepted, self.encode(accepted)
 
+    def meets_limits(self, params: Params) -> bool:
+        """Whether canonical params that were told meet the linear limits."""
+        return all(is_met(limit, params, self._limited) for limit in self.limits)
+
     def encode(self, params: Params) -> Floats:
         """Return the point of canonical params."""
         # Adding 0.0 turns -0.0, whose bytes differ, into it.
@@ -231,11 +237,21 @@ class Space:
         if len(self._even):
             intervals = self._intervals[self._even]
             coordinates[:, self._even] += (quantiles[:, self._even] - 0.5) / intervals
+            coordinates[:, self._turning] = quantiles[:, self._turning]
+        return coordinates
+
+    def fill(self, quantiles: Floats, rng: np.random.Generator) -> Floats:
+        """`spread` uniform numbers, but draw the limited variables from their polytope."""
+        coordinates = self.spread(quantiles)
+        if self.polytope:
+            coordinates[:, self.polytope.columns] = self.polytope.draw(len(quantiles), rng)
         return coordinates
 
     def snap(self, coordinates: Floats) -> Floats:
-        """Return the nearest points of the space to rows of finite coordinates."""
+        """Return the nearest points of the box to rows of finite coordinates."""
         points = coordinates.clip(0.0, 1.0)
+        if len(self._turning):
+            points[:, self._turning] = coordinates[:, self._turning] % 1
         if len(self._even):
             intervals = self._intervals[self._even]
             points[:, self._even] = np.rint(points[:, self._even] * intervals) / intervals
@@ -243,8 +259,10 @@ class Space:
             points[:, self._fixed] = [next(self.axes[c].levels()) for c in self._fixed]
         for column in self._uneven:
             points[:, column] = self.axes[column].snap(points[:, column])
+        if len(self._turning):  # Either may have been rounded up to 1.
+            points[:, self._turning] %= 1
         for column in self.conditions:
-            points[~self._is_active(column, points), column] = np.nan
+            points[~self.is_active(column, points), column] = np.nan
         return points
 
     def adjacent(self, point: Floats) -> tuple[Floats, Floats]:
@@ -258,40 +276,50 @@ class Space:
         return below, above
 
     def embed(self, points: Floats) -> Floats:
-        """Return the features of points. An inactive variable sits mid-range, or has no choice."""
-        if len(self.ordinal) == self.dimension and not self.conditions:
-            return points.copy()
-        features = np.zeros((len(points), self.n_features))
-        ordinal = points[:, self.ordinal]
-        features[:, : len(self.ordinal)] = (
-            np.where(np.isnan(ordinal), 0.5, ordinal) if self.conditions else ordinal
-        )
-        if len(self.one_hot):
-            choices = np.rint(points[:, self.one_hot] * self._intervals[self.one_hot])
-            rows, which = np.nonzero(~np.isnan(choices))
-            features[rows, self._first_features[which] + choices[rows, which].astype(np.intp)] = 1
-        return features
+        """Return the features of points."""
+        return self.features(points)
+
+    def differences(self, points: Floats, center: Floats) -> Floats:
+        """Return the coordinates of points less a center's, the shorter way round a period."""
+        differences = points - center
+        differences[..., self._turning] -= np.rint(differences[..., self._turning])
+        return differences
 
     def walk(self, pins: Pins) -> Iterator[Floats]:
-        """Yield each point that the pins allow, lazily. A continuous variable gets infinity."""
+        """Yield each point that the pins allow, lazily. A continuous variable gets infinity.
+
+        Most of those that break the linear limits are passed over.
+        """
         point = np.full(self.dimension, math.nan)
         stack: list[Iterator[float]] = []
         while True:
             if len(stack) == self.dimension:
                 yield point.copy()
             else:
-                column = self._order[len(stack)]
-                if not self._is_active(column, point):
+                column = self.order[len(stack)]
+                if not self.is_active(column, point):
                     stack.append(iter([math.nan]))
                 elif column in pins:
                     stack.append(iter(pins[column]))
+                elif self.polytope and column in self.polytope.columns and self._intervals[column]:
+                    known = np.isin(range(self.dimension), self.order[: len(stack)])
+                    span = self.polytope.span(column, point, known & np.isfinite(point))
+                    stack.append(_levels_between(self.axes[column], *span))
                 else:
                     stack.append(self.axes[column].levels())
             while stack and (level := next(stack[-1], None)) is None:
                 stack.pop()
             if not stack:
                 return
-            point[self._order[len(stack) - 1]] = level
+            point[self.order[len(stack) - 1]] = level
+
+
+def _levels_between(axis: Axis, low: float, high: float) -> Iterator[float]:
+    """Yield even levels: one even if none is between, so that a walk's work shows in its length."""
+    last = int(axis.size) - 1
+    first = min(max(math.ceil(low * axis.intervals - 1e-6), 0), last)
+    last = min(max(math.floor(high * axis.intervals + 1e-6), first), last)
+    return (index / float(axis.intervals) for index in range(first, last + 1))
 
 
 def is_among(coordinates: Floats, levels: Collection[float]) -> Mask:

@@ -27,7 +27,7 @@ def most_choices(ordered: bool) -> int:
     return MAX_ORDERED_CHOICES if ordered else MAX_UNORDERED_CHOICES
 
 
-def _short_repr(variable: Any) -> str:
+def short_repr(variable: Any) -> str:
     """Show a variable as a user would write it, without the arguments left at their defaults."""
     arguments = [
         repr(value) if each.default is MISSING else f"{each.name}={value!r}"
@@ -51,6 +51,9 @@ class Real:
         Allow only ``low``, ``low + step``, ... up to ``high``.
     when : dict, optional
         ``{parent: [values]}``: the variable exists only while each parent has one of its values.
+    periodic : bool, default False
+        Whether ``low`` and ``high`` are the same place, as for an angle. Asked values lie below
+        ``high``, and told ones are moved there by whole periods.
 
     Examples
     --------
@@ -64,8 +67,9 @@ class Real:
     log: bool = False
     step: float | None = None
     when: Conditions | None = None
+    periodic: bool = False
 
-    __repr__ = _short_repr
+    __repr__ = short_repr
 
 
 @dataclass(frozen=True)
@@ -96,7 +100,7 @@ class Integer:
     step: int = 1
     when: Conditions | None = None
 
-    __repr__ = _short_repr
+    __repr__ = short_repr
 
 
 @dataclass(frozen=True)
@@ -123,7 +127,7 @@ class Categorical:
     ordered: bool = False
     when: Conditions | None = None
 
-    __repr__ = _short_repr
+    __repr__ = short_repr
 
     def __post_init__(self) -> None:
         # A copy, so that later edits of the caller's list do not change the space. Choices that
@@ -156,7 +160,7 @@ class Distribution:
     _: KW_ONLY
     when: Conditions | None = None
 
-    __repr__ = _short_repr
+    __repr__ = short_repr
 
 
 @dataclass(frozen=True)
@@ -186,7 +190,7 @@ class Fidelity:
     # It has no conditions. The field is there for code that handles any variable.
     when: Conditions | None = field(default=None, init=False, compare=False)
 
-    __repr__ = _short_repr
+    __repr__ = short_repr
 
     def as_range(self) -> Real | Integer:
         """Return the ordinary variable that has the same values."""

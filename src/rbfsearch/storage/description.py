@@ -30,6 +30,7 @@ def _describe(codec: ParamsCodec, name: str, variable: Variable) -> Json:
             "log": bool(variable.log),
             "step": None if variable.step is None else number(variable.step),
         }
+        entry |= {"periodic": True} if isinstance(variable, Real) and variable.periodic else {}
     elif isinstance(variable, Fidelity):
         levels = _describe(codec, name, variable.as_range())
         entry |= {"low": levels["low"], "high": levels["high"], "whole": levels["step"] is not None}
@@ -109,8 +110,10 @@ def rebuild_variable(entry: Json) -> Variable:
     } or None
     match entry:
         case {"type": "Real" | "Integer", "low": low, "high": high, "log": log, "step": step}:
-            kind = Real if entry["type"] == "Real" else Integer
-            return kind(low, high, log=log, step=step, when=when)
+            if entry["type"] == "Integer":
+                return Integer(low, high, log=log, step=step, when=when)
+            periodic = entry.get("periodic", False)
+            return Real(low, high, log=log, step=step, when=when, periodic=periodic)
         case {"type": "Fidelity", "low": low, "high": high, "whole": whole, "resumable": resumable}:
             number = int if whole else float  # since some tools write 1.0 as 1
             return Fidelity(number(low), number(high), resumable=resumable)

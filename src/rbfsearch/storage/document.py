@@ -9,6 +9,7 @@ from __future__ import annotations
 import dataclasses
 import hashlib
 import logging
+import math
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, suppress
 from typing import Any
@@ -17,7 +18,7 @@ import numpy as np
 
 from rbfsearch.history import Evaluation, History, Proposal
 from rbfsearch.reports import Report, record
-from rbfsearch.space import Params
+from rbfsearch.space import Linear, Params
 from rbfsearch.storage.codec import ParamsCodec
 from rbfsearch.storage.literals import Json, as_key, decode_value, encode_or_label
 from rbfsearch.storage.state import decode_tree, encode_float, encode_tree
@@ -54,19 +55,25 @@ class Digest:
 
     def __init__(self, run: RunParts) -> None:
         self._history, plan, space = run.strategy.history, run.strategy.plan, run.codec.space
-        facts = [
+        facts: list[Any] = [
             [encode_settings(run.settings), plan.n_initial, plan.noisy],
             [self._history.signs.tolist(), space.sizes.tolist(), space.unordered.tolist()],
             [list(variable.when or ()) for variable in space.variables.values()],
         ]
-        self._hash = hashlib.sha256(as_key(facts).encode())
-        self._rows = 0
+        facts += [_encode_limits(space.limits)] * bool(space.limits)
+        self._facts = as_key(facts).encode()
+        self._start()
+
+    def _start(self) -> None:
+        self._hash, self._rows, self._edits = hashlib.sha256(self._facts), 0, self._history.n_edits
 
     def of(self, state: Any) -> str:
         """Return the digest of an encoded state together with the history as it is now."""
         history = self._history
+        if self._edits != history.n_edits:
+            self._start()
         for told, point in zip(
-            history.inside[self._rows :], history.points[self._rows :], strict=True
+            history.modeled[self._rows :], history.points[self._rows :], strict=True
         ):
             facts = (told.values, told.constraints, told.state, told.step)
             cost = b"" if told.cost is None else told.cost.hex().encode()
@@ -79,7 +86,7 @@ class Digest:
 
 def assemble(run: RunParts, space: Any, evaluations: list[Json], status: Json) -> Json:
     """Return a whole document, given the sections that depend on where it is kept."""
-    plan = run.strategy.plan
+    plan, limits = run.strategy.plan, run.codec.space.limits
     return {
         "format": FORMAT,
         "version": VERSION,
@@ -92,10 +99,19 @@ def assemble(run: RunParts, space: Any, evaluations: list[Json], status: Json) -
             "feasible": run.rule is not None,
             "strategy": encode_settings(run.settings),
         }
-        | ({"cost_budget": plan.cost_budget} if plan.cost_budget else {}),
+        | ({"cost_budget": plan.cost_budget} if plan.cost_budget else {})
+        | ({"linear": _encode_limits(limits)} if limits else {}),
         "constraint_names": status["constraint_names"],
         "evaluations": evaluations,
     } | status
+
+
+def _encode_limits(limits: list[Linear]) -> list[Json]:
+    return [
+        {"weights": dict(limit.weights)}
+        | {side: x for side, x in (("low", limit.low), ("high", limit.high)) if math.isfinite(x)}
+        for limit in limits
+    ]
 
 
 def encode_status(run: RunParts, encode: Convert, digest: Digest) -> Json:
@@ -158,6 +174,7 @@ def decode_options(options: Json) -> dict[str, Any]:
     """Return the optimizer's keyword arguments, but for its rule and its seed."""
     arguments = {name: options[name] for name in ("direction", "budget", "n_initial", "noisy")}
     arguments["cost_budget"] = options.get("cost_budget")
+    arguments["linear"] = [Linear(**limit) for limit in options.get("linear", ())]
     return arguments | {"strategy": _decode_settings(options["strategy"])}
 
 

@@ -119,6 +119,8 @@ class SavedRun:
             read_count("n_initial", saved["n_initial"], 0, optional=True)
             read_cost_budget(saved["cost_budget"])
             read_flag("noisy", saved["noisy"])
+            if saved["linear"]:
+                Space(self.variables, saved["linear"])
             signs, had_rule = read_signs(saved["direction"]), options["feasible"]
         if had_rule and given.get("feasible") is None:
             raise self._refusal("the run had a rule, which no file can hold; give it as feasible=")

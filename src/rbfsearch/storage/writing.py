@@ -44,21 +44,23 @@ class Journal:
 
     def __init__(self, path: Path, run: RunParts) -> None:
         self._path, self._run = path, run
-        self._evaluations = run.strategy.history.evaluations
-        self._digest = Digest(run)
-        self._count, self._status = len(self._evaluations), self._present_status()
+        self._history, self._digest = run.strategy.history, Digest(run)
+        self._mark, self._status = self._present_mark(), self._present_status()
         self._stamp: files.Stamp | None = None  # None while the file is not known to be in step
         self._size_limit = 0
         self._has_written = False
 
     def record(self) -> None:
         """Put on the disk what has changed since the last record."""
-        status = self._present_status()
-        told = encode_evaluations(self._evaluations[self._count :], self._run.codec.encode)
+        (edits, count), status = self._mark, self._present_status()
+        if edits != self._history.n_edits:  # Results were forgotten, so nothing can be appended.
+            self.fold()
+            return
+        told = encode_evaluations(self._history.evaluations[count:], self._run.codec.encode)
         patch = [{"op": "add", "path": "/evaluations/-", "value": entry} for entry in told]
         patch += differences(self._status, status)
         stamp, self._stamp, self._has_written = self._stamp, None, True
-        self._count, self._status = len(self._evaluations), status
+        self._mark, self._status = self._present_mark(), status
         if stamp is not None and stamp[1] < self._size_limit:
             self._stamp = files.append(self._path, f"{_dump(patch)}\n".encode("ascii"), stamp)
         if self._stamp is None:
@@ -69,8 +71,8 @@ class Journal:
 
         Later changes are left out, since an exception may have ended an `ask` halfway.
         """
-        if self._count != len(self._evaluations):
-            self._count, self._status = len(self._evaluations), self._present_status()
+        if self.is_behind:
+            self._mark, self._status = self._present_mark(), self._present_status()
         content = _document_bytes(self._run, self._status)
         self._stamp = files.replace(self._path, content, "tmp")
         self._size_limit = MAX_GROWTH * len(content) + MIN_FOLDED_BYTES
@@ -78,8 +80,16 @@ class Journal:
 
     def close(self) -> None:
         """Leave the file as one document, unless it was only read."""
-        if self._has_written or self._count != len(self._evaluations):
+        if self._has_written or self.is_behind:
             self.fold()
+
+    @property
+    def is_behind(self) -> bool:
+        """Whether results were told or forgotten since the last record."""
+        return self._mark != self._present_mark()
+
+    def _present_mark(self) -> tuple[int, int]:
+        return self._history.n_edits, len(self._history.evaluations)
 
     def _present_status(self) -> Json:
         return encode_status(self._run, self._run.codec.encode, self._digest)

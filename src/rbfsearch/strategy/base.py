@@ -55,6 +55,10 @@ class Strategy(ABC):
         The history holds at least one finite loss.
         """
 
+    def reset(self) -> None:
+        """Start afresh from the history, whose rows the state no longer fits."""
+        self.state = type(self.state)()
+
     def best(self) -> tuple[int, float] | None:
         """Return the row of the history to recommend and its loss, if any row is complete."""
         row = self.history.best_row()

@@ -30,10 +30,10 @@ def rank(history: History, rows: Indices, losses: Floats | None = None) -> Indic
 def leaders(domain: Domain, rows: Indices, losses: Floats | None = None) -> Indices:
     """Return the rows that a step may build on, best first. The first is the incumbent.
 
-    They have succeeded, and they agree with what is fixed if any does.
+    They have succeeded, and the domain contains them if it contains any.
     """
     history = domain.history
     ranked = rank(history, rows, losses)
     ranked = ranked[~np.isnan(history.losses[ranked, 0])]
-    matching = domain.matches(history.points[ranked])
+    matching = domain.contains(ranked)
     return np.asarray(ranked[matching] if matching.any() else ranked)

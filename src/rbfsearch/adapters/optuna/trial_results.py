@@ -8,6 +8,7 @@ from bisect import bisect
 import numpy as np
 from optuna.trial import FrozenTrial, TrialState
 
+from rbfsearch import advice
 from rbfsearch.adapters.optuna import private_api
 from rbfsearch.adapters.optuna.curves import LearningCurve
 from rbfsearch.optimizer import RBFOptimizer
@@ -61,7 +62,8 @@ class TrialResults:
             value = self._sign * self._estimate_final_loss(trial)
         measured = private_api.read_constraints(trial)
         constraints = {name: measured.get(name, v) for name, v in self._missing_constraint.items()}
-        optimizer.tell(point, value, constraints=constraints or None)
+        with advice.muted():
+            optimizer.tell(point, value, constraints=constraints or None)
 
     def _observe_loss(self, trial: FrozenTrial) -> None:
         curve = LearningCurve.of(trial, self._sign)

@@ -68,7 +68,7 @@ class Branches:
     def features(self, candidate: Candidate) -> Floats:
         """Return a candidate's features, or those of the middle if it has no point."""
         if candidate.point is None:
-            return np.full(self._space.n_features, 0.5)
+            return np.full(self._space.features.count, 0.5)
         return np.asarray(self._space.embed(self._space.encode(candidate.point)[None])[0])
 
     def _join(self) -> dict[str, Variable]:

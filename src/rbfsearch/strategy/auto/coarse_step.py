@@ -35,7 +35,7 @@ def coarse_step(
     history, space, noisy = domain.history, domain.space, domain.repeats
     metric = region.metric(space, fit.log_lengths(space))
     moves, n = Moves(domain, history.points[row], metric, rng), len(metric.ordered)
-    if not len(moves):
+    if not len(moves) or history.is_astray(row):
         return history.points[:0]
     model = LocalModel(
         history,

@@ -21,7 +21,7 @@ RECENT, PRICE_RANGE = 30, (0.25, 4.0)
 def step_prices(history: History) -> dict[str, float]:
     """Return what each step's latest results have cost, per those of all, within limits."""
     charges = history.charges()[-RECENT:]
-    steps = np.array([result.step for result in history.inside[-RECENT:]])
+    steps = np.array([result.step for result in history.modeled[-RECENT:]])
     if not charges.any():
         return {}
     prices = {step: charges[steps == step][-3:].mean() / charges.mean() for step in set(steps)}

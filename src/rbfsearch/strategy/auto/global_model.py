@@ -112,7 +112,7 @@ class GlobalModel:
         # A variable matters if it does to any output. Where the trend explains so much that all
         # lengths are long, points must still count as different.
         logs = np.min([self.theta(name).log_lengths for name in self.fit.thetas or [""]], axis=0)
-        lengths = np.exp(logs[self.space.owners] - max(logs.min(), 0))
+        lengths = np.exp(logs[self.space.features.owners] - max(logs.min(), 0))
         scaled = self.space.embed(history.points[ranked]) / lengths
         return bounded(ranked[separated(scaled, const.NODE_SPACING)], limit)
 

@@ -43,11 +43,11 @@ class Aim:
     def of(
         cls, model: GlobalModel, domain: Domain, rng: np.random.Generator, cost_budget: float | None
     ) -> Aim:
-        """Aim at the model's favorites if nodes are at lower levels, or none is in the domain."""
+        """Aim at the model's favorites if nodes are at low levels, or the domain is unexplored."""
         history, rows = model.history, model.outputs.rows
         leveled = not history.at_top[rows].all()
         costs = Costs(model, cost_budget) if leveled or history.has_costs else None
-        unseen = len(history.signs) == 1 and not domain.matches(history.points[rows]).any()
+        unseen = len(history.signs) == 1 and domain.is_unexplored(rows)
         return cls(*model.favorites(domain, rng), costs) if leveled or unseen else cls(costs=costs)
 
 
@@ -113,6 +113,7 @@ def _perturb(box: Box, points: Floats, sizes: Floats) -> Floats:
     # Shares start a little below one variable's, since at least one is always moved.
     lots, share = rng.random(points.shape), (1.5 * space.dimension) ** -rng.random((len(points), 1))
     moved = lots <= np.maximum(share, lots.min(axis=1, keepdims=True))
+    sizes = sizes / space.features.stretches
     perturbed = points + moved * sizes * rng.standard_normal(points.shape)
     if space.unordered.any():
         # NaN has the repair draw a new choice.

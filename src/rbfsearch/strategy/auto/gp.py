@@ -65,14 +65,14 @@ class GlobalKernel(Kernel):
     degree = 0
 
     def __init__(self, space: Space, theta: Hyperparameters) -> None:
-        self.space, self.lengths = space, np.exp(theta.log_lengths[space.owners])
+        self.space, self.lengths = space, np.exp(theta.log_lengths[space.features.owners])
         self.detail, self.ridge = math.exp(theta.log_detail), math.exp(theta.log_ridge)
-        logs, trend = theta.log_lengths[space.ordinal], np.exp(theta.log_trend)
+        logs, trend = theta.log_lengths[space.features.ordinal], np.exp(theta.log_trend)
         relevance = np.exp(-const.RELEVANCE * _centered(logs))
         self._sizes = np.append(np.outer(trend[[0, 1, 2, 2]], relevance), trend[3])
 
     def transform(self, features: Floats) -> Floats:
-        count, scaled = len(self.space.ordinal), features / self.lengths
+        count, scaled = len(self.space.features.ordinal), features / self.lengths
         x = features[:, :count] - 0.5
         squares = x * x
         cubics, quartics = x * (10 * squares - 1.5), squares * (35 * squares - 7.5)
@@ -80,7 +80,7 @@ class GlobalKernel(Kernel):
         return np.concatenate([scaled, self._sizes * terms, scaled[:, count:]], axis=1)
 
     def matrix(self, left: Floats, right: Floats) -> Floats:
-        split = self.space.n_features
+        split = self.space.features.count
         matrix = matern(squared_distances(left[:, :split], right[:, :split]))
         matrix += self.detail_at(matrix)
         matrix += left[:, split:] @ right[:, split:].T
@@ -95,7 +95,7 @@ class GlobalKernel(Kernel):
         return powers
 
     def diagonal(self, inputs: Floats) -> Floats:
-        return 1 + self.detail + squared_norms(inputs[:, self.space.n_features :])
+        return 1 + self.detail + squared_norms(inputs[:, self.space.features.count :])
 
 
 def _centered(values: Floats) -> Floats:
@@ -140,7 +140,7 @@ def negative_log_likelihood(
     """
     kernel = GlobalKernel(space, theta)
     inputs = kernel.transform(features)
-    x, terms = inputs[:, : space.n_features], inputs[:, space.n_features :]
+    x, terms = inputs[:, : space.features.count], inputs[:, space.features.count :]
     squared = squared_distances(x, x)
     correlations = matern(squared)
     detail = kernel.detail_at(correlations)
@@ -156,7 +156,7 @@ def negative_log_likelihood(
     by_correlation = g + 2**SQUARINGS * detail / np.maximum(correlations, NO_DETAIL)
     by_distance = by_correlation * matern_slope(squared)
     by_feature = 2 * (np.einsum("ij,ij->j", x, by_distance @ x) - by_distance.sum(axis=1) @ x**2)
-    count, by_term = len(space.ordinal), np.einsum("ij,ij->j", g @ terms, terms)
+    count, by_term = len(space.features.ordinal), np.einsum("ij,ij->j", g @ terms, terms)
     by_polynomial, by_bowl = by_term[: 4 * count].reshape(4, count), by_term[4 * count]
     by_feature[:count] -= const.RELEVANCE * _centered(by_polynomial.sum(axis=0))
     by_feature[count:] -= by_term[4 * count + 1 :]
@@ -169,7 +169,9 @@ def negative_log_likelihood(
         detail.sum() / 2,
         g.trace() * kernel.ridge / 2,
     )
-    return float(value), np.append(np.bincount(space.owners, by_feature, space.dimension), by_sizes)
+    return float(value), np.append(
+        np.bincount(space.features.owners, by_feature, space.dimension), by_sizes
+    )
 
 
 def fit_hyperparameters(

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from rbfsearch.arrays import Floats, Indices
+from rbfsearch.space.features import unrolled
 from rbfsearch.strategy.auto import constants as const
 from rbfsearch.surrogate.kernels import Kernel, matern, squared_norms
 
@@ -25,11 +26,18 @@ class Metric:
     matrix : ndarray of shape (n, n)
     stretches : ndarray of shape (n_features,)
         The length in z of a unit offset of each feature. For the others, it is all of the map.
+    circles : ndarray of int
+        As in `Features`.
     """
 
     ordered: Indices
     matrix: Floats
     stretches: Floats
+    circles: Indices = field(default_factory=lambda: np.zeros((2, 0), dtype=np.intp))
+
+    def offsets(self, features: Floats, center: Floats) -> Floats:
+        """Return the offsets of features from a center."""
+        return unrolled(features, center, self.circles)
 
     def __call__(self, offsets: Floats) -> Floats:
         if len(self.ordered) == len(self.stretches):
@@ -40,7 +48,7 @@ class Metric:
 
     def in_units_of(self, length: float) -> Metric:
         """Return the metric in which this length is 1."""
-        return Metric(self.ordered, self.matrix / length, self.stretches / length)
+        return replace(self, matrix=self.matrix / length, stretches=self.stretches / length)
 
 
 @dataclass(frozen=True)
@@ -74,7 +82,7 @@ class LocalKernel(Kernel):
 
     def transform(self, features: Floats) -> Floats:
         """Return z; then √a z, √b u, |z|² and a constant, which multiply linearly; then e and ρ."""
-        offsets = features - self.center
+        offsets = self.metric.offsets(features, self.center)
         z = self.metric(offsets)
         squares = squared_norms(z)[:, None]
         lengths = np.sqrt(squares) + AT_CENTER

@@ -138,7 +138,7 @@ def _neighbors(
         pool = bounded(rank(history, pool), const.MAX_NEIGHBOR_POOL)
     pool = np.append(row, pool[pool != row])
     features = history.space.embed(history.points[pool])
-    z = metric(features - features[0])
+    z = metric(metric.offsets(features, features[0]))
     distances = np.sqrt(squared_norms(z))
     nearest = np.argsort(distances, kind="stable")
     if spacing:

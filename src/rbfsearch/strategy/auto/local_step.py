@@ -7,7 +7,6 @@ polynomials: try the model's minimizer, and after a failure, mend the geometry i
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import eigh
 
 from rbfsearch.arrays import Floats
 from rbfsearch.domain import Domain
@@ -33,7 +32,7 @@ def local_step(
 ) -> Proposal | None:
     """Return a region's next point under some step's name, or None if it has none to offer."""
     history, row = domain.history, region.center
-    if row is None or region.radius < MIN_RADIUS or not domain.matches(history.points[[row]])[0]:
+    if row is None or region.radius < MIN_RADIUS or not domain.contains(np.array([row]))[0]:
         return None
     metric = region.metric(domain.space, fit.log_lengths(domain.space))
     moves, n = (
@@ -129,17 +128,21 @@ class _Iteration:
         if self.success is not None:
             blocked |= self.success.mean(features)[:, 0] < 0.5
         if len(self.pending):
-            apart = distances(self.moves.metric(features), self.moves.metric(self.pending))
+            apart = distances(self._in_ball(features), self._in_ball(self.pending))
             blocked |= apart < const.PENDING_SPACING * lengths / 2
         return np.where(blocked, np.inf, 0.0)
+
+    def _in_ball(self, features: Floats) -> Floats:
+        metric = self.moves.metric
+        return metric(metric.offsets(features, self.merit.objective.kernel.center))
 
     def mend_geometry(self) -> Trial | None:
         """Return a step along a direction in which the gradient is least known, partly downhill."""
         moves, merit, objective = self.moves, self.merit, self.merit.objective
-        z = moves.metric(objective.nodes - objective.kernel.center)[:, moves.metric.ordered]
+        z = self._in_ball(objective.nodes)[:, moves.metric.ordered]
         # The nodes' information on the gradient by z is (W Z)'(W Z).
         known = objective.system.whitener @ z @ moves.to_ball.T
-        axes = eigh(known.T @ known, merit.problem.ellipsoid, check_finite=False)[1].T
+        axes = merit.problem.axes(known.T @ known)[1].T
         steps = const.GEOMETRY_LENGTH * axes
         if len(moves.spacings):  # A step that moves no variable by half a level would be undone.
             levels = np.abs(axes[:, : len(moves.spacings)] / moves.spacings).max(axis=1)

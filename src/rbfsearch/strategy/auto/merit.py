@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rbfsearch.arrays import Floats
-from rbfsearch.search.constrained import TOLERANCE, ConstrainedSubproblem
+from rbfsearch.search.constrained import TOLERANCE, ConstrainedSubproblem, solve_within_limits
 from rbfsearch.strategy.auto import constants as const
 from rbfsearch.strategy.auto.local_model import LocalModel, LocalSurrogate
 from rbfsearch.strategy.auto.moves import Moves
@@ -40,12 +40,12 @@ class Merit:
 
     def __init__(self, model: LocalModel, moves: Moves) -> None:
         self._pose(model.objective, model.unit, moves)
-        self.step, self.multiplier = self.problem.solve()
+        self.step, self.multiplier = solve_within_limits(self.problem)
         if (dearer := model.cost_gradient()) is not None:
             # Among steps that promise about as much, take a cheap one.
             tilt = const.COST_SLOPE * self.problem.value(self.step) * dearer[moves.indices]
             tilted = replace(self.problem, gradient=self.problem.gradient - tilt)
-            self.step, self.multiplier = tilted.solve()
+            self.step, self.multiplier = solve_within_limits(tilted)
 
     def _pose(self, objective: LocalSurrogate, unit: float, moves: Moves) -> None:
         self.objective, self.unit, self.level = objective, unit, float(objective.level[0])

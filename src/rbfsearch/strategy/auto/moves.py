@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import eigh
 
 from rbfsearch.arrays import Floats
 from rbfsearch.domain import Domain
@@ -15,10 +14,14 @@ from rbfsearch.surrogate.kernels import TINY, squared_norms
 FLATTEST = 1e-6
 # The least and the most levels by which the loosest rounding strays, to a factor near 1.
 STRAYING = (0.5, 4.0)
+# The width that a valley is given across an equality, as a share of that along it.
+TIED = 1e-9
 
 
 class Moves:
     """The ordered variables that can move from a point, of which a step has one entry each.
+
+    Steps are measured in features, and along the circle for a periodic variable.
 
     Parameters
     ----------
@@ -50,9 +53,10 @@ class Moves:
         within_reach: bool = False,
     ) -> None:
         self.domain, self.center, self.metric, self.rng = domain, center, metric, rng
-        columns = domain.space.ordinal[metric.ordered]
+        columns = domain.space.features.ordinal[metric.ordered]
         below, above = domain.space.adjacent(center)
-        spacings = np.maximum(center - below, above - center)[columns]
+        stretches = domain.space.features.stretches
+        spacings = (np.maximum(center - below, above - center) * stretches)[columns]
         movable = domain.free[columns] & ~np.isnan(spacings)
         if within_reach and (spacings > 0).any():
             movable &= np.linalg.norm(np.linalg.inv(metric.matrix), axis=0) >= spacings / 2
@@ -60,9 +64,15 @@ class Moves:
         self.indices = indices[np.argsort(-spacings[indices], kind="stable")]
         self.spacings = spacings[self.indices][spacings[self.indices] > 0]
         self.to_ball, self._columns = metric.matrix[self.indices], columns[self.indices]
+        self._stretches, polytope = stretches[self._columns], domain.space.polytope
+        self._facets = polytope.facets(center, self._columns, self._stretches) if polytope else None
+        self._freedom = self._facets.tangents.shape[1] if self._facets else len(self.indices)
+        x, periodic = center[self._columns], domain.space.periodic[self._columns]
+        self._ends = np.where(periodic, x - 0.5, 0), np.where(periodic, x + 0.5, 1)
 
     def __len__(self) -> int:
-        return len(self.indices)
+        """Return the number of entries of a step, or 0 if equalities allow no step."""
+        return len(self.indices) if self._freedom else 0
 
     def restrict(self, gradient: Floats, hessian: Floats) -> tuple[Floats, Floats]:
         """Return the part of the derivatives by all ordered variables that belongs to these."""
@@ -71,25 +81,27 @@ class Moves:
     def subproblem(self, gradient: Floats, hessian: Floats) -> Subproblem:
         """Return the problem of minimizing a quadratic in the region."""
         x, ellipsoid = self.center[self._columns], self.to_ball @ self.to_ball.T
-        return Subproblem(*self.restrict(gradient, hessian), ellipsoid, -x, 1 - x)
+        lower, upper = ((end - x) * self._stretches for end in self._ends)
+        return Subproblem(*self.restrict(gradient, hessian), ellipsoid, lower, upper, self._facets)
 
     def points(self, steps: Floats) -> Floats:
         """Return the points of the domain nearest to where rows of steps lead."""
         points = np.repeat(self.center[None], len(steps), axis=0)
-        points[:, self._columns] += steps
+        points[:, self._columns] += steps / self._stretches
         return self.domain.repair(points, self.rng)
 
     def steps(self, points: Floats) -> Floats:
         """Return the steps that lead to points."""
-        return np.nan_to_num((points - self.center)[:, self._columns])
+        differences = self.domain.space.differences(points, self.center)
+        return np.nan_to_num(differences[:, self._columns] * self._stretches)
 
     def lengths(self, points: Floats) -> Floats:
         """Return how far away points are, 1 being the edge of the region."""
         return np.sqrt(squared_norms(self.steps(points) @ self.to_ball))
 
     def directions(self, count: int) -> Floats:
-        """Return rows of random unit vectors."""
-        draws = self.rng.standard_normal((count, len(self)))
+        """Return rows of random unit vectors, with an entry for each of the `principal_axes`."""
+        draws = self.rng.standard_normal((count, self._freedom))
         return np.asarray(draws / np.sqrt(squared_norms(draws))[:, None])
 
     def rounded(self, steps: Floats, axes: Floats, curvatures: Floats) -> Floats:
@@ -99,17 +111,24 @@ class Moves:
         where the quadratic of these `principal_axes` is least again. In a narrow valley this finds
         the levels that plain rounding misses (Babai 1986; Klein 2000).
         """
-        factor = np.linalg.qr((axes / np.sqrt(curvatures)).T)[1]
+        shape = (axes / np.sqrt(curvatures)).T
+        width = np.abs(shape).max()
+        if self._freedom < len(self):
+            shape = np.vstack([shape, TIED * width * np.eye(len(self))])
+        factor = np.linalg.qr(shape)[1]
         looseness, steps = np.linspace(0, 2 / 3, len(steps)), steps.copy()
         # The flatter the valley is in a variable, per level, the further that one strays.
-        logs = np.log(np.abs(factor.diagonal()[: len(self.spacings)]) / self.spacings)
-        spreads = self.spacings * np.exp(logs - logs.sum() / max(len(logs), 1)).clip(*STRAYING)
-        for j, spread in enumerate(spreads):
-            column = self._columns[j]
-            wanted = self.center[column] + steps[:, j]
+        widths = np.abs(factor.diagonal()[: len(self.spacings)])
+        loose = (widths > 100 * TIED * width) | (self._freedom == len(self))
+        logs = np.log(widths / self.spacings)
+        strays = np.exp(logs - logs[loose].sum() / max(loose.sum(), 1)).clip(*STRAYING)
+        for j in np.flatnonzero(loose):
+            column, stretch = self._columns[j], self._stretches[j]
+            wanted = self.center[column] + steps[:, j] / stretch
+            spread = self.spacings[j] * strays[j] / stretch
             jittered = wanted + spread * looseness * self.rng.standard_normal(len(steps))
-            levels = self.domain.space.axes[column].snap(jittered.clip(0, 1))
-            steps += np.outer(levels - wanted, factor[j] / factor[j, j])
+            levels = self.domain.space.axes[column].snap(jittered.clip(*(e[j] for e in self._ends)))
+            steps += np.outer((levels - wanted) * stretch, factor[j] / factor[j, j])
         return self.points(steps)
 
 
@@ -118,6 +137,6 @@ def principal_axes(problem: Subproblem, multiplier: float) -> tuple[Floats, Floa
 
     Those are made positive, and include the multiplier with which the edge held the step back.
     """
-    curvatures, axes = eigh(problem.hessian, problem.ellipsoid, check_finite=False)
+    curvatures, axes = problem.axes(problem.hessian)
     curvatures = np.abs(curvatures) + multiplier
     return axes, curvatures + FLATTEST * curvatures.max() + TINY

@@ -84,7 +84,7 @@ class Restarts:
         place = int(np.argmax(ranked == region.center))
         features = _features(history, ranked[: place + 1])
         near = ranked[:place][distances(features[:-1], features[-1:]) < const.SAME_BASIN]
-        if any(history.inside[row].step in (LOCAL, RESTART) for row in near.tolist()):
+        if any(history.modeled[row].step in (LOCAL, RESTART) for row in near.tolist()):
             return False
         region.center = int(near[0] if len(near) else ranked[place])
         return True
@@ -119,10 +119,12 @@ class Restarts:
         This is the rule of multi-level single linkage (Rinnooy Kan and Timmer 1987).
         """
         rows, space = ranked[:MAX_STARTS], history.space
-        scaled = _features(history, rows) / np.exp(fit.log_lengths(space)[space.owners] / 2)
+        scaled = _features(history, rows) / np.exp(
+            fit.log_lengths(space)[space.features.owners] / 2
+        )
         squared = squared_distances(scaled, scaled)
         squared[np.triu_indices(len(rows))] = np.inf
-        used = [r in self.starts or history.inside[r].step in (LOCAL, RESTART) for r in rows]
+        used = [r in self.starts or history.modeled[r].step in (LOCAL, RESTART) for r in rows]
         room = np.where(used, 0, squared.min(axis=1))[1:]
         return int(rows[1 + np.argmax(room > room.max() / 2)]) if room.any() else None
 

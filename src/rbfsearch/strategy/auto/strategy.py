@@ -104,9 +104,12 @@ class AutoStrategy(Strategy):
         count = int(history.at_top.sum())
         if count < min(len(history), 2 * self.space.dimension):  # The others need the top level.
             return {step: weights[step] for step in (GLOBAL, REGIONAL)}
+        if domain.is_listed or domain.is_unexplored(np.arange(len(history))):
+            # The others aim their steps, from a result that is in the domain.
+            return {step: weights[step] for step in weights if step not in (LOCAL, COARSE)}
         if LOCAL in weights and not history.constraints.size:
             # While results are few, each tells more from farther away.
-            maturity = min(count / (domain.free.sum() + 1) / const.MATURITY, 1)
+            maturity = min(count / (domain.freedom + 1) / const.MATURITY, 1)
             weights[LOCAL] *= maturity**const.MATURITY_EXPONENT
         if self.plan.noisy and COARSE in weights:
             weights[COARSE] = const.WEIGHTS[LOCAL]
@@ -190,7 +193,7 @@ class AutoStrategy(Strategy):
         if len(history.signs) > 1 or self.plan.noisy:
             return  # A gain in one told value then says little.
         for row in (new.start + np.flatnonzero(history.at_top[new.start :])).tolist():
-            step, feasible = history.inside[row].step, history.is_complete(row)
+            step, feasible = history.modeled[row].step, history.is_complete(row)
             loss = float(history.losses[row, 0]) if feasible else np.inf
             if step == LOCAL:
                 state.local.observe(history, row)
@@ -220,7 +223,7 @@ class AutoStrategy(Strategy):
     def _design_shortfall(self, rows: Indices, size: int | None, domain: Domain) -> int:
         history = self.history
         if size is None:
-            size = int(const.DESIGN_PER_VARIABLE * domain.free.sum()) + 2
+            size = int(const.DESIGN_PER_VARIABLE * domain.freedom) + 2
             size = min(max(size, 3), const.MAX_DESIGN)
         if missing := shortfall(at_level(domain, top=False), rows, size):
             return missing

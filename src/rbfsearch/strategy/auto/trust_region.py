@@ -51,11 +51,12 @@ class TrustRegion:
 
         The global length scales say how far away another choice is.
         """
-        ordered, logs = space.ordered_features, log_lengths[space.owners]
+        ordered, logs = space.features.ordered, log_lengths[space.features.owners]
         matrix = np.eye(len(ordered)) if self.matrix is None else self.matrix
         stretches = np.exp(logs[ordered].sum() / len(ordered) - logs)
         stretches[ordered] = np.sqrt((matrix * matrix).sum(axis=1))
-        return Metric(ordered, matrix, stretches).in_units_of(self.radius * len(ordered) ** 0.5)
+        metric = Metric(ordered, matrix, stretches, space.features.circles)
+        return metric.in_units_of(self.radius * len(ordered) ** 0.5)
 
     def merit(self, history: History, row: int) -> float:
         """Return a row's loss plus the penalties on its violations, or NaN if it failed.
@@ -63,7 +64,7 @@ class TrustRegion:
         Judged by this exact penalty function, a search may cross the constraints that it follows.
         """
         loss = float(history.losses[row, 0])
-        if self.penalties is None:
+        if self.penalties is None or history.is_astray(row):
             return loss if history.complete[row] else np.nan
         return loss + float(self.penalties @ np.maximum(history.constraints[row], 0))
 
@@ -83,13 +84,13 @@ class TrustRegion:
 
     def observe(self, history: History, row: int) -> None:
         """Move and resize the region by the result at a row, if that is one of its steps."""
-        key = history.points[row].tobytes()
+        key = history.asked_key(row)
         trial = next((trial for trial in self.trials if trial.point.tobytes() == key), None)
         if trial is None or self.center is None:
             return
         merit = self.merit(history, row)
         gain = self.merit(history, trial.origin) - merit
-        factor = self._resizing(trial, gain, len(history.space.ordered_features))
+        factor = self._resizing(trial, gain, len(history.space.features.ordered))
         if factor < 1 and trial.confidence:
             factor **= len(self.trials) ** -0.5  # Steps under way together fail together.
         self.radius = min(self.radius * factor, MAX_RADIUS)

@@ -105,7 +105,7 @@ class PaperStrategy(Strategy):
             return state.design.propose(domain, rng, missing)
         state.design = None
         waiting = any(proposal.step in REFINEMENT_STEPS for proposal in history.pending)
-        if not waiting and (proposal := self._refine(domain, rng)):
+        if not (waiting or domain.is_listed) and (proposal := self._refine(domain, rng)):
             return proposal
         if self._has_stalled():
             return self._restart(domain, rng)
@@ -119,7 +119,7 @@ class PaperStrategy(Strategy):
     def _observe(self) -> None:
         """Note whether the results told since the last look made progress."""
         history, state = self.history, self.state
-        news, losses = history.inside[state.seen :], history.losses[state.first :, 0]
+        news, losses = history.modeled[state.seen :], history.losses[state.first :, 0]
         state.seen = len(history)
         if not news or not np.isfinite(losses).any():
             return
@@ -136,7 +136,7 @@ class PaperStrategy(Strategy):
             return history.n_pending
         if state.design is None:
             return 0
-        size = min(design_size(self.space.n_features, parallel=state.parallel), MAX_NODES)
+        size = min(design_size(self.space.features.count, parallel=state.parallel), MAX_NODES)
         if plan.n_initial is not None and not state.first:
             size = plan.n_initial
         elif plan.budget is not None:
@@ -149,7 +149,7 @@ class PaperStrategy(Strategy):
         state, settings, budget = self.state, self.settings, self.plan.budget
         if state.position != INF_STEP or state.stalled < (settings.restart_after or math.inf):
             return False
-        room = RESTART_ROOM * (self.space.n_features + settings.global_steps + 2)
+        room = RESTART_ROOM * (self.space.features.count + settings.global_steps + 2)
         return budget is None or not 0 < budget - len(self.history) < room
 
     def _restart(self, domain: Domain, rng: np.random.Generator) -> Proposal | None:
@@ -168,7 +168,7 @@ class PaperStrategy(Strategy):
         if refinement is not None:
             refinement.observe(history, settings)
             steps = refinement.steps
-            found_elsewhere = history.inside[best].step not in REFINEMENT_STEPS
+            found_elsewhere = history.modeled[best].step not in REFINEMENT_STEPS
             if found_elsewhere and least < history.losses[refinement.center, 0]:
                 refinement = None
         elif least >= state.refined:
@@ -210,7 +210,7 @@ class PaperStrategy(Strategy):
     def _select_kernels(self, nodes: Nodes) -> None:
         selection, kernels = self.state.selection, self.kernels
         undecided = len(selection.local_winners) < self.settings.selection_rounds
-        if undecided and len(kernels) > 1 and len(nodes.rows) > self.space.n_features + 2:
+        if undecided and len(kernels) > 1 and len(nodes.rows) > self.space.features.count + 2:
             selection.compare({label: nodes.interpolate(kernels[label]) for label in kernels})
 
     def _kernel(self, *, local: bool) -> RadialKernel:

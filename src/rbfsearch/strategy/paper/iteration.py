@@ -55,7 +55,7 @@ def iterate(
             return proposal
 
     left = max(steps - position, 1) / steps
-    late = left <= 0.5 or position == steps
+    late = (left <= 0.5 or position == steps) and not domain.is_listed
     box = Box(domain, whole.rng, incumbent, BOX_SCALE * left) if late else whole
     reference = np.vstack([incumbent, box.sample(REFERENCE_POINTS)])
     if gutmann and not _has_free_tail(model, space.embed(reference)):

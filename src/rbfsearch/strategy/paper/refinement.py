@@ -9,10 +9,11 @@ from typing import Annotated
 import numpy as np
 from scipy.linalg import qr
 
-from rbfsearch.arrays import Floats, Indices, Mask
+from rbfsearch.arrays import Floats, Indices
 from rbfsearch.domain import Domain
 from rbfsearch.history import History, Proposal
 from rbfsearch.space.hypercube import RANK_TOLERANCE
+from rbfsearch.strategy.paper.chart import Chart
 from rbfsearch.strategy.paper.criteria import MIN_DISTANCE
 from rbfsearch.strategy.paper.settings import PaperSettings
 from rbfsearch.surrogate.transforms import median_gap
@@ -22,78 +23,6 @@ ROUNDINGS_PER_DIMENSION = 10
 MAX_ROUNDINGS = 500
 # The most halvings of a step that the known rule forbids.
 MAX_RETREATS = 4
-
-
-class Chart:
-    """Offsets from a center, in the features of the variables that may move.
-
-    Pinned and inactive variables stay put, and so do parents, whose change would bring in other
-    variables. An unordered variable has a column for each choice but the center's, which is the
-    paper's reduced system.
-
-    Attributes
-    ----------
-    size : int
-        The number of columns.
-    lower, upper : ndarray of shape (size,)
-        Bounds on an offset.
-    """
-
-    def __init__(self, domain: Domain, center: Floats) -> None:
-        self.domain, self.space, self.center = domain, domain.space, center
-        space = self.space
-        self._moving = domain.free & ~np.isnan(center) & ~space.is_parent
-        self._origin = space.embed(center[None])[0]
-        own_choice = np.isin(space.owners, space.one_hot) & (self._origin == 1)
-        self._features = np.flatnonzero(self._moving[space.owners] & ~own_choice)
-        self._owners = space.owners[self._features]
-        self._ordinal = self._features < len(space.ordinal)
-        self.size = len(self._features)
-        self.lower, self.upper = -self._origin[self._features], 1 - self._origin[self._features]
-
-    def covers(self, points: Floats) -> Mask:
-        """Mark the points that agree with the center on every variable that stays put."""
-        held, center = points[:, ~self._moving], self.center[~self._moving]
-        return np.asarray(((held == center) | (np.isnan(held) & np.isnan(center))).all(axis=1))
-
-    def offsets(self, points: Floats) -> Floats:
-        """Return the offsets of points, shape (count, size)."""
-        return np.asarray((self.space.embed(points) - self._origin)[:, self._features])
-
-    def nearest(self, offsets: Floats, rng: np.random.Generator) -> Floats:
-        """Return the nearest point to each of some offsets."""
-        offsets = offsets.clip(self.lower, self.upper)
-        points = self._moved(offsets)
-        for column in np.unique(self._owners[~self._ordinal]):
-            shares = self._shares(offsets, column)
-            points[:, column] = shares.argmax(axis=1) / (shares.shape[1] - 1)
-        return self.domain.repair(points, rng)
-
-    def roundings(self, offset: Floats, count: int, rng: np.random.Generator) -> Floats:
-        """Return random roundings of an offset, whose mean is that offset (paper, section 4.3)."""
-        offsets = offset.clip(self.lower, self.upper)[None]
-        exact = self._moved(offsets)[0]
-        near = self.domain.repair(exact[None], rng)[0]
-        below, above = self.space.adjacent(near)
-        far = np.where(exact > near, above, below)
-        crossing = rng.random((count, len(exact))) * np.abs(far - near) < np.abs(exact - near)
-        points = np.where(crossing, far, near)
-        for column in np.unique(self._owners[~self._ordinal]):
-            shares = self._shares(offsets, column)[0]
-            choices = rng.choice(len(shares), size=count, p=shares / shares.sum())
-            points[:, column] = choices / (len(shares) - 1)
-        return self.domain.repair(points, rng)
-
-    def _moved(self, offsets: Floats) -> Floats:
-        points = np.tile(self.center, (len(offsets), 1))
-        points[:, self._owners[self._ordinal]] += offsets[:, self._ordinal]
-        return points
-
-    def _shares(self, offsets: Floats, column: int) -> Floats:
-        """Return the weight of each choice of a variable; the center's has what is left."""
-        others = offsets[:, self._owners == column]
-        own = round(self.center[column] * others.shape[1])
-        return np.insert(others, own, np.maximum(1 - others.sum(axis=1), 0), axis=1)
 
 
 @dataclass
@@ -121,6 +50,7 @@ class Refinement:
         history = domain.history
         chart = Chart(domain, history.points[center])
         unit = median_gap(history.losses[rows, 0]) or 1.0
+        rows = rows[domain.contains(rows)]
         rows = rows[chart.covers(history.points[rows]) & np.isfinite(history.losses[rows, 0])]
         distances = np.linalg.norm(chart.offsets(history.points[rows]), axis=1)
         order = np.argsort(distances, kind="stable")
@@ -137,8 +67,8 @@ class Refinement:
         """Return the next point, or None if the refinement is over."""
         history = domain.history
         chart = Chart(domain, history.points[self.center])
-        points = history.points[[self.center, *self.others]]
-        same_pins = domain.matches(points).all() and chart.covers(points).all()
+        points = history.points[rows := np.array([self.center, *self.others])]
+        same_pins = domain.contains(rows).all() and chart.covers(points).all()
         if self.radius < settings.min_radius or chart.size != len(self.others) or not same_pins:
             return None
         offsets = chart.offsets(points[1:])
@@ -149,9 +79,9 @@ class Refinement:
         self, chart: Chart, offsets: Floats, rng: np.random.Generator
     ) -> Proposal | None:
         """Step in a direction that the points do not span, if there is one."""
-        basis, triangle, pivots = qr(offsets.T, pivoting=True)
+        basis, triangle, pivots = qr((offsets @ chart.tangents).T, pivoting=True)
         rank = int((np.abs(np.diag(triangle)) > RANK_TOLERANCE).sum())
-        missing = basis[:, rank:]
+        missing = chart.tangents @ basis[:, rank:]
         # A discrete variable may need a longer step than the radius to move at all.
         doublings = max(math.ceil(math.log2(math.sqrt(chart.size) / self.radius)), 0)
         lengths = np.outer(self.radius * 2.0 ** np.arange(doublings + 1), [1, -1]).reshape(-1, 1)
@@ -171,9 +101,8 @@ class Refinement:
         rises = self._rises(history, self.others)
         if not np.isfinite(rises).all():
             return None
-        gradient = np.linalg.lstsq(offsets, rises, rcond=None)[0]
-        room = np.where(gradient > 0, -chart.lower, chart.upper)
-        downhill = np.where(room > 0, -gradient, 0)
+        gradient = np.linalg.lstsq(offsets, rises, rcond=None)[0].astype(float)
+        downhill = chart.along_walls(-gradient)
         slope = np.linalg.norm(downhill)
         if not settings.min_gradient < slope < np.inf:
             return None
@@ -200,7 +129,7 @@ class Refinement:
         """Read the result of the step, which is no longer pending; it may have been cancelled."""
         later = range(self.since or len(history), len(history))
         self.since = None
-        row = next((row for row in later if history.inside[row].step in REFINEMENT_STEPS), None)
+        row = next((row for row in later if history.modeled[row].step in REFINEMENT_STEPS), None)
         if row is None:
             return
         decrease = -self._rises(history, [row])[0]

@@ -1,0 +1,63 @@
+"""Warnings about results that seem to have been told otherwise than their user meant."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+import numpy as np
+
+from rbfsearch.arrays import Floats
+from rbfsearch.history import EXTERNAL_STEP, History
+from rbfsearch.space import Params
+
+# A result within this share of every range from a pending point was most likely meant for it.
+NEAR_MISS = 0.05
+
+_muted = ContextVar("muted", default=False)
+
+
+def about_near_miss(history: History, params: Params, point: Floats) -> str | None:
+    """Return advice if a result has settled no pending point, but lies next to one."""
+    asked = [proposal for proposal in history.pending if proposal.step != EXTERNAL_STEP]
+    if not asked or history.is_told(point):
+        return None
+    space, points = history.space, np.array([proposal.point for proposal in asked])
+    gaps = np.abs(space.differences(np.nan_to_num(points, nan=-1), np.nan_to_num(point, nan=-1)))
+    # A neighboring level is another experiment, unless the levels are very fine.
+    reach = np.where(space.sizes > 10 / NEAR_MISS, NEAR_MISS, 0) * ~space.unordered
+    if not (near := (gaps <= reach).all(axis=1)).any():
+        return None
+    nearest = asked[int(np.argmin(np.where(near, gaps.sum(axis=1), np.inf)))]
+    return (
+        f"the result for {params} is recorded, but the nearby point {nearest.params} stays "
+        "pending. If these are its settings as measured, give that point to tell as asked=, or "
+        "cancel it now"
+    )
+
+
+def about_rounding(steps: dict[str, float]) -> str:
+    """Return advice on a rig whose rounding has just repeated an experiment."""
+    declared = ", ".join(f"step={step:g} for {name!r}" for name, step in sorted(steps.items()))
+    return (
+        "an asked point came back rounded to an experiment that was already run. Later asks avoid "
+        f"that, but the search does better if the space has the real steps, such as {declared}"
+    )
+
+
+def give(advice: Sequence[str]) -> None:
+    """Warn the caller of a public method of the first piece of advice, if there is any."""
+    if advice and not _muted.get():
+        warnings.warn(advice[0], stacklevel=3)
+
+
+@contextmanager
+def muted() -> Iterator[None]:
+    """Give no advice on this thread, for a caller that keeps track of pending points itself."""
+    token = _muted.set(True)
+    try:
+        yield
+    finally:
+        _muted.reset(token)

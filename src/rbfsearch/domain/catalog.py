@@ -1,0 +1,147 @@
+"""A domain of listed candidates, for ``ask(among=...)``."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+
+from rbfsearch.arrays import Floats, Indices
+from rbfsearch.domain.domain import Domain
+from rbfsearch.history import History, Proposal
+
+# Up to this many rows are all scored. Of more, an even sample is, with the rows nearest to the
+# best few points that a search without the list has found.
+SCORED_IN_FULL, SAMPLE, LEADS, NEIGHBORS = 2_000, 400, 2, 100
+
+ABSENT: Any = object()
+
+
+class Catalog(Domain):
+    """Searches move through the whole space as usual, and end on one of the rows.
+
+    Parameters
+    ----------
+    history : History
+    columns : dict
+        For each variable a list, with its value in each row, or `ABSENT`.
+    **options
+        As for `Domain`. A `fixed` value also stands in where a row has none.
+    """
+
+    is_listed = True
+
+    def __init__(self, history: History, columns: Mapping[str, list[Any]], **options: Any) -> None:
+        super().__init__(history, **options)
+        self._columns = dict(columns)
+        for name, value in self._fixed.items():
+            self._columns[name] = [value if cell is ABSENT else cell for cell in columns[name]]
+        self._rows = rows = self._encode()
+        # In single precision and by feature, since each suggestion reads all of it a few times.
+        self._ordinal = np.ascontiguousarray(self.space.features.ordinal_part(rows).T, np.float32)
+        self._squares = np.einsum("ij,ij->j", self._ordinal, self._ordinal)
+        self._choices = np.nan_to_num(rows.T[self.space.features.one_hot], nan=-1)
+        self._shortlisted = np.arange(0)
+        self._eligible = self.matches(rows)
+        if self.space.polytope:
+            self._eligible &= self.space.polytope.holds(rows)
+        if len(rows) and not self._eligible.any():
+            raise ValueError(
+                f"no row of among agrees with fixed={self._fixed!r} and linear="
+                f"{self.space.limits!r}; add some that do, or loosen those"
+            )
+        # A row is closed once it turns out to be taken or forbidden.
+        self._open = np.ones(len(rows), dtype=bool)
+        self._taken = np.zeros(len(rows), dtype=bool)
+
+    def _encode(self) -> Floats:
+        space = self.space
+        points = np.full((len(next(iter(self._columns.values()))), space.dimension), math.nan)
+        for column in space.order:
+            axis, rows = space.axes[column], np.arange(len(points))
+            cells = self._columns[axis.name]
+            if column in space.conditions:
+                rows = rows[space.is_active(column, points)]
+                cells = [cells[row] for row in rows.tolist()]
+            try:
+                points[rows, column] = axis.encode_all(cells)
+            except (TypeError, ValueError):
+                for row, cell in zip(rows.tolist(), cells, strict=True):
+                    self._check_cell(row, column, cell)
+                raise
+        return points
+
+    def _check_cell(self, row: int, column: int, cell: Any) -> None:
+        axis = self.space.axes[column]
+        if cell is ABSENT:
+            raise ValueError(
+                f"row {row} of among lacks {axis.name!r}; give every active variable, in the rows "
+                "or through fixed="
+            ) from None
+        try:
+            axis.accept(cell)
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"in row {row} of among, {error}") from None
+
+    def confined(self, column: int, level: float) -> Self | None:
+        part = super().confined(column, level)
+        if part is not None:
+            part._eligible = self._eligible & part.matches(self._rows)
+        return part
+
+    def _distances(self, point: Floats) -> Floats:
+        """Return the squared distances between features, less a constant; infinite if closed."""
+        features = self.space.features
+        doubled = 2 * features.ordinal_part(point[None])[0].astype(np.float32)
+        squared: Floats = self._squares - doubled @ self._ordinal
+        chosen = np.nan_to_num(point[features.one_hot], nan=-1)
+        for choices, choice in zip(self._choices, chosen, strict=True):
+            squared += np.float32(2) * (choices != choice)
+        squared[~(self._eligible & self._open)] = np.inf
+        return squared
+
+    def shortlist(self, leads: Floats) -> Floats:
+        """Return the points of the rows that are worth scoring, given the best points at large."""
+        rows = np.flatnonzero(self._eligible & self._open)
+        if len(rows) > SCORED_IN_FULL:
+            stride = len(rows) // SAMPLE
+            near = (
+                np.argpartition(self._distances(x), NEIGHBORS)[:NEIGHBORS] for x in leads[:LEADS]
+            )
+            rows = np.concatenate([rows[self.history.n_taken % stride :: stride], *near])
+        self._shortlisted = rows
+        return np.asarray(self._rows[rows])
+
+    def admit(self, point: Floats, step: str) -> Proposal | None:
+        """Return the nearest row that is neither taken nor forbidden."""
+        rows = self._shortlisted
+        same = (np.nan_to_num(self._rows[rows], nan=-1) == np.nan_to_num(point, nan=-1)).all(axis=1)
+        if proposal := self._first_open(rows[same & self._eligible[rows]], step):
+            return proposal
+        distances = self._distances(point)
+        if not (count := np.count_nonzero(distances < np.inf)):
+            return None
+        nearest = self._first_open(np.array([distances.argmin()]), step)
+        return nearest or self._first_open(np.argsort(distances, kind="stable")[:count], step)
+
+    def _first_open(self, rows: Indices, step: str) -> Proposal | None:
+        for row in rows.tolist():
+            cells = {name: column[row] for name, column in self._columns.items()}
+            params, point = self.space.accept(cells)
+            self._taken[row] = self._is_taken(point)
+            if not self._taken[row] and (self.rule is None or self.rule(dict(params))):
+                self._open[row], self._taken[row] = self.repeats, True
+                return Proposal(params, point, step)
+            self._open[row] = False
+        return None
+
+    def anywhere(self, rng: np.random.Generator, step: str = "random") -> Proposal | None:
+        """Return a random row that may be proposed, or None if none is left."""
+        rows = rng.permutation(np.flatnonzero(self._eligible & self._open))
+        if proposal := self._first_open(rows, step):
+            return proposal
+        if self._eligible.any() and not self._taken.any():
+            raise ValueError("feasible() refused every row of among; loosen the rule, or add rows")
+        return None

@@ -1,0 +1,116 @@
+"""Worker processes that are ended, with all that they started, when an evaluation overruns."""
+
+# ruff: noqa: D102  (overrides inherit their docstrings)
+
+from __future__ import annotations
+
+import os
+import signal
+import sys
+import tempfile
+import time
+import uuid
+from concurrent.futures import Future
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from rbfsearch.driver.objective import Failure
+from rbfsearch.driver.workers import Processes, Task
+
+
+class TimedProcesses(Processes):
+    """Each evaluation notes its process and its start in a file, so that imports do not count.
+
+    It is the parent that watches the time, since a worker may be stuck where no Python code runs.
+    """
+
+    def __init__(self, n_jobs: int, seconds: float) -> None:
+        super().__init__(n_jobs, own_group=True)
+        self._seconds = seconds
+        self._folder: tempfile.TemporaryDirectory[str] | None = None
+        self._notes: dict[Future[Any], Path] = {}
+        self._ended: set[Future[Any]] = set()
+
+    def submit(self, task: Task) -> Future[Any]:
+        self._folder = self._folder or tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+        note = Path(self._folder.name, uuid.uuid4().hex)
+        future = super().submit(partial(_noting_the_start, note, task))
+        self._notes[future] = note
+        return future
+
+    def end_overdue(self) -> None:
+        self._ended.update(self._end(self._seconds))
+
+    def _end(self, seconds: float) -> list[Future[Any]]:
+        """End the evaluations that have run for longer than this, and return them."""
+        ended = []
+        for future, note in list(self._notes.items()):
+            process, started = _read_note(note)
+            if not future.done():
+                if process is None or time.monotonic() - started < seconds:
+                    continue
+                _kill_with_descendants(process)
+                ended.append(future)
+            elif process is not None:
+                _kill_group(process)  # A worker that crashed may have left some behind.
+            del self._notes[future]
+            with suppress(OSError):
+                note.unlink()
+        return ended
+
+    def loss(self, future: Future[Any]) -> tuple[Failure, float | None] | None:
+        if future in self._ended and future.exception() is not None:
+            self._ended.remove(future)
+            reason = f"it was ended after evaluation_timeout={self._seconds:g} seconds"
+            return Failure(reason), self._seconds
+        return super().loss(future)
+
+    def close(self) -> None:
+        self._end(0)
+        super().close()
+        if self._folder:
+            self._folder.cleanup()
+        self._folder, self._notes = None, {}
+
+
+def _noting_the_start(note: Path, task: Task) -> Any:
+    note.write_text(f"{os.getpid()} {time.monotonic()!r} .", "ascii")
+    try:
+        return task()
+    finally:
+        with suppress(OSError):  # Sending the answer back does not count either.
+            note.unlink()
+
+
+def _read_note(note: Path) -> tuple[int | None, float]:
+    """Return a running evaluation's process and start; no process unless the note is whole."""
+    try:
+        process, started, _ = note.read_text("ascii").split()
+    except (OSError, ValueError):
+        return None, 0.0
+    return int(process), float(started)
+
+
+def _kill_with_descendants(process_id: int) -> None:
+    """Its group has those whose parent has exited, and its tree those that left the group."""
+    family: list[psutil.Process] = []
+    with suppress(psutil.Error):
+        family.append(worker := psutil.Process(process_id))
+        worker.suspend()  # so that it starts no more
+        family += worker.children(recursive=True)
+    for process in family[1:]:
+        _kill_group(process.pid)
+    _kill_group(process_id)
+    for process in family:
+        with suppress(psutil.Error):
+            process.kill()
+
+
+def _kill_group(leader: int) -> None:
+    if sys.platform != "win32":
+        with suppress(OSError):  # It leads none.
+            os.killpg(leader, signal.SIGKILL)

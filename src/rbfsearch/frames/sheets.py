@@ -1,0 +1,172 @@
+"""The bytes of a file as rows of cells: a sheet for each separator, or for each of a workbook's."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any
+
+from rbfsearch.frames.cells import plain_letters
+
+Row = tuple[int, list[Any]]  # Its number in the file, and its cells.
+
+MAX_BYTES, MAX_CELLS = 64 * 2**20, 20_000_000
+_SEPARATORS = ",;\t| "
+# The mark of UTF-32 begins with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# What Windows, DOS and old Macs write around the world. The first wins a tie.
+_CODE_PAGES = (
+    *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"),
+    *("cp932", "gb18030", "cp949", "cp950", "euc_jp", "mac_roman", "cp850", "cp852", "cp866"),
+    *("cp437", "iso8859_2", "iso8859_15", "koi8_r"),
+)
+_SAMPLE_BYTES = 2**18
+_END = "\x1e"  # A last line of our own, which a quote that is never closed would swallow.
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """`rows` yields those that are not empty. Text has no title; it `is_cut` without a newline."""
+
+    rows: Callable[[], Iterator[Row]]
+    title: str = ""
+    separator: str = ""
+    is_cut: bool = False
+
+
+def too_large() -> ValueError:
+    """Return the error for a file past the limits."""
+    return ValueError(
+        f"it holds more than {MAX_BYTES // 2**20} MiB or {MAX_CELLS:,} cells; split it, or read "
+        "it with pandas and give the frame"
+    )
+
+
+def text_sheets(content: bytes, words: Sequence[str]) -> list[Sheet]:
+    """Return a reading for each separator. The expected `words` tell code pages apart."""
+    text = _decode(content, words).lstrip("\ufeff").rstrip("\x1a\0")
+    if "\0" in text:
+        raise ValueError("it is neither text nor an xlsx workbook; save it as CSV or xlsx")
+    declared = re.match(r'"?sep=(.)"?[,;\t]*[\r\n]', text, re.IGNORECASE)
+    return [
+        Sheet(partial(_text_rows, text, each), "", each, not text.endswith(("\n", "\r")))
+        for each in dict.fromkeys((declared[1] if declared else "") + _SEPARATORS)
+        if each != '"'
+    ]
+
+
+def _decode(content: bytes, words: Sequence[str]) -> str:
+    encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
+    even, odd = (content[start:400:2].count(0) for start in (0, 1))
+    if encoding is None and 10 * max(even, odd) > min(len(content), 400) > 20 * min(even, odd):
+        encoding = "utf-16-be" if even > odd else "utf-16-le"
+    try:
+        return content.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise ValueError(f"its {encoding} text is damaged at byte {error.start}") from None
+    telling = {plain_letters(word).casefold() for word in words if not word.isascii()}
+    sample = b"\n".join(line for line in content.splitlines() if not line.isascii())[:_SAMPLE_BYTES]
+
+    def count_words(code_page: str) -> int:
+        text = plain_letters(sample.decode(code_page, "replace")).casefold()
+        return sum(word in text for word in telling)
+
+    # A few stray bytes do not make it a code page.
+    as_utf8 = sample.decode("utf-8", "replace")
+    is_utf8 = 2 * as_utf8.count("\ufffd") < sum(not letter.isascii() for letter in as_utf8)
+    encodings = ("utf-8", *_CODE_PAGES) if is_utf8 else (*_CODE_PAGES, "utf-8")
+    return content.decode(max(encodings, key=count_words), "replace")
+
+
+def _text_rows(text: str, separator: str) -> Iterator[Row]:
+    lines = io.StringIO(f"{text}\n{_END}", newline="")
+    reader, number = csv.reader(lines, delimiter=separator, skipinitialspace=True), 1
+    try:
+        for cells in reader:
+            if cells == [_END]:
+                return
+            if cells and cells[-1].endswith(_END):
+                break
+            if any(map(str.strip, cells)):
+                yield number, cells
+            number = reader.line_num + 1
+    except csv.Error:  # A cell has grown past the reader's limit.
+        pass
+    raise UnclosedQuote(f"row {number} opens a quote that it never closes; close or remove it")
+
+
+class UnclosedQuote(ValueError):
+    """It may be no fault, if the separator was the wrong guess."""
+
+
+def workbook_sheets(content: bytes) -> list[Sheet]:
+    """Return the visible sheets of an xlsx workbook."""
+    from openpyxl import load_workbook
+
+    with _reading_workbook(), zipfile.ZipFile(io.BytesIO(content)) as archive:
+        parts = [part for part in archive.infolist() if "/media/" not in part.filename]
+    if sum(part.file_size for part in parts) > MAX_BYTES:
+        raise too_large()
+
+    @cache
+    def book(*, computed: bool) -> Any:
+        return load_workbook(io.BytesIO(content), read_only=True, data_only=computed)
+
+    def cells(title: str, *, computed: bool) -> Iterator[Any]:
+        sheet = book(computed=computed)[title]
+        sheet.reset_dimensions()  # Many programs write wrong ones.
+        return iter(sheet.rows)
+
+    def rows(title: str) -> Iterator[Row]:
+        with _reading_workbook():
+            found = _sheet_rows(partial(cells, title))
+        if found is None:
+            raise too_large()
+        return iter(found)
+
+    with _reading_workbook():
+        titles = [s.title for s in book(computed=False).worksheets if s.sheet_state == "visible"]
+    return [Sheet(partial(rows, title), title) for title in titles]
+
+
+def _sheet_rows(cells: Callable[..., Iterator[Any]]) -> list[Row] | None:
+    """Read a sheet, unless it is too large. A formula that was never computed stays as its text."""
+    rows, formulas, count = {}, set(), 0
+    for number, row in enumerate(cells(computed=False), 1):
+        if (count := count + len(row) + 1) > MAX_CELLS:
+            return None
+        if any(cell.value is not None for cell in row):
+            rows[number] = [cell.value for cell in row]
+            formulas |= {number} if any(cell.data_type == "f" for cell in row) else set()
+    for number, row in enumerate(cells(computed=True) if formulas else (), 1):
+        for column, cell in enumerate(row if number in formulas else ()):
+            if cell.value is not None or cell.data_type != "n":
+                rows[number][column] = cell.value
+    return list(rows.items())
+
+
+@contextmanager
+def _reading_workbook() -> Iterator[None]:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about styles and extensions
+            yield
+    except MemoryError:
+        raise
+    except Exception as error:  # Damage surfaces as almost any error of zipfile, XML or openpyxl.
+        raise ValueError(
+            f"it is not an xlsx workbook, or it is damaged ({error!r}); save it as xlsx or CSV"
+        ) from error

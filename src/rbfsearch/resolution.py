@@ -1,0 +1,66 @@
+"""The steps of a rig that rounds what it is asked for, as the results show them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable
+from fractions import Fraction
+
+from rbfsearch.space import Params, Space
+from rbfsearch.space.axes import ContinuousAxis
+
+# A few results can share a large divisor by chance. No rig has fewer steps than this.
+FEWEST_STEPS = 10
+
+
+class Resolution:
+    """Says which settings the rig would round to the same experiment.
+
+    Attributes
+    ----------
+    steps : dict
+        For each continuous variable, the largest step that all its rounded values are multiples of.
+    """
+
+    def __init__(self, space: Space) -> None:
+        self._space = space
+        self._axes = {a.name: a for a in space.axes if isinstance(a, ContinuousAxis)}
+        self._divisors: dict[str, Fraction] = {}
+        self._told: list[Params] = []
+        self._experiments: set[Hashable] = set()
+        self._n_read = 0
+        self.steps: dict[str, float] = {}
+
+    def add(self, params: Params, *, rounded: bool) -> None:
+        """Take note of a result, which may have been `rounded` from what was asked."""
+        self._told.append(params)
+        before = dict(self.steps)
+        for name in self._axes.keys() & params.keys() if rounded else ():
+            old, new = self._divisors.get(name, Fraction(0)), Fraction(repr(params[name]))
+            numerator = math.gcd(old.numerator, new.numerator)
+            divisor = Fraction(numerator, math.lcm(old.denominator, new.denominator))
+            self._divisors[name], axis = divisor, self._axes[name]
+            while divisor > (axis.high - axis.low) / FEWEST_STEPS:
+                divisor /= 10
+            if float(divisor) > 1e-12 * max(-axis.low, axis.high):
+                self.steps[name] = float(divisor)
+            else:
+                self.steps.pop(name, None)
+        if self.steps != before:
+            self._experiments, self._n_read = set(), 0
+
+    def experiment(self, params: Params) -> Hashable:
+        """Return what all settings share that the rig would round alike."""
+        return tuple(
+            round(value / self.steps[name])
+            if name in self.steps
+            else self._space.axes[self._space.columns[name]].encode(value)
+            for name, value in params.items()
+        )
+
+    def was_run(self, experiment: Hashable) -> bool:
+        """Whether a result has been told for an experiment."""
+        unread = self._told[self._n_read :]
+        self._experiments.update(map(self.experiment, unread))
+        self._n_read = len(self._told)
+        return experiment in self._experiments

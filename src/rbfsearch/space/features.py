@@ -1,0 +1,105 @@
+"""Features: the form of a point in which models measure distances."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from rbfsearch.arrays import Floats, Indices, Mask
+from rbfsearch.space.polytope import Polytope
+
+# Two random points of such a circle are as far apart as two of [0, 1], in the mean square.
+CIRCLE_RADIUS = 12**-0.5
+# A variable that linear limits leave less than this share of its range has no room at all.
+NO_ROOM = 1e-9
+
+
+class Features:
+    """Maps points to features.
+
+    An ordered variable, or a choice between two, is one feature: its coordinate, stretched to the
+    length 1 if linear limits leave it less. A periodic variable is two, on a circle. Any other has
+    one per choice, which is the paper's extended space. A fixed variable has none.
+
+    Attributes
+    ----------
+    count : int
+    owners : ndarray of int, shape (count,)
+        The variable that each feature belongs to.
+    ordinal : ndarray of int
+        The owners of the features that are no indicator of a choice, which come first.
+    ordered : ndarray of int
+        One of those features for each ordered variable.
+    one_hot : ndarray of int
+        The variables that make one feature per choice.
+    circles : ndarray of int, shape (2, n_periodic)
+        The features that are cosines, and their sines.
+    stretches : ndarray of shape (dimension,)
+        How far the features move per unit of an ordered variable's coordinate.
+    """
+
+    def __init__(
+        self, sizes: Floats, unordered: Mask, periodic: Mask, polytope: Polytope | None
+    ) -> None:
+        spread = unordered & (sizes > 2)
+        single, turning = np.flatnonzero(~spread & (sizes > 1)), np.flatnonzero(periodic)
+        self.ordinal, self.one_hot = np.append(single, turning), np.flatnonzero(spread)
+        self.ordered = np.flatnonzero(~unordered[single])
+        self.circles = np.array(
+            [np.searchsorted(single, turning), len(single) + np.arange(len(turning))]
+        )
+        self._widths = sizes[self.one_hot].astype(np.intp)
+        self.owners: Indices = np.append(self.ordinal, np.repeat(self.one_hot, self._widths))
+        self.count = len(self.owners)
+        self._firsts = len(self.ordinal) + np.cumsum(self._widths) - self._widths
+
+        self.stretches = np.where(periodic, math.tau * CIRCLE_RADIUS, 1.0)
+        self._origins, self._is_limited = np.zeros(len(sizes)), polytope is not None
+        if polytope is not None:
+            lengths = np.maximum(np.ptp(polytope.stock, axis=0), 1 / sizes[polytope.columns])
+            self.stretches[polytope.columns] = 1 / np.where(lengths > NO_ROOM, lengths, 1)
+            self._origins[polytope.columns] = polytope.stock.min(axis=0)
+
+    def __call__(self, points: Floats) -> Floats:
+        """Return the features of points. An inactive variable sits mid-range, or has no choice."""
+        if not len(self.one_hot):
+            return self.ordinal_part(points)
+        features = np.zeros((len(points), self.count))
+        features[:, : len(self.ordinal)] = self.ordinal_part(points)
+        choices = np.rint(points[:, self.one_hot] * (self._widths - 1))
+        rows, which = np.nonzero(~np.isnan(choices))
+        features[rows, self._firsts[which] + choices[rows, which].astype(np.intp)] = 1
+        return features
+
+    def ordinal_part(self, points: Floats) -> Floats:
+        """Return the first features of points, which are all but the indicators."""
+        part = points.take(self.ordinal, axis=1)
+        if self._is_limited:
+            part = (part - self._origins[self.ordinal]) * self.stretches[self.ordinal]
+        if self.circles.size:
+            angles = math.tau * points[:, self.ordinal[self.circles[0]]]
+            for columns, wave in zip(self.circles, (np.cos, np.sin), strict=True):
+                part[:, columns] = 0.5 + CIRCLE_RADIUS * wave(angles)
+        part[np.isnan(part)] = 0.5
+        return part
+
+    def pull_back(self, point: Floats, gradient: Floats) -> Floats:
+        """Turn a gradient by the features of a point into one by its ordered coordinates."""
+        slopes = self.stretches[self.ordinal]
+        angles = math.tau * point[self.ordinal[self.circles[0]]]
+        slopes[self.circles] *= [-np.sin(angles), np.cos(angles)]
+        return np.bincount(self.ordinal, slopes * gradient[: len(slopes)], len(point)).astype(float)
+
+
+def unrolled(features: Floats, center: Floats, circles: Indices) -> Floats:
+    """Return the offsets of features from a center, with each circle laid out straight.
+
+    The arc, the shorter way round, takes the place of the cosine, and 0 that of the sine.
+    """
+    offsets = features - center
+    if circles.size:
+        (x, y), (x0, y0) = features.T[circles] - 0.5, center[circles, None] - 0.5
+        offsets.T[circles[0]] = CIRCLE_RADIUS * np.arctan2(x0 * y - y0 * x, x0 * x + y0 * y)
+        offsets.T[circles[1]] = 0
+    return offsets

@@ -1,0 +1,53 @@
+"""Results whose settings the space does not allow: beyond its bounds, or off its steps."""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from rbfsearch.arrays import Floats
+from rbfsearch.space.axes import OutsideSpace, is_number, plain_number
+from rbfsearch.space.space import Params, Space
+
+# A result more than this many ranges beyond the bounds says little of what lies within them.
+MAX_OVERHANG = 3.0
+
+
+def accept_measured(space: Space, params: Mapping[str, Any]) -> Params:
+    """Like `Space.accept`, but keep as it is a finite number that the space does not allow."""
+    allowed: Params = {}
+    values: Params = {}
+    for axis in space.active_axes(allowed):
+        if axis.name not in params:
+            raise ValueError(f"params lacks {axis.name!r}; give every active variable")
+        value = params[axis.name]
+        try:
+            values[axis.name] = allowed[axis.name] = axis.accept(value)
+        except OutsideSpace:
+            if not is_number(value) or not abs(number := plain_number(value)) <= sys.float_info.max:
+                raise
+            values[axis.name] = number
+    return {name: values[name] for name in space.columns if name in values}
+
+
+def locate(space: Space, params: Params) -> Floats | None:
+    """Return the coordinates of such settings, if a model can use them."""
+    allowed: Params = {}
+    point = np.full(space.dimension, math.nan)
+    for axis in space.active_axes(allowed):
+        column, value = space.columns[axis.name], params.get(axis.name, math.nan)
+        try:
+            allowed[axis.name] = axis.accept(value)
+            point[column] = axis.encode(allowed[axis.name])
+        except (TypeError, ValueError):
+            if is_number(value) and column != space.fidelity:
+                with suppress(ArithmeticError, TypeError):
+                    point[column] = axis.locate(value)
+            if not -MAX_OVERHANG <= point[column] <= 1 + MAX_OVERHANG:
+                return None
+    return point

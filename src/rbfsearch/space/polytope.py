@@ -1,0 +1,256 @@
+"""The part of the unit cube that the linear limits leave: test it, sample it and move into it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import null_space, orth
+
+from rbfsearch.arrays import Floats, Indices, Mask
+from rbfsearch.space.axes import NumericAxis
+from rbfsearch.space.linear import Linear
+from rbfsearch.space.programs import Program
+from rbfsearch.space.projection import RESIDUAL, project
+
+# In units of a row's largest coefficient: how far an equality may be missed, and how far points
+# keep inside an inequality, so that a user's own sum does not cross it by a rounding.
+TOLERANCE = 1e-11
+ROUNDOFF = 8 * float(np.finfo(float).eps)
+RANK_TOLERANCE = 1e-9
+# A row's value is a variable of the projection, and this many times cheaper to move than the rest.
+SLACK_WEIGHT = 10.0
+# The points that samples start from, and their steps per variable at the start, up to a limit.
+STOCK, MIXING_STEPS, MAX_MIXING_WORK = 256, 10, 2e7
+
+
+class Facets(NamedTuple):
+    """The steps d from a point that keep the limits: d = T u for some u, and W d ≤ room."""
+
+    tangents: Floats
+    walls: Floats
+    room: Floats
+
+
+class Polytope:
+    """low ≤ A x ≤ high, for the coordinates x of the limited variables.
+
+    Methods take and return whole points, and leave the other variables alone.
+
+    Parameters
+    ----------
+    limits : sequence of Linear
+    axes : dict
+        Those of their variables, by column.
+
+    Attributes
+    ----------
+    columns : ndarray of int
+    stock : ndarray of shape (count, len(columns))
+        Uniformly random x, without regard to steps. They are the same in every run.
+
+    Raises
+    ------
+    ValueError
+        If the limits cannot all be met.
+    """
+
+    def __init__(self, limits: Sequence[Linear], axes: Mapping[int, NumericAxis]) -> None:
+        self.limits, self.columns = limits, np.array(list(axes), dtype=np.intp)
+        weights = np.array(
+            [[float(w.weights.get(a.name, 0)) for a in axes.values()] for w in limits]
+        )
+        lows, highs = np.array([[a.low, a.high] for a in axes.values()], dtype=float).T
+        matrix, offsets = weights * (highs - lows), weights @ lows
+        sizes = np.abs(weights) @ np.maximum(-lows, highs)
+        units = np.where(matrix.any(axis=1), np.abs(matrix).max(axis=1), np.maximum(sizes, 1))
+        self._matrix = matrix = matrix / units[:, None]
+        self._roundoff = ROUNDOFF * sizes / units
+        self._intervals = np.array([float(axis.intervals) for axis in axes.values()])
+        # A side that is open or out of reach becomes a finite one just beyond reach.
+        reach = matrix.clip(None, 0).sum(axis=1) - 1, matrix.clip(0).sum(axis=1) + 1
+        bounds = np.array([[limit.low, limit.high] for limit in limits], dtype=float).T
+        with np.errstate(over="ignore"):
+            low, high = ((bounds - offsets) / units).clip(*reach)
+        box = np.zeros(len(axes)), (highs > lows).astype(float)
+        self._program = Program(matrix, low, high, *box, self._intervals)
+        self.check({}, "within the bounds and steps of their variables")
+        self._stock_up(self._find_equalities())
+
+    def check(self, held: Mapping[int, float], circumstance: str) -> None:
+        """Raise `ValueError` if no point has these coordinates, naming the limits in conflict."""
+        if rows := self._holding(held).conflict():
+            names, together = " and ".join(repr(self.limits[row]) for row in rows), len(rows) > 1
+            raise ValueError(
+                f"{names} cannot be met {'together ' * together}{circumstance}; loosen or drop "
+                f"{'one' if together else 'it'}"
+            )
+
+    def _holding(self, held: Mapping[int, float]) -> Program:
+        levels = np.array([held.get(column, np.nan) for column in self.columns.tolist()])
+        lower, upper = (
+            np.where(np.isnan(levels), x, levels)
+            for x in (self._program.lower, self._program.upper)
+        )
+        return replace(self._program, lower=lower, upper=upper)
+
+    def _find_equalities(self) -> Floats:
+        """Set the bounds that points aim for, and return a point inside of them."""
+        program, count = self._program, len(self._matrix)
+        inside, at_low, at_high = program.interior()
+        self._stuck = (at_low | at_high)[count:]
+        at_low, at_high = at_low[:count] | (program.low == program.high), at_high[:count]
+        self._is_equality = at_low | at_high
+        is_continuous = self._matrix[:, self._intervals == 0].any(axis=1)
+        margins = (TOLERANCE + 4 * self._roundoff) * is_continuous
+        self._errors = self._roundoff + TOLERANCE * (self._is_equality & is_continuous)
+        level = np.where(at_low, program.low, program.high)
+        self._low = np.where(self._is_equality, level, program.low + margins)
+        self._high = np.where(self._is_equality, level, program.high - margins)
+        self._misses = np.where(self._is_equality, self._errors / 2, self._roundoff + margins / 2)
+        return inside
+
+    def _stock_up(self, inside: Floats) -> None:
+        rng, size = np.random.default_rng(0), len(inside)
+        free = self._matrix[self._is_equality] * ~self._stuck
+        self._normals = orth(free.T, RANK_TOLERANCE) if free.any() else np.zeros((size, 0))
+        draws = np.vstack([inside, rng.random((max(STOCK, 2 * size), size))])
+        lower, upper = (
+            np.tile(x, (len(draws), 1)) for x in (self._program.lower, self._program.upper)
+        )
+        inside, *corners = self._project(draws, lower, upper)
+        # Between a point inside and the corners, they start out with the polytope's proportions.
+        self.stock = (inside + np.mean(corners, axis=0) + np.array(corners)) / 3
+        self.stock = self._hit_and_run(self.stock, rng.standard_normal(self.stock.shape), rng)
+        for _ in range(min(MIXING_STEPS * size, int(MAX_MIXING_WORK / self.stock.size))):
+            self.stock = self._stir(self.stock, rng)
+
+    def _stir(self, x: Floats, rng: np.random.Generator) -> Floats:
+        """Take a step along the difference of two other points, which suits any thin shape."""
+        one, other = self.stock[rng.integers(len(self.stock), size=(2, len(x)))]
+        return self._hit_and_run(x, one - other, rng)
+
+    def _hit_and_run(self, x: Floats, directions: Floats, rng: np.random.Generator) -> Floats:
+        """Move each x to a random place on its chord, which keeps a uniform sample uniform."""
+        directions = directions * ~self._stuck
+        directions -= directions @ self._normals @ self._normals.T
+        rows = ~self._is_equality
+        values, speeds = (np.hstack([z, z @ self._matrix[rows].T]) for z in (x, directions))
+        low, high = np.append(0 * x[0], self._low[rows]), np.append(0 * x[0] + 1, self._high[rows])
+        moving = np.abs(speeds) > TOLERANCE
+        ends = [(bound - values) / np.where(moving, speeds, 1) for bound in (low, high)]
+        back = np.max(np.minimum(*ends), axis=1, where=moving, initial=-1 / TOLERANCE)
+        forth = np.min(np.maximum(*ends), axis=1, where=moving, initial=1 / TOLERANCE)
+        lengths = (back + (forth - back) * rng.random(len(x))) * (back < forth) * moving.any(axis=1)
+        return np.asarray((x + lengths[:, None] * directions).clip(0, 1))
+
+    def draw(self, count: int, rng: np.random.Generator) -> Floats:
+        """Return uniformly random x, without regard to steps."""
+        return self._stir(self.stock[rng.integers(len(self.stock), size=count)], rng)
+
+    def holds(self, points: Floats) -> Mask:
+        """Mark the points that meet the limits."""
+        program = self._program
+        return self._within(points[:, self.columns], program.low, program.high, self._errors)
+
+    def _is_settled(self, x: Floats) -> Mask:
+        return self._within(x, self._low, self._high, self._misses)
+
+    def _within(self, x: Floats, low: Floats, high: Floats, errors: Floats) -> Mask:
+        values = x @ self._matrix.T
+        return np.asarray(((values >= low - errors) & (values <= high + errors)).all(axis=1))
+
+    def repair(
+        self, points: Floats, movable: Mask, rng: np.random.Generator | None = None
+    ) -> Floats:
+        """Return nearby points that meet the limits, by changing only the `movable` variables.
+
+        Without `rng`, steps are ignored. With it they are kept, and a few points may then fail.
+        """
+        x, points = points[:, self.columns], points.copy()
+        movable, given = movable[self.columns], x.clip(self._program.lower, self._program.upper)
+        lower = np.where(movable, self._program.lower, given)
+        upper = np.where(movable, self._program.upper, given)
+        result = self._rounded(given) if rng else given
+        if len(rows := np.flatnonzero(~self._is_settled(result))):
+            lower, upper = lower[rows], upper[rows]
+            moved = self._project(given[rows], lower, upper)
+            if rng:
+                stepped = rng.permutation(np.flatnonzero(movable & (self._intervals > 0)))
+                moved = self._round_in_turn(moved, stepped, lower, upper)
+            result[rows] = moved
+        points[:, self.columns] = result
+        return points
+
+    def _rounded(self, x: Floats) -> Floats:
+        steps = np.maximum(self._intervals, 1)
+        return np.where(self._intervals > 0, np.rint(x * steps) / steps, x)
+
+    def _round_in_turn(self, x: Floats, order: Indices, lower: Floats, upper: Floats) -> Floats:
+        """Round one variable at a time, coarsest first, and let the others make up for it."""
+        strides = np.abs(self._matrix[:, order]).max(axis=0) / self._intervals[order]
+        for j in order[np.argsort(-strides.round(12), kind="stable")]:
+            exact, steps = x[:, j] * self._intervals[j], self._intervals[j]
+            near, rows = np.rint(exact), np.arange(len(x))
+            for index in (near, near + np.sign(exact - near)):
+                x[rows, j] = lower[rows, j] = upper[rows, j] = index[rows].clip(0, steps) / steps
+                if len(rows := rows[~self._is_settled(x[rows])]):
+                    x[rows] = self._project(x[rows], lower[rows], upper[rows])
+                    rows = rows[~self._is_settled(x[rows])]
+        return x
+
+    def _project(self, x: Floats, lower: Floats, upper: Floats) -> Floats:
+        """A variable at a bound leaves it only if it must, so absent ingredients stay absent."""
+        x = x - (x < TOLERANCE) + (x > 1 - TOLERANCE)
+        low, high = (
+            np.tile(bound / SLACK_WEIGHT, (len(x), 1)) for bound in (self._low, self._high)
+        )
+        values = (x.clip(lower, upper) @ self._matrix.T / SLACK_WEIGHT).clip(low, high)
+        x = project(
+            np.hstack([x, values]),
+            np.hstack([lower, low]),
+            np.hstack([upper, high]),
+            np.hstack([self._matrix, -SLACK_WEIGHT * np.eye(len(self._matrix))]),
+            np.zeros(len(self._matrix)),
+        )[:, : x.shape[1]]
+        return np.where(np.abs(x - np.rint(x)) < RESIDUAL / 10, np.rint(x), x)
+
+    def solve(self, point: Floats, held: Mapping[int, float]) -> Floats:
+        """Return a point near another by integer programming, for limits that rounding misses."""
+        found, point = self._holding(held).nearest(point[self.columns]), point.copy()
+        if found is not None:
+            point[self.columns] = self._rounded(found)
+        return point
+
+    def span(self, column: int, point: Floats, known: Mask) -> tuple[float, float]:
+        """Return bounds on one coordinate, given the `known` others of a point."""
+        is_own = self.columns == column
+        known = known[self.columns] & ~is_own
+        rest = self._matrix[:, ~known & ~is_own]
+        given = self._matrix[:, known] @ point[self.columns[known]]
+        low = self._low - given - rest.clip(0).sum(axis=1)
+        high = self._high - given - rest.clip(None, 0).sum(axis=1)
+        weights = self._matrix[:, is_own][:, 0]
+        ends = np.sort(np.array([low, high])[:, weights != 0] / weights[weights != 0], axis=0)
+        return float(ends[0].max(initial=0)), float(ends[1].min(initial=1))
+
+    def facets(self, point: Floats, columns: Indices, stretches: Floats) -> Facets:
+        """Return the limits on a step in some columns, which is measured in stretched units."""
+        placing = (self.columns[:, None] == columns) / stretches
+        matrix, values = self._matrix @ placing, self._matrix @ point[self.columns]
+        lengths = np.linalg.norm(matrix, axis=1)
+        planes = matrix[self._is_equality & (lengths > 0)]
+        planes = np.vstack([planes, placing[self._stuck], np.zeros(len(columns))])
+        rows = ~self._is_equality & (lengths > 0)
+        room = np.append((self._high - values)[rows], (values - self._low)[rows]).clip(0)
+        walls = np.vstack([matrix[rows], -matrix[rows]])
+        return Facets(null_space(planes, RANK_TOLERANCE), walls, room)
+
+    def lost_directions(self, free: Mask) -> int:
+        """Return how many of the directions of some variables the equalities take away."""
+        if not len(columns := self.columns[free[self.columns]]):
+            return 0
+        facets = self.facets(np.zeros(len(free)), columns, np.ones(len(columns)))
+        return len(columns) - int(facets.tangents.shape[1])
