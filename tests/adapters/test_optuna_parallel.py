@@ -12,7 +12,7 @@ from optuna.storages.journal import JournalFileBackend, JournalStorage
 from scipy.spatial.distance import pdist
 from sqlalchemy.pool import NullPool
 
-from rbfsearch import RBFSampler
+from rbfsearch import RBFPruner, RBFSampler
 from rbfsearch.adapters.optuna import private_api
 
 N_WORKERS = 4
@@ -24,6 +24,16 @@ def bowl(trial):
 
 def grid(trial):
     return trial.suggest_int("a", 0, 4) + trial.suggest_int("b", 0, 3)
+
+
+def training(trial):
+    """Flat curves, of which only the first four and one later one are any good."""
+    loss = 1 + bowl(trial) if trial.number > 3 and trial.number != 9 else 1 / (2 + trial.number)
+    for epoch in range(10):
+        trial.report(loss, epoch)
+        if trial.should_prune():
+            return None
+    return loss
 
 
 def points(trials):
@@ -150,13 +160,16 @@ def test_trials_added_beside_another_worker(tmp_path):
 
 def work_in_step(storage, objective, n_trials, barrier):
     """Sample at the same moment as the other workers, and finish only when all have."""
-    study = optuna.load_study(study_name=None, storage=storage, sampler=RBFSampler(seed=0))
+    study = optuna.load_study(
+        study_name=None, storage=storage, sampler=RBFSampler(seed=0), pruner=RBFPruner()
+    )
     for _ in range(n_trials):
         trial = study.ask()
         barrier.wait(120)
         value = objective(trial)
         barrier.wait(120)
-        study.tell(trial, value)
+        study.tell(trial, value, optuna.trial.TrialState.PRUNED if value is None else None)
+        barrier.wait(120)
 
 
 def work_on_file(path, *arguments):
@@ -210,3 +223,8 @@ class TestProcessesWithOneSeed:
         for start in range(0, 24, N_WORKERS):
             assert pdist(found[start : start + N_WORKERS]).min() > 1e-4
         assert study.best_value < 0.01
+
+    def test_trials_are_pruned_by_the_curves_of_other_processes(self, run_workers, tmp_path, file):
+        trials = run_workers(tmp_path / file, training, 3).trials
+        lengths = [10 if trial.number in (0, 1, 2, 3, 9) else 3 for trial in trials]
+        assert [len(trial.intermediate_values) for trial in trials] == lengths
