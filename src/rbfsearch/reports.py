@@ -12,7 +12,7 @@ import numpy as np
 from rbfsearch import advice
 from rbfsearch.arrays import Floats
 from rbfsearch.history import EXTERNAL_STEP, Evaluation, History, Proposal, State, is_failure
-from rbfsearch.space import OutsideSpace, Params, Space
+from rbfsearch.space import OutsideSpace, Params
 from rbfsearch.space.outside import accept_measured
 from rbfsearch.strategy import Strategy
 from rbfsearch.validation import read_count, read_real, refusal
@@ -77,7 +77,7 @@ def record(
 def _assess(strategy: Strategy, report: Report, rule: Callable[[Params], bool] | None) -> _Checked:
     history = strategy.history
     settles = None if report.settles is None else _pending_point(history, report.settles)
-    params, point = _read_params(history.space, report)
+    params, point = _read_params(history, report)
     failed = is_failure(report.values, history.signs)
     measured = _read_constraints(report.constraints, history.constraint_names, failed=failed)
     if measured:
@@ -105,16 +105,18 @@ def _pending_point(history: History, asked: Any) -> Proposal:
     return proposal
 
 
-def _read_params(space: Space, report: Report) -> tuple[Params, Floats | None]:
+def _read_params(history: History, report: Report) -> tuple[Params, Floats | None]:
     """Return a result's params, and its point unless it is outside the space."""
     if report.outside:
         return dict(report.params), None
     try:
-        return space.accept(report.params)
-    except OutsideSpace:
+        return history.space.accept(report.params)
+    except OutsideSpace as error:
+        if report.settles is None and history.n_pending:
+            raise OutsideSpace(f"{error}, or its pending point as asked= if it is right") from None
         if report.settles is None:
             raise
-    return accept_measured(space, report.params), None
+    return accept_measured(history.space, report.params), None
 
 
 def read_positions(index: Any, count: int) -> set[int]:

@@ -46,7 +46,7 @@ def test_settings_as_measured_settle_what_was_asked(strategy, tmp_path):
 def test_a_measurement_beyond_a_bound_is_kept_and_is_not_the_best(tmp_path):
     optimizer = started()
     asked = optimizer.ask(fixed={"heat": 120})
-    with pytest.raises(ValueError, match=r"'heat' got 120\.3"):
+    with pytest.raises(ValueError, match=r"'heat' got 120\.3.*asked="):
         optimizer.tell(asked | {"heat": 120.3}, -1)
     optimizer.tell(asked | {"heat": 120.3}, -1, asked=asked)
     loaded = through_a_file(optimizer, tmp_path)

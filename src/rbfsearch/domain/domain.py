@@ -25,8 +25,8 @@ WALK_LIMIT = 100_000
 SCARCE, PROBES = 512, 4096
 # Scales at which the surroundings of a point are then tried, if a walk from it ends on a taken one.
 NEARBY_SCALES = np.repeat([1e-1, 1e-2, 1e-3, 1e-5], 64)[:, None]
-# Under linear limits: the largest random batch, and the integer programs that follow it.
-LIMITED_BATCH, PROGRAMS = 4096, 3
+# Under linear limits: the largest random batch, the integer programs after it, and the walk.
+LIMITED_BATCH, PROGRAMS, LIMITED_WALK = 4096, 3, 20_000
 # Continuous coordinates this close are then the same, to one of the latest so many points.
 SAME_CORNER, MAX_TWINS = 1e-8, 2_000
 # Values of `fixed` are a context if most of the latest so many results had others.
@@ -205,14 +205,13 @@ class Domain:
         # The bytes of all points at once: this loop is the hottest of a population search.
         keys = points[order].view(f"V{points.itemsize * self.space.dimension}").ravel().tolist()
         rows: dict[bytes, int] = {}
+        is_restricted = self.rule is not None or self._resolution is not None
         for row, key in zip(order.tolist(), keys, strict=True):
             if key in rows or (not self.repeats and self.history.has_key(key)):
                 continue
             if self.space.polytope and self._is_taken(points[row]):
                 continue
-            if (self.rule is None and not self._resolution) or self._allows(
-                self._params(points[row])
-            ):
+            if not is_restricted or self._allows(self._params(points[row])):
                 rows[key] = row
                 if len(rows) == count:
                     break
@@ -239,7 +238,9 @@ class Domain:
         space, history = self.space, self.history
         used_up = bool(np.isfinite(space.sizes[self.free]).all()) and history.n_taken > 0
         walk = space.walk(self._pins)
-        for point in islice(walk, history.n_taken + WALK_LIMIT):
+        for point in islice(
+            walk, history.n_taken + (LIMITED_WALK if space.polytope else WALK_LIMIT)
+        ):
             drawn = np.where(np.isinf(point), rng.random(len(point)), point)
             if space.polytope and np.isinf(point[space.polytope.columns]).any():
                 drawn = space.polytope.repair(drawn[None], np.isinf(point))[0]

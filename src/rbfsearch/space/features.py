@@ -57,9 +57,9 @@ class Features:
         self.stretches = np.where(periodic, math.tau * CIRCLE_RADIUS, 1.0)
         self._origins, self._is_limited = np.zeros(len(sizes)), polytope is not None
         if polytope is not None:
-            lengths = np.maximum(np.ptp(polytope.stock, axis=0), 1 / sizes[polytope.columns])
+            lengths = np.maximum(np.ptp(polytope.stock.points, axis=0), 1 / sizes[polytope.columns])
             self.stretches[polytope.columns] = 1 / np.where(lengths > NO_ROOM, lengths, 1)
-            self._origins[polytope.columns] = polytope.stock.min(axis=0)
+            self._origins[polytope.columns] = polytope.stock.points.min(axis=0)
 
     def __call__(self, points: Floats) -> Floats:
         """Return the features of points. An inactive variable sits mid-range, or has no choice."""

@@ -30,7 +30,7 @@ def maximin_design(space: Space, count: int, rng: np.random.Generator, *, center
     middle = np.where(space.unordered, rng.random((1, space.dimension)), 0.5)
     middle = space.spread(middle)
     if space.polytope:
-        middle[:, space.polytope.columns] = space.polytope.stock.mean(axis=0)
+        middle[:, space.polytope.columns] = space.polytope.stock.points.mean(axis=0)
     first = space.snap(middle)[: int(center)]
     if count <= len(first):
         return first[:count]

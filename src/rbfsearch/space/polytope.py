@@ -1,4 +1,4 @@
-"""The part of the unit cube that the linear limits leave: test it, sample it and move into it."""
+"""The part of the unit cube that the linear limits leave: test points, and move them into it."""
 
 from __future__ import annotations
 
@@ -7,23 +7,22 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import null_space, orth
+from scipy.linalg import null_space
 
 from rbfsearch.arrays import Floats, Indices, Mask
 from rbfsearch.space.axes import NumericAxis
 from rbfsearch.space.linear import Linear
 from rbfsearch.space.programs import Program
 from rbfsearch.space.projection import RESIDUAL, project
+from rbfsearch.space.stock import RANK_TOLERANCE, Stock
 
 # In units of a row's largest coefficient: how far an equality may be missed, and how far points
 # keep inside an inequality, so that a user's own sum does not cross it by a rounding.
 TOLERANCE = 1e-11
 ROUNDOFF = 8 * float(np.finfo(float).eps)
-RANK_TOLERANCE = 1e-9
 # A row's value is a variable of the projection, and this many times cheaper to move than the rest.
 SLACK_WEIGHT = 10.0
-# The points that samples start from, and their steps per variable at the start, up to a limit.
-STOCK, MIXING_STEPS, MAX_MIXING_WORK = 256, 10, 2e7
+STOCK_SIZE = 256
 
 
 class Facets(NamedTuple):
@@ -48,8 +47,8 @@ class Polytope:
     Attributes
     ----------
     columns : ndarray of int
-    stock : ndarray of shape (count, len(columns))
-        Uniformly random x, without regard to steps. They are the same in every run.
+    stock : Stock
+        Of uniformly random x, without regard to steps. Its own points are the same in every run.
 
     Raises
     ------
@@ -77,7 +76,7 @@ class Polytope:
         box = np.zeros(len(axes)), (highs > lows).astype(float)
         self._program = Program(matrix, low, high, *box, self._intervals)
         self.check({}, "within the bounds and steps of their variables")
-        self._stock_up(self._find_equalities())
+        self.stock = self._stock_up(self._find_equalities())
 
     def check(self, held: Mapping[int, float], circumstance: str) -> None:
         """Raise `ValueError` if no point has these coordinates, naming the limits in conflict."""
@@ -112,43 +111,14 @@ class Polytope:
         self._misses = np.where(self._is_equality, self._errors / 2, self._roundoff + margins / 2)
         return inside
 
-    def _stock_up(self, inside: Floats) -> None:
-        rng, size = np.random.default_rng(0), len(inside)
-        free = self._matrix[self._is_equality] * ~self._stuck
-        self._normals = orth(free.T, RANK_TOLERANCE) if free.any() else np.zeros((size, 0))
-        draws = np.vstack([inside, rng.random((max(STOCK, 2 * size), size))])
-        lower, upper = (
-            np.tile(x, (len(draws), 1)) for x in (self._program.lower, self._program.upper)
-        )
+    def _stock_up(self, inside: Floats) -> Stock:
+        rng, program = np.random.default_rng(0), self._program
+        draws = np.vstack([inside, rng.random((max(STOCK_SIZE, 2 * len(inside)), len(inside)))])
+        lower, upper = (np.tile(x, (len(draws), 1)) for x in (program.lower, program.upper))
         inside, *corners = self._project(draws, lower, upper)
         # Between a point inside and the corners, they start out with the polytope's proportions.
-        self.stock = (inside + np.mean(corners, axis=0) + np.array(corners)) / 3
-        self.stock = self._hit_and_run(self.stock, rng.standard_normal(self.stock.shape), rng)
-        for _ in range(min(MIXING_STEPS * size, int(MAX_MIXING_WORK / self.stock.size))):
-            self.stock = self._stir(self.stock, rng)
-
-    def _stir(self, x: Floats, rng: np.random.Generator) -> Floats:
-        """Take a step along the difference of two other points, which suits any thin shape."""
-        one, other = self.stock[rng.integers(len(self.stock), size=(2, len(x)))]
-        return self._hit_and_run(x, one - other, rng)
-
-    def _hit_and_run(self, x: Floats, directions: Floats, rng: np.random.Generator) -> Floats:
-        """Move each x to a random place on its chord, which keeps a uniform sample uniform."""
-        directions = directions * ~self._stuck
-        directions -= directions @ self._normals @ self._normals.T
-        rows = ~self._is_equality
-        values, speeds = (np.hstack([z, z @ self._matrix[rows].T]) for z in (x, directions))
-        low, high = np.append(0 * x[0], self._low[rows]), np.append(0 * x[0] + 1, self._high[rows])
-        moving = np.abs(speeds) > TOLERANCE
-        ends = [(bound - values) / np.where(moving, speeds, 1) for bound in (low, high)]
-        back = np.max(np.minimum(*ends), axis=1, where=moving, initial=-1 / TOLERANCE)
-        forth = np.min(np.maximum(*ends), axis=1, where=moving, initial=1 / TOLERANCE)
-        lengths = (back + (forth - back) * rng.random(len(x))) * (back < forth) * moving.any(axis=1)
-        return np.asarray((x + lengths[:, None] * directions).clip(0, 1))
-
-    def draw(self, count: int, rng: np.random.Generator) -> Floats:
-        """Return uniformly random x, without regard to steps."""
-        return self._stir(self.stock[rng.integers(len(self.stock), size=count)], rng)
+        starts = (inside + np.mean(corners, axis=0) + np.array(corners)) / 3
+        return Stock(self._matrix, self._low, self._high, self._stuck, starts, rng)
 
     def holds(self, points: Floats) -> Mask:
         """Mark the points that meet the limits."""

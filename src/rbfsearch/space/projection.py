@@ -12,8 +12,9 @@ from rbfsearch.arrays import Floats
 
 # Rows of B have entries of order 1, which these numbers assume.
 RESIDUAL = 1e-13
-RIDGE = 1e-6  # for rows that are dependent, or whose variables are all at a bound
-NEGLIGIBLE_SPEED = 1e-9
+# As a share of the diagonal, for rows that are dependent; and for those with no free variable.
+RIDGE, LEAST_RIDGE = 1e-8, 1e-20
+NEGLIGIBLE_SPEED = 1e-12
 NEWTON_STEPS = 40
 # The most entries of a temporary array.
 MAX_ENTRIES = 2**21
@@ -36,7 +37,9 @@ def project(
                 break
             y, low, high, residuals = shifted[rows], lower[rows], upper[rows], residuals[unsolved]
             free = (y > low) & (y < high)
-            hessians = (matrix * free[:, None]) @ matrix.T + RIDGE * np.eye(len(matrix))
+            hessians = (matrix * free[:, None]) @ matrix.T
+            hessians += (RIDGE * hessians + LEAST_RIDGE) * np.eye(len(matrix))
+            residuals[np.abs(residuals) < RESIDUAL / 100] = 0
             steps = np.linalg.solve(hessians, residuals[..., None])[..., 0]
             steps /= np.abs(steps).max(axis=1, keepdims=True)
             speeds = steps @ matrix
@@ -53,13 +56,15 @@ def _line_search(
 
     Each variable takes v² of that slope per unit of t, for as long as it is between its bounds.
     """
-    moving = np.abs(speeds) > NEGLIGIBLE_SPEED
+    moving = (np.abs(speeds) > NEGLIGIBLE_SPEED) & (low < high)
+    moving &= np.where(speeds > 0, y > low, y < high)
+    squares = moving * speeds**2  # Those that stay put would drown the slow ones in rounding.
     inverse = moving / np.where(moving, speeds, 1)
     crossings = ((y - low) * inverse).clip(0), ((y - high) * inverse).clip(0)
     times = np.hstack([np.minimum(*crossings), np.maximum(*crossings)])
     rows, order = np.arange(len(y)), np.argsort(times, axis=1, kind="stable")
     times = times[rows[:, None], order]
-    rates = np.hstack([speeds**2, -(speeds**2)])[rows[:, None], order].cumsum(axis=1)[:, :-1]
+    rates = np.hstack([squares, -squares])[rows[:, None], order].cumsum(axis=1)[:, :-1]
     used = (rates * np.diff(times)).cumsum(axis=1)
     piece = np.minimum((used < slopes[:, None]).sum(axis=1), used.shape[1] - 1)
     surplus, rate = used[rows, piece] - slopes, np.maximum(rates[rows, piece], NEGLIGIBLE_SPEED**2)

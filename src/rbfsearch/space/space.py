@@ -244,7 +244,7 @@ class Space:
         """`spread` uniform numbers, but draw the limited variables from their polytope."""
         coordinates = self.spread(quantiles)
         if self.polytope:
-            coordinates[:, self.polytope.columns] = self.polytope.draw(len(quantiles), rng)
+            coordinates[:, self.polytope.columns] = self.polytope.stock.draw(len(quantiles), rng)
         return coordinates
 
     def snap(self, coordinates: Floats) -> Floats:

@@ -1,0 +1,71 @@
+"""Uniformly random points of a polytope, by hit-and-run walks (Smith 1984) side by side."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.linalg import orth
+
+from rbfsearch.arrays import Floats, Mask
+
+RANK_TOLERANCE = 1e-9
+# A walk runs along a bound that it nears more slowly than this.
+SLOWEST = 1e-11
+# Steps per variable at the start, up to a limit on the work.
+MIXING_STEPS, MAX_MIXING_WORK = 10, 2e7
+
+
+class Stock:
+    """Well-mixed points of the unit cube with low ≤ A x ≤ high, from which others are one step.
+
+    Parameters
+    ----------
+    matrix, low, high : ndarray
+        A row whose bounds are equal is an equality.
+    stuck : ndarray of bool
+        The variables that have no room.
+    starts : ndarray
+        Points inside, more than there are variables.
+    rng : numpy.random.Generator
+
+    Attributes
+    ----------
+    points : ndarray
+    """
+
+    def __init__(
+        self,
+        matrix: Floats,
+        low: Floats,
+        high: Floats,
+        stuck: Mask,
+        starts: Floats,
+        rng: np.random.Generator,
+    ) -> None:
+        size, walls, planes = len(stuck), low < high, matrix[low == high] * ~stuck
+        self._normals = orth(planes.T, RANK_TOLERANCE) if planes.any() else np.zeros((size, 0))
+        self._stuck, self._walls = stuck, matrix[walls]
+        self._bounds = np.append(np.zeros(size), low[walls]), np.append(np.ones(size), high[walls])
+        self.points = self._step(starts, rng.standard_normal(starts.shape), rng)
+        for _ in range(min(MIXING_STEPS * size, int(MAX_MIXING_WORK / starts.size))):
+            self.points = self._stir(self.points, rng)
+
+    def draw(self, count: int, rng: np.random.Generator) -> Floats:
+        """Return new points."""
+        return self._stir(self.points[rng.integers(len(self.points), size=count)], rng)
+
+    def _stir(self, x: Floats, rng: np.random.Generator) -> Floats:
+        """Take a step along the difference of two other points, which suits any thin shape."""
+        one, other = self.points[rng.integers(len(self.points), size=(2, len(x)))]
+        return self._step(x, one - other, rng)
+
+    def _step(self, x: Floats, directions: Floats, rng: np.random.Generator) -> Floats:
+        """Move each x to a random place on its chord, which keeps a uniform sample uniform."""
+        directions = directions * ~self._stuck
+        directions -= directions @ self._normals @ self._normals.T
+        values, speeds = (np.hstack([z, z @ self._walls.T]) for z in (x, directions))
+        moving = np.abs(speeds) > SLOWEST
+        ends = [(bound - values) / np.where(moving, speeds, 1) for bound in self._bounds]
+        back = np.max(np.minimum(*ends), axis=1, where=moving, initial=-1 / SLOWEST)
+        forth = np.min(np.maximum(*ends), axis=1, where=moving, initial=1 / SLOWEST)
+        lengths = (back + (forth - back) * rng.random(len(x))) * (back < forth) * moving.any(axis=1)
+        return np.asarray((x + lengths[:, None] * directions).clip(0, 1))
