@@ -24,6 +24,9 @@ _SAFETY = 1.08
 # Time grows as this power of the rows until it is measured, and is then kept within the bounds.
 # Smaller powers come from fixed costs, and do not go on.
 _EXPONENT, _EXPONENTS = 1.15, (0.9, 2.2)
+# Fits whose rows differ by less than this factor say nothing of that power. Beyond it, the power
+# is taken this much higher for a refit, which cannot be cut short.
+_SAME_SIZE, _EXPONENT_ERROR = 1.5, 0.12
 # Variances of the logarithm: of the constant, each slope, the local part and the noise.
 _CONSTANT, _SLOPE, _LOCAL, _NOISE = 100.0, 1.0, 0.1, 0.02
 _MOST_CANDIDATES = 60
@@ -97,7 +100,7 @@ class Clock:
         logs = np.log(np.maximum([fit.fit_seconds, fit.seconds], 1e-6))
         logs -= math.log(work := self._work(job.candidate.params))
         if old := self._timings.pop(key, None):
-            if rows > 1.5 * old.rows:
+            if rows > _SAME_SIZE * old.rows:
                 slope = (logs[0] - old.logs[0]) / math.log(rows / old.rows)
                 self.exponent = float(np.clip(slope, *_EXPONENTS))
             else:
@@ -124,7 +127,9 @@ class Clock:
         if not self._timings or not self._refit_rows:
             return 0.0
         each = (self._expected(candidate, self._refit_rows)[0] for candidate in candidates)
-        return _SAFETY * max(each, default=0.0)
+        timed = max(timing.rows for timing in self._timings.values())
+        doubt = max(self._refit_rows / (_SAME_SIZE * timed), 1) ** _EXPONENT_ERROR
+        return float(_SAFETY * doubt * max(each, default=0.0))
 
     def allows(self, jobs: Sequence[Job], winners: Iterable[Candidate]) -> bool:
         """Whether there is time for some jobs, and then to refit any of some candidates."""
