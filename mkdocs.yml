@@ -62,6 +62,7 @@ nav:
       - What each mechanism earns: benchmarks/factorial.md
       - Optuna: benchmarks/optuna.md
       - scikit-learn: benchmarks/scikit-learn.md
+      - Costs and pruning: benchmarks/costs.md
       - Parallel runs: benchmarks/parallel.md
       - Constraints, objectives and noise: benchmarks/constraints.md
       - The paper's findings: benchmarks/paper.md
