@@ -97,3 +97,39 @@ def test_on_flat_curves_the_steps_change_no_suggestion():
         return [trial.params for trial in run(objective, 20).trials]
 
     assert suggested(lambda _: [10, 20]) == suggested(lambda n: [11 + 7 * n, 500 + n])
+
+
+HALVING = optuna.pruners.SuccessiveHalvingPruner(1, 3)
+
+
+def test_under_halving_first_reports_that_foretell_the_end_lead_the_search():
+    def objective(trial):
+        loss = bowl(trial)
+        return follow(trial, lambda epoch: loss + 1 / epoch, range(1, 28))
+
+    assert run(objective, 60, pruner=HALVING).best_value - 1 / 27 < 0.003
+
+
+def test_under_halving_first_reports_of_chance_do_not_mislead_the_search():
+    def best_of(seed):
+        rng = np.random.default_rng(seed)
+
+        def objective(trial):
+            loss, luck = bowl(trial), 3 + rng.random()
+            return follow(trial, lambda epoch: luck if epoch < 4 else loss, range(1, 28))
+
+        return run(objective, 150, RBFSampler(seed=seed), HALVING).best_value
+
+    assert np.median([best_of(seed) for seed in range(3)]) < 0.05
+
+
+@pytest.mark.parametrize("pruner", [HALVING, optuna.pruners.HyperbandPruner(1, 27)])
+def test_a_trial_that_fell_at_the_first_rung_is_not_repeated(pruner):
+    def objective(trial):
+        a, b = trial.suggest_int("a", 0, 5), trial.suggest_int("b", 0, 4)
+        return follow(
+            trial, lambda epoch: a + b if epoch > 3 else math.sin(9 * a + b), range(1, 28)
+        )
+
+    study = run(objective, 30, pruner=pruner, study_name="grid")
+    assert len({tuple(trial.params.values()) for trial in study.trials}) == 30

@@ -19,6 +19,7 @@ from optuna.trial import FrozenTrial, TrialState
 from rbfsearch.adapters.optuna import private_api
 from rbfsearch.adapters.optuna.inference import MARKERS, InferredSpace, used_values
 from rbfsearch.adapters.optuna.parameters import searched_variable
+from rbfsearch.adapters.optuna.rungs import has_quota
 from rbfsearch.adapters.optuna.trial_results import TrialResults
 from rbfsearch.optimizer import RBFOptimizer, SpaceExhausted
 from rbfsearch.space import Params, build_axis
@@ -107,7 +108,7 @@ class Mirror:
             changed = digest != self._digests.get(trial.number) or not trial.state.is_finished()
             if changed or trial.number not in self._trials:
                 self._inferred.observe(trial)
-                if self._results.observe(trial) and changed:
+                if self._results.observe(trial, quota=has_quota(study.pruner)) and changed:
                     self._optimizer = None
             if changed:
                 self._untold.add(trial.number)
@@ -209,7 +210,8 @@ class Mirror:
                 twin = self._twin(point, fixed)
                 if twin is None:
                     break
-                if twin.state == TrialState.COMPLETE:  # Any other may have stopped by chance.
+                # Any other may have stopped by chance. One that was withheld must now be avoided.
+                if twin.state == TrialState.COMPLETE or self._results.is_withheld(twin):
                     self._results.tell(optimizer, point, twin)
         except SpaceExhausted:
             # Other trials have more room than one with values of its own. And until a trial has
@@ -257,8 +259,11 @@ class Mirror:
         if not trial.state.is_finished():
             self._running[trial.number] = point
             return
-        self._results.tell(optimizer, point, trial)
         shared = frozenset(item for item in point.items() if item[0] in row or item[0] in MARKERS)
+        if not self._results.is_withheld(trial):
+            self._results.tell(optimizer, point, trial)
+        elif len(shared) == len(point) and not self._arguments["noisy"]:
+            self._shared[trial.number] = shared
         if len(shared) < len(point) and not self._arguments["noisy"]:
             used = (self._inferred.parameters[name] for name in row)
             narrow = any(each.dependent or each.axis.size == math.inf for each in used)

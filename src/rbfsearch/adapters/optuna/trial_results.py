@@ -11,6 +11,7 @@ from optuna.trial import FrozenTrial, TrialState
 from rbfsearch import advice
 from rbfsearch.adapters.optuna import private_api
 from rbfsearch.adapters.optuna.curves import LearningCurve
+from rbfsearch.adapters.optuna.rungs import Rungs
 from rbfsearch.optimizer import RBFOptimizer
 from rbfsearch.space import Params
 from rbfsearch.validation import SIGNS
@@ -36,22 +37,35 @@ class TrialResults:
         self.n_complete = 0
         self._sign = SIGNS[directions[0]]  # Only a study of one objective has reports.
         self._constraints_required = constraints_required
-        self._any_pruned = False
+        self._n_pruned, self._rungs = 0, Rungs()
         # The final losses of the complete trials that have reports, sorted, and their curves.
         self._finals: list[float] = []
         self._curves: list[LearningCurve] = []
         self._missing_constraint: dict[str, float] = {}
 
-    def observe(self, trial: FrozenTrial) -> bool:
-        """Learn from a trial; return whether earlier trials should now be told again."""
-        self._any_pruned |= trial.state == TrialState.PRUNED and bool(trial.intermediate_values)
+    def observe(self, trial: FrozenTrial, *, quota: bool) -> bool:
+        """Learn from a trial; return whether earlier trials should now be told again.
+
+        `quota` says that the pruner stops a fixed share of the trials.
+        """
+        if quota and trial.state.is_finished() and (curve := LearningCurve.of(trial, self._sign)):
+            self._rungs.observe(curve)
+        if trial.state == TrialState.PRUNED and trial.intermediate_values:
+            self._n_pruned += 1
+            return quota and self._n_pruned.bit_count() == 1
         if trial.state != TrialState.COMPLETE:
             return False
         self.n_complete += 1
         self._observe_loss(trial)
         # Estimates for pruned trials are redone each time the evidence for them has doubled.
-        doubled = self._any_pruned and self.n_complete.bit_count() == 1
+        doubled = self._n_pruned > 0 and self.n_complete.bit_count() == 1
         return self._observe_constraints(trial) or doubled
+
+    def is_withheld(self, trial: FrozenTrial) -> bool:
+        """Whether a trial was pruned so early that nothing can be said of how it would end."""
+        if trial.state != TrialState.PRUNED or (step := trial.last_step) is None:
+            return False
+        return math.isfinite(trial.intermediate_values[step]) and not self._rungs.is_telling(step)
 
     def tell(self, optimizer: RBFOptimizer, point: Params, trial: FrozenTrial) -> None:
         """Tell a finished trial's result, with a value for each of the study's constraints."""
