@@ -43,7 +43,7 @@ class TrialResults:
         self._curves: list[LearningCurve] = []
         self._missing_constraint: dict[str, float] = {}
 
-    def observe(self, trial: FrozenTrial, *, quota: bool) -> bool:
+    def observe(self, trial: FrozenTrial, *, quota: bool = False) -> bool:
         """Learn from a trial; return whether earlier trials should now be told again.
 
         `quota` says that the pruner stops a fixed share of the trials.
