@@ -8,3 +8,5 @@ extras = project["optional-dependencies"]
 for requirement in project["dependencies"] + extras["plot"] + extras["dask"]:
     name, floor = requirement.split(">=")
     print(f"{name}=={floor}")
+# Later ones refuse to import beside NumPy 1, which their metadata does not say.
+print("pyarrow<19")
