@@ -159,9 +159,12 @@ class Domain:
 
     def is_unexplored(self, rows: Indices) -> bool:
         """Whether the best result that it contains, among some rows, is no measure of its best."""
-        recent = np.arange(len(self.history))[-RECENT:]
-        is_context = bool(self._fixed) and 2 * self.contains(recent).sum() < len(recent)
-        return bool(is_context or not self.contains(rows).any())
+        if self._fixed:
+            recent = np.arange(max(len(self.history) - RECENT, 0), len(self.history))
+            if 2 * self.contains(recent).sum() < len(recent):
+                return True
+        # A few rows nearly always settle it, so that an ask need not read them all.
+        return not (self.contains(rows[-RECENT:]).any() or self.contains(rows).any())
 
     def admit(self, point: Floats, step: str) -> Proposal | None:
         """Return a repaired point as a proposal, unless it is taken or forbidden."""
