@@ -123,7 +123,7 @@ import sys
 import rbfsearch
 
 rbfsearch.minimize(lambda x: x @ x, [(-1, 2)] * 2, budget=12)
-print(*{"matplotlib", "optuna", "pandas", "sklearn", "torch"} & sys.modules.keys())
+print(*{"matplotlib", "optuna", "pandas", "scipy.stats", "sklearn", "torch"} & sys.modules.keys())
 
 sys.modules["matplotlib"] = None
 try:

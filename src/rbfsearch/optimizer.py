@@ -56,8 +56,9 @@ class RBFOptimizer:
     Parameters
     ----------
     space : dict
-        Names with their `Real`, `Integer` or `Categorical` variables. Optuna and frozen
-        ``scipy.stats`` distributions, scikit-optimize dimensions and lists of choices work too.
+        Names with their `Real`, `Integer` or `Categorical` variables, and perhaps a `Fidelity`.
+        Optuna and frozen ``scipy.stats`` distributions, scikit-optimize dimensions and lists of
+        choices work too.
     direction : {"minimize", "maximize"} or list of them, default "minimize"
         A list means several objectives, told as a sequence.
     budget : int, optional

@@ -15,10 +15,7 @@ from rbfsearch.history import EXTERNAL_STEP, Evaluation, History, Proposal, Stat
 from rbfsearch.space import OutsideSpace, Params
 from rbfsearch.space.outside import accept_measured
 from rbfsearch.strategy import Strategy
-from rbfsearch.validation import read_count, read_real, refusal
-
-# Sums of such costs stay finite.
-MAX_COST = 1e290
+from rbfsearch.validation import read_cost, read_count, refusal
 
 
 @dataclass(frozen=True)
@@ -140,15 +137,6 @@ def _read_number(value: Any, label: str) -> float:
         except (TypeError, ValueError):
             pass
     raise TypeError(f"{label} is {value!r}; give one real number, or None for a failure")
-
-
-def read_cost(cost: Any) -> float | None:
-    """Return a told cost as a float."""
-    if isinstance(cost, np.ndarray) and cost.size == 1:
-        cost = cost.item()
-    remedy = "a finite number of at least 0, such as seconds, or None"
-    number: float | None = read_real("cost", cost, 0, MAX_COST, optional=True, remedy=remedy)
-    return number
 
 
 def read_values(value: Any, count: int, *, several: bool) -> tuple[float, ...]:

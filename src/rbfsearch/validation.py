@@ -13,6 +13,8 @@ from rbfsearch.arrays import Floats
 
 # A value times its direction's sign is a loss: less is better.
 SIGNS = {"minimize": 1.0, "maximize": -1.0}
+# Sums of such costs stay finite.
+MAX_COST = 1e290
 
 
 class InvalidArgument(TypeError, ValueError):
@@ -64,6 +66,15 @@ def read_real(
     if not _is_within(value, Real | Decimal, least, most):
         raise refusal(name, value, remedy or _describe("a number", least, most, optional))
     return float(value)
+
+
+def read_cost(cost: Any) -> float | None:
+    """Return a told cost as a float."""
+    if isinstance(cost, np.ndarray) and cost.size == 1:
+        cost = cost.item()
+    remedy = "a finite number of at least 0, such as seconds, or None"
+    number: float | None = read_real("cost", cost, 0, MAX_COST, optional=True, remedy=remedy)
+    return number
 
 
 def read_cost_budget(value: Any) -> float | None:

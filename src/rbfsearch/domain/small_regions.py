@@ -24,13 +24,8 @@ def probes(count: int, dimension: int, rng: np.random.Generator) -> Floats:
     """
     draws, scales = rng.random((count, dimension)), 10 ** (-DECADES * rng.random((count, 1)) ** 2)
     rising = np.sort(draws, axis=1)
-    anchors: list[float | Floats] = [
-        0,
-        1,
-        0.5,
-        rng.random((count, 1)),
-        rng.random(draws.shape).round(),
-    ]
+    diagonal, corners = rng.random((count, 1)), rng.random(draws.shape).round()
+    anchors: list[float | Floats] = [0, 1, 0.5, diagonal, corners]
     kinds = [anchor + scales * (draws - anchor) for anchor in anchors] + [rising, rising[:, ::-1]]
     return np.asarray(np.array(kinds)[np.arange(count) % len(kinds), np.arange(count)])
 

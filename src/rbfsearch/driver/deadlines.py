@@ -62,12 +62,12 @@ class TimedProcesses(Processes):
                 note.unlink()
         return ended
 
-    def loss(self, future: Future[Any]) -> tuple[Failure, float | None] | None:
+    def failure_of(self, future: Future[Any]) -> tuple[Failure, float | None] | None:
         if future in self._ended and future.exception() is not None:
             self._ended.remove(future)
             reason = f"it was ended after evaluation_timeout={self._seconds:g} seconds"
             return Failure(reason), self._seconds
-        return super().loss(future)
+        return super().failure_of(future)
 
     def close(self) -> None:
         self._end(0)

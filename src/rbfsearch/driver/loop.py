@@ -105,7 +105,7 @@ class Loop:
     def _record(self, future: Future[Any]) -> None:
         with _interrupt_deferred():
             params = self.running.pop(future)
-            answer, seconds = self.workers.loss(future) or future.result()
+            answer, seconds = self.workers.failure_of(future) or future.result()
             if isinstance(answer, Failure):
                 self.last_failure, answer = answer.reason, None
             value, constraints = split_answer(answer, several_objectives=self._several_objectives)

@@ -55,12 +55,12 @@ class Workers(ABC):
         """Tell whether a task's error means that its worker was lost."""
         return False
 
-    def loss(self, future: Future[Any]) -> tuple[Failure, float | None] | None:
+    def failure_of(self, future: Future[Any]) -> tuple[Failure, float | None] | None:
         """Return the failure and any seconds that it took, if a done task's worker was lost."""
         error = future.exception()
-        return (
-            (Failure("its worker died"), None) if error is not None and self.died(error) else None
-        )
+        if error is None or not self.died(error):
+            return None
+        return Failure("its worker died"), None
 
     def end_overdue(self) -> None:
         """End the tasks that have run out of time, if there is a limit."""

@@ -27,9 +27,11 @@ from rbfsearch.frames.notation import with_plain_numbers
 from rbfsearch.frames.sources import as_table
 from rbfsearch.frames.table_files import read_table
 from rbfsearch.history import EXTERNAL_STEP, History, is_failure
-from rbfsearch.reports import Report, read_cost
-from rbfsearch.space import Axis, Fidelity, Integer, OutsideSpace, Params
+from rbfsearch.reports import Report
+from rbfsearch.space import Axis, Integer, OutsideSpace, Params
 from rbfsearch.space.choices import ChoiceAxis, python_values
+from rbfsearch.space.variables import ordinary
+from rbfsearch.validation import read_cost
 
 # Our states and Optuna's. A pruned trial's value, if any, is only an intermediate one.
 _FINISHED = ("complete", "infeasible", "outside")
@@ -211,8 +213,7 @@ class _RowReader:
         number = parse_number(cell)
         if is_blank(number):
             raise _Missing(f"it is blank, but {axis.name!r} is active; fill it in or drop the row")
-        variable = self._space.variables[axis.name]
-        variable = variable.as_range() if isinstance(variable, Fidelity) else variable
+        variable = ordinary(self._space.variables[axis.name])
         if isinstance(number, float) and isinstance(variable, Integer):
             if math.isinf(number) or not math.isclose(number, round(number), rel_tol=1e-12):
                 raise ValueError(f"got {number!r}; give a whole number")

@@ -11,7 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from rbfsearch.arrays import Floats
-from rbfsearch.space import Categorical, Distribution, Fidelity, Integer, Space
+from rbfsearch.space import Categorical, Distribution, Integer, Space
+from rbfsearch.space.variables import ordinary
 
 # Keyword arguments of `Axes.scatter`, by the state of a result.
 MARKERS: dict[str, dict[str, Any]] = {
@@ -57,8 +58,7 @@ class Ruler:
 
     def __init__(self, space: Space, name: str, resolution: int) -> None:
         self._name = name
-        variable = space.variables[name]
-        self._variable = variable.as_range() if isinstance(variable, Fidelity) else variable
+        self._variable = variable = ordinary(space.variables[name])
         self._axis = axis = space.axes[space.columns[name]]
         self.is_choice = isinstance(variable, Categorical)
         self.is_unordered = isinstance(variable, Categorical) and not variable.ordered

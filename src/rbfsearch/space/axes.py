@@ -46,6 +46,12 @@ def plain_number(value: Any) -> float:
         return math.inf
 
 
+def finite_number(value: Any) -> float | None:
+    """Return a `plain_number`, or None for what is no number or lies beyond all floats."""
+    is_finite = is_number(value) and abs(plain_number(value)) <= sys.float_info.max
+    return plain_number(value) if is_finite else None
+
+
 def last_digit(number: float) -> float:
     """Return the unit of the last digit of a number that is not 0, as it is usually written."""
     return 10.0 ** int(Decimal(repr(number)).normalize().as_tuple().exponent)
@@ -276,7 +282,7 @@ class NumericAxis(Axis):
     def accept(self, value: Any) -> Any:
         if not is_number(value):
             raise TypeError(f"{self.name!r} got {value!r}; give a number {self._describe()}")
-        if abs(number := plain_number(value)) <= sys.float_info.max:
+        if (number := finite_number(value)) is not None:
             nearest = self.nearest(number)
             if self.is_rounded_copy(number, nearest):
                 return nearest

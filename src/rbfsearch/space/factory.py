@@ -23,6 +23,7 @@ from rbfsearch.space.variables import (
     Real,
     Variable,
     most_choices,
+    ordinary,
 )
 
 MAX_FEATURES = 20_000
@@ -137,7 +138,7 @@ def _has_more_than(choices: Any, count: int) -> bool:
 def _build(name: str, variable: Variable) -> Axis:
     match variable:
         case Fidelity():
-            return _build(name, variable.as_range())
+            return _build(name, ordinary(variable))
         case Real(low=low, high=high, step=step) if variable.periodic:
             bounds = float(low), float(high)
             return DialAxis(name, *bounds, float(step)) if step else CircleAxis(name, *bounds)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import sys
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
@@ -11,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from rbfsearch.arrays import Floats
-from rbfsearch.space.axes import OutsideSpace, is_number, plain_number
-from rbfsearch.space.space import Params, Space
+from rbfsearch.space.axes import OutsideSpace, finite_number, is_number
+from rbfsearch.space.space import Params, Space, active_value
 
 # A result more than this many ranges beyond the bounds says little of what lies within them.
 MAX_OVERHANG = 3.0
@@ -23,13 +22,11 @@ def accept_measured(space: Space, params: Mapping[str, Any]) -> Params:
     allowed: Params = {}
     values: Params = {}
     for axis in space.active_axes(allowed):
-        if axis.name not in params:
-            raise ValueError(f"params lacks {axis.name!r}; give every active variable")
-        value = params[axis.name]
+        value = active_value(params, axis.name)
         try:
             values[axis.name] = allowed[axis.name] = axis.accept(value)
         except OutsideSpace:
-            if not is_number(value) or not abs(number := plain_number(value)) <= sys.float_info.max:
+            if (number := finite_number(value)) is None:
                 raise
             values[axis.name] = number
     return {name: values[name] for name in space.columns if name in values}

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-import sys
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from rbfsearch.arrays import Floats
-from rbfsearch.space.axes import ContinuousAxis, NumericAxis, is_number, plain_number
+from rbfsearch.space.axes import ContinuousAxis, NumericAxis, finite_number
 from rbfsearch.space.grids import GridAxis
 
 
@@ -18,7 +17,7 @@ class PeriodicAxis(NumericAxis):
     """Takes any number for the one that is a whole number of periods away, and below `high`."""
 
     def accept(self, value: Any) -> Any:
-        if is_number(value) and abs(number := plain_number(value)) <= sys.float_info.max:
+        if (number := finite_number(value)) is not None:
             value = self._wrapped(float(number))
         return self._wrapped(super().accept(value))
 

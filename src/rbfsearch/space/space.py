@@ -209,9 +209,7 @@ class Space:
         self.check_names(params)
         values: Params = {}
         for axis in self.active_axes(values):
-            if axis.name not in params:
-                raise ValueError(f"params lacks {axis.name!r}; give every active variable")
-            values[axis.name] = axis.accept(params[axis.name])
+            values[axis.name] = axis.accept(active_value(params, axis.name))
         accepted = {name: values[name] for name in self.columns if name in values}
         return accepted, self.encode(accepted)
 
@@ -312,6 +310,13 @@ class Space:
             if not stack:
                 return
             point[self.order[len(stack) - 1]] = level
+
+
+def active_value(params: Mapping[str, Any], name: str) -> Any:
+    """Return the told value of a variable that must have one."""
+    if name not in params:
+        raise ValueError(f"params lacks {name!r}; give every active variable")
+    return params[name]
 
 
 def _levels_between(axis: Axis, low: float, high: float) -> Iterator[float]:

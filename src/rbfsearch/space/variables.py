@@ -192,12 +192,15 @@ class Fidelity:
 
     __repr__ = short_repr
 
-    def as_range(self) -> Real | Integer:
-        """Return the ordinary variable that has the same values."""
-        low, high = self.low, self.high
-        if isinstance(low, Integral) and isinstance(high, Integral):
-            return Integer(int(low), int(high), log=True)
-        return Real(low, high, log=True)
-
 
 Variable = Real | Integer | Categorical | Distribution | Fidelity
+
+
+def ordinary(variable: Variable) -> Real | Integer | Categorical | Distribution:
+    """Return a `Fidelity` as the range of its levels, and any other variable as it is."""
+    if not isinstance(variable, Fidelity):
+        return variable
+    low, high = variable.low, variable.high
+    if isinstance(low, Integral) and isinstance(high, Integral):
+        return Integer(int(low), int(high), log=True)
+    return Real(low, high, log=True)

@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import Any
 
 from rbfsearch.space import Categorical, Distribution, Fidelity, Integer, Real, Variable
+from rbfsearch.space.variables import ordinary
 from rbfsearch.storage.codec import Forms, ParamsCodec
 from rbfsearch.storage.literals import Json, NotPlain, as_key, decode_value, encode_value
 
@@ -32,7 +33,7 @@ def _describe(codec: ParamsCodec, name: str, variable: Variable) -> Json:
         }
         entry |= {"periodic": True} if isinstance(variable, Real) and variable.periodic else {}
     elif isinstance(variable, Fidelity):
-        levels = _describe(codec, name, variable.as_range())
+        levels = _describe(codec, name, ordinary(variable))
         entry |= {"low": levels["low"], "high": levels["high"], "whole": levels["step"] is not None}
         entry["resumable"] = bool(variable.resumable)
     elif isinstance(variable, Categorical):

@@ -80,6 +80,12 @@ def to_losses(estimates: Floats, values: Floats, losses: Floats) -> Floats:
     return np.asarray(np.nan_to_num(2 * polyline(values[finite], losses[finite] / 2)(estimates)))
 
 
+def ranks(values: Floats) -> Floats:
+    """Return the share of the values that lies below each, where a tie counts as half."""
+    below, up_to = (np.searchsorted(np.sort(values), values, side) for side in ("left", "right"))
+    return np.asarray((below + up_to) / (2 * len(values)))
+
+
 def soft_cap(values: Floats) -> Floats:
     """Keep values up to 1, and continue smoothly as their logarithm."""
     return np.minimum(values, 1) + np.log(np.maximum(values, 1))

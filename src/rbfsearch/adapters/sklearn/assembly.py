@@ -91,9 +91,8 @@ class Assembly:
 
         # The memory goes to those that use any: a larger winner, an ensemble, a pipeline's heads.
         has_heads = races and is_plain_pipeline(estimator)
-        self._room = room = SPARE_BYTES // max(
-            sum(map(bool, [races, search.ensemble, has_heads])), 1
-        )
+        users = sum(map(bool, [races, search.ensemble, has_heads]))
+        self._room = room = SPARE_BYTES // max(users, 1)
         self.library, self._shortcuts = None, None
         if search.ensemble:
             self.library = Library(search.scoring, grading.classes, room, refits=bool(search.refit))
@@ -137,10 +136,8 @@ class Assembly:
             size = max(size, 2)  # Time and not candidates is scarce, so leave fewer workers idle.
         is_counted = search.n_iter and not self._shortcuts
         task = root.subtask("search", subtasks=math.ceil(n_iter / size) if is_counted else None)
-        clock, printer = (
-            self._clock(start, workers),
-            Printer(search.verbose, search.n_iter, results),
-        )
+        clock = self._clock(start, workers)
+        printer = Printer(search.verbose, search.n_iter, results)
         task.begin()
         with open_pool(search.n_jobs, search.pre_dispatch) as pool:
             dispatcher = Dispatcher(

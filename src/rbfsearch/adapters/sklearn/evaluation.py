@@ -191,10 +191,8 @@ def _fit_and_score(
 ) -> tuple[int, Fit]:
     """Run in a worker. `index` comes back, since results arrive in any order."""
     start, size = time.perf_counter() - (head.seconds if head else 0.0), count_rows(X)
-    y_train, params = (
-        take_rows(y, rows.train),
-        take_metadata(setup.fit_params, rows.train, out_of=size),
-    )
+    y_train = take_rows(y, rows.train)
+    params = take_metadata(setup.fit_params, rows.train, out_of=size)
     if head:
         model, X_train, params = head.rest(model), head.train(), head.passed_on(params)
     else:

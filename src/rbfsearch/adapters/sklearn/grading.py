@@ -147,9 +147,8 @@ class Exam:
         given, truth = self._thinned(predictions)
         residuals = (given - truth).reshape(len(given), -1)
         if (weights := self.test.metadata.get("sample_weight")) is not None:
-            residuals *= np.sqrt(np.asarray(weights)[self._stride(given.size / len(given))])[
-                :, None
-            ]
+            rows = self._stride(given.size / len(given))
+            residuals *= np.sqrt(np.asarray(weights)[rows])[:, None]
         whole = self.whole(model) if self.whole else model
         return Member(whole, residuals.ravel(), merit, size_of(whole) + residuals.nbytes)
 

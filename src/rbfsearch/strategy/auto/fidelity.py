@@ -10,7 +10,6 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy.stats import rankdata
 
 from rbfsearch.arrays import Floats
 from rbfsearch.domain import Domain
@@ -27,6 +26,7 @@ from rbfsearch.strategy.auto.schedule import REGIONAL
 from rbfsearch.strategy.base import Plan
 from rbfsearch.surrogate.model import MIN_STD, Surrogate
 from rbfsearch.surrogate.nodes import evenly
+from rbfsearch.surrogate.transforms import ranks
 
 # Fewer results at the top level than this say nothing of a correlation.
 FEWEST_TO_JUDGE = 4
@@ -131,14 +131,13 @@ def lower_levels_guide(history: History) -> bool:
         return True
     top, low = top[evenly(len(top), const.MAX_NODES)], low[evenly(len(low), const.MAX_NODES)]
     # Ranks within each level, so that neither its offset nor its scale plays a part.
-    levels, ranks = history.points[low, space.fidelity].round(1), np.zeros((len(low), 1))
+    levels, places = history.points[low, space.fidelity].round(1), np.zeros((len(low), 1))
     for level in np.unique(levels):
-        losses = history.losses[low[levels == level], 0]
-        ranks[levels == level, 0] = (rankdata(losses) - 0.5) / len(losses)
+        places[levels == level, 0] = ranks(history.losses[low[levels == level], 0])
     kernel = GlobalKernel(space, Prior(space, noisy=True).mean)
     points = history.points[np.append(low, top)]
     points[:, space.fidelity] = 1
     nodes, probes = np.split(space.embed(points), [len(low)])
-    foreseen = Surrogate(kernel, nodes, ranks).mean(probes)[:, 0].round(9)
-    correlation = np.corrcoef(rankdata(foreseen), rankdata(history.losses[top, 0]))[0, 1]
+    foreseen = Surrogate(kernel, nodes, places).mean(probes)[:, 0].round(9)
+    correlation = np.corrcoef(ranks(foreseen), ranks(history.losses[top, 0]))[0, 1]
     return bool(correlation > const.LEAST_CORRELATION - const.CORRELATION_DOUBT / len(top) ** 0.5)

@@ -118,10 +118,9 @@ class GlobalModel:
 
     def _data(self, name: str) -> tuple[Floats, Floats]:
         features, values = self.outputs.data[name]
-        is_objective = name in self.outputs.objectives
-        return features, warped(
-            values, self.fit.warps.get(name, FIRST_WARP)
-        ) if is_objective else values
+        if name in self.outputs.objectives:
+            values = warped(values, self.fit.warps.get(name, FIRST_WARP))
+        return features, values
 
     def theta(self, name: str) -> Hyperparameters:
         """Return the hyperparameters of one output."""

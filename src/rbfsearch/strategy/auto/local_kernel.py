@@ -126,6 +126,5 @@ class LocalKernel(Kernel):
         z, sums = inputs[:, ordered], weights @ inputs[:, n : 3 * n + 1]
         hessian = matrix @ ((z.T * weights) @ z + sums[-1] * np.eye(len(ordered))) @ matrix.T
         separable = self.separable**0.5 * self.metric.stretches**2 * sums[n:-1]
-        return self.linear**0.5 * matrix @ sums[ordered], 2 * (
-            hessian + np.diag(separable[ordered])
-        )
+        gradient = self.linear**0.5 * matrix @ sums[ordered]
+        return gradient, 2 * (hessian + np.diag(separable[ordered]))

@@ -35,10 +35,8 @@ def local_step(
     if row is None or region.radius < MIN_RADIUS or not domain.contains(np.array([row]))[0]:
         return None
     metric = region.metric(domain.space, fit.log_lengths(domain.space))
-    moves, n = (
-        Moves(domain, history.points[row], metric, rng, within_reach=True),
-        len(metric.ordered),
-    )
+    moves = Moves(domain, history.points[row], metric, rng, within_reach=True)
+    n = len(metric.ordered)
     if not len(moves):
         return None
     model = LocalModel(history, row, metric, node_limit(n), contaminated=fit.contaminated)

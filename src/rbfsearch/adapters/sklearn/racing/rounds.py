@@ -80,11 +80,8 @@ class RoundsTactic(Tactic):
         if self._members in candidate.params:
             return Entrant(row, candidate, course)
         if isinstance(self._variable, Integer):
-            axis, low, high = (
-                build_axis("", self._variable),
-                self._variable.low,
-                self._variable.high,
-            )
+            axis = build_axis("", self._variable)
+            low, high = self._variable.low, self._variable.high
             levels = [axis.nearest(round(each)) for each in (*high * _SHARES, low)]
         else:
             choices = np.sort(self._variable.choices)
