@@ -172,7 +172,6 @@ def test_ctrl_c_keeps_the_results_and_leaves_no_worker(hanging_run, tmp_path):
     assert not any(map(alive, worker_ids(tmp_path)))
 
 
-@posix_only
 def test_workers_leave_when_the_run_is_killed(hanging_run, tmp_path):
     hanging_run.kill()
     eventually(lambda: not any(map(alive, worker_ids(tmp_path))))

@@ -42,8 +42,10 @@ def stuck_at_one(path):
     def function(params):
         if params["n"] == 1:
             children = [subprocess.Popen(sleeper, start_new_session=new) for new in (False, True)]
-            orphan = int(subprocess.check_output(launcher))
-            path.write_text(" ".join(map(str, [os.getpid(), orphan, *(c.pid for c in children)])))
+            ids = [os.getpid(), *(child.pid for child in children)]
+            if os.name == "posix":  # Only a process group reaches an orphan.
+                ids.append(int(subprocess.check_output(launcher)))
+            path.write_text(" ".join(map(str, ids)))
             re.match("(a*)*b", "a" * 99)  # holds the interpreter's lock
         return params["n"]
 

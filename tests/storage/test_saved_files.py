@@ -6,12 +6,13 @@ import logging
 import math
 import os
 import pickle
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
 
 from rbfsearch import RBFOptimizer, Real
-from rbfsearch.storage import parsing
+from rbfsearch.storage import files, parsing
 from rbfsearch.storage.parsing import MAX_BYTES
 
 SAMPLE = Path(__file__).with_name("version_1.json")  # never regenerate: it stands for old files
@@ -187,6 +188,26 @@ def test_a_full_disk_leaves_the_old_file(path):
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert caught.value.errno == errno.EFBIG
     assert (path.read_text(), list(path.parent.iterdir())) == ("old", [path])
+
+
+@pytest.mark.parametrize(("refusals", "saves"), [(3, True), (math.inf, False)])
+def test_a_file_that_is_open_elsewhere_is_waited_for_as_on_windows(
+    path, monkeypatch, refusals, saves
+):
+    attempts, replace = [], Path.replace
+
+    def refusing(draft, target):
+        attempts.append(target)
+        if len(attempts) <= refusals:
+            raise PermissionError(errno.EACCES, "Access is denied")
+        replace(draft, target)
+
+    path.write_text("old")
+    monkeypatch.setattr(Path, "replace", refusing)
+    monkeypatch.setattr(files, "PATIENCE_SECONDS", 60 if saves else 0.1)
+    with nullcontext() if saves else pytest.raises(PermissionError, match=r"run\.json"):
+        RBFOptimizer.load(SAMPLE).save(path)
+    assert (path.read_text() != "old", list(path.parent.iterdir())) == (saves, [path])
 
 
 def test_the_new_file_is_on_disk_before_it_replaces_the_old(path, monkeypatch):

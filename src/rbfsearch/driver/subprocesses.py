@@ -11,6 +11,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from importlib.machinery import ModuleSpec
 from types import FunctionType, ModuleType
@@ -50,10 +51,9 @@ def prepare_worker(parent: Parent, own_group: bool) -> None:
     """
     # Unlike SIG_IGN, a handler is not inherited by the programs that the objective starts.
     signal.signal(signal.SIGINT, lambda *_: None)
-    if sys.platform != "win32":  # where a process keeps its parent's id for life
-        if own_group:
-            os.setsid()
-        threading.Thread(target=_exit_when_orphaned, args=[parent.process_id], daemon=True).start()
+    if sys.platform != "win32" and own_group:
+        os.setsid()
+    threading.Thread(target=_exit_when_orphaned, args=[parent.process_id], daemon=True).start()
 
     # Loky makes itself the start method, which a spawned process fails to look up.
     multiprocessing.set_start_method(parent.start_method, force=True)
@@ -66,10 +66,16 @@ def prepare_worker(parent: Parent, own_group: bool) -> None:
 
 
 def _exit_when_orphaned(parent_id: int) -> None:
-    while os.getppid() == parent_id:
-        time.sleep(ORPHAN_POLL_SECONDS)
-    if sys.platform != "win32" and os.getpgrp() == os.getpid():
-        os.killpg(0, signal.SIGKILL)
+    if sys.platform == "win32":  # where a process keeps its parent's id for life
+        import psutil
+
+        with suppress(psutil.NoSuchProcess):
+            psutil.Process(parent_id).wait()
+    else:
+        while os.getppid() == parent_id:
+            time.sleep(ORPHAN_POLL_SECONDS)
+        if os.getpgrp() == os.getpid():
+            os.killpg(0, signal.SIGKILL)
     os._exit(1)
 
 

@@ -5,12 +5,17 @@ from __future__ import annotations
 import hashlib
 import os
 import shutil
+import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 # Most file systems allow 255 bytes in a name, and some that encrypt allow 143.
 MAX_STEM_BYTES = 100
+# Windows cannot replace a file that is open, as in a reader or a virus scanner. They soon let go.
+PATIENCE_SECONDS = 3.0 if sys.platform == "win32" else 0.0
+RETRY_SECONDS = 0.02
 
 # A file's inode and size, which change when anybody else replaces it or adds to it.
 Stamp = tuple[int, int]
@@ -37,13 +42,23 @@ def replace(path: Path, content: bytes, draft_suffix: str) -> Stamp:
                 inode = os.fstat(file.fileno()).st_ino
             with suppress(OSError):  # a new file, or a file system without permissions
                 shutil.copymode(target, draft)
-            draft.replace(target)
+            _rename(draft, target)
     finally:
         with suppress(OSError):
             draft.unlink()
     with suppress(OSError):  # Windows and some network file systems cannot flush a directory
         _flush_directory(target.parent)
     return inode, len(content)
+
+
+def _rename(draft: Path, target: Path) -> None:
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while time.monotonic() < deadline:
+        with suppress(PermissionError):
+            draft.replace(target)
+            return
+        time.sleep(RETRY_SECONDS)
+    draft.replace(target)
 
 
 def append(path: Path, content: bytes, stamp: Stamp) -> Stamp | None:

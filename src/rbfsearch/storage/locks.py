@@ -14,11 +14,10 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from rbfsearch.storage.files import beside
+from rbfsearch.storage.files import RETRY_SECONDS, beside
 
 # Long enough for a process that was just killed, or that is only looking, to let go.
 PATIENCE_SECONDS = 0.5
-RETRY_SECONDS = 0.02
 
 logger = logging.getLogger("rbfsearch")
 

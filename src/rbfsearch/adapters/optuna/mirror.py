@@ -160,13 +160,13 @@ class Mirror:
         if not self._inferred.parameters:
             return {}
         for attempt in range(_MOST_ATTEMPTS):
-            started = time.monotonic()
+            started = time.perf_counter()  # On Windows, `monotonic` may not tick in this time.
             point = self._ask(trial.number, pins)
             private_api.write_plan(study, trial, point)
             too_close = _CLASH_DISTANCE * _CLASH_DECAY**attempt
             if not self._clashes(study, trial, too_close):
                 break
-            pause = _LONGEST_PAUSE * (time.monotonic() - started)
+            pause = _LONGEST_PAUSE * (time.perf_counter() - started)
             time.sleep(pause * self._rng(trial.number, attempt).random())
             if not self._clashes(study, trial, too_close):
                 break
