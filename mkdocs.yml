@@ -60,7 +60,6 @@ nav:
   - Benchmarks:
       - Evaluations, time and memory: benchmarks/index.md
       - What each mechanism earns: benchmarks/factorial.md
-      - Optuna: benchmarks/optuna.md
       - scikit-learn: benchmarks/scikit-learn.md
       - Costs and pruning: benchmarks/costs.md
       - Parallel runs: benchmarks/parallel.md

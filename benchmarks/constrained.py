@@ -1,4 +1,4 @@
-"""Compare rbfsearch with TPE under measured constraints. Finished runs are reused."""
+"""Compare rbfsearch with COBYQA and TPE under measured constraints. Finished runs are reused."""
 
 import math
 
@@ -7,10 +7,31 @@ import optuna
 
 from benchmarks import recommendations, scores
 from benchmarks.recommendations import OURS, Entrant, from_pymoo, ours, sampled_by
+from benchmarks.solvers import restarted_cobyqa
 
 BUDGET = 250
 NEAR = 1.0  # percent of the optimum
-ENTRANTS = {OURS: Entrant(ours()), "TPE": Entrant(sampled_by(optuna.samplers.TPESampler))}
+
+
+def cobyqa(task, seed):
+    """Recommend the best feasible point that COBYQA has tried."""
+    feasible = []
+
+    def function(point):
+        (value,), constraints = task.function(point)
+        if (constraints <= 0).all():
+            feasible.append((value, point.tolist()))
+        return value, constraints
+
+    restarted_cobyqa(task, seed, function)
+    return [dict(zip(task.names, point, strict=True)) for _, point in sorted(feasible)[:1]]
+
+
+ENTRANTS = {
+    OURS: Entrant(ours()),
+    "COBYQA": Entrant(cobyqa),
+    "TPE": Entrant(sampled_by(optuna.samplers.TPESampler)),
+}
 
 
 def tasks():
@@ -36,11 +57,10 @@ def report(tasks, recorded):
     for task in tasks:
         runs = recommendations.scores_by_solver(task, recorded, excess)
         medians = {solver: np.median(seeds) for solver, seeds in runs.items()}
-        cells = recommendations.median_cells(medians, recorded, min, percent)
+        cells = recommendations.median_cells(medians, min, percent)
         for index, solver in enumerate(recorded):
-            if solver in runs:
-                cells[index] += f" ({np.isfinite(runs[solver]).sum()} of {len(runs[solver])})"
-                near[solver] += medians[solver] <= NEAR
+            cells[index] += f" ({np.isfinite(runs[solver]).sum()} of {len(runs[solver])})"
+            near[solver] += medians[solver] <= NEAR
         rows.append([f"{task.name}, {task.dimension} variables", *cells])
     rows.append([f"Problems within {NEAR:g}%", *near.values()])
     return scores.markdown(["", *recorded], rows + recommendations.closing_rows(tasks, recorded))

@@ -6,7 +6,6 @@ runs are reused, and several copies of this command can work side by side with d
 """
 
 import argparse
-import json
 import math
 import time
 from collections.abc import Callable
@@ -22,7 +21,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks import constrained, noise, objectives, pages, problems, scores
 from benchmarks.factors import FACTORS
 from benchmarks.recommendations import Task
-from benchmarks.runs import FIRST_SEED, RESULTS
+from benchmarks.runs import FIRST_SEED, RESULTS, append_lines, read_lines
 from benchmarks.suites import COARSE, COCO_INSTANCE, FINE
 from rbfsearch import RBFOptimizer
 from rbfsearch.strategy.auto import constants
@@ -65,8 +64,7 @@ class Contest:
 
 
 def enlarged():
-    chosen = [problem for problem in problems.enlarged() if problem.dimension <= 24][::2]
-    return [replace(problem, budget=20 * (problem.dimension + 1)) for problem in chosen]
+    return [problem for problem in problems.enlarged() if problem.dimension <= 24][::2]
 
 
 def with_constraints():
@@ -129,17 +127,12 @@ def applied(changed):
     return stack
 
 
-def read():
-    return list(map(json.loads, LEDGER.read_text().splitlines())) if LEDGER.exists() else []
-
-
 def work(suites, minutes, part):
     """Add runs for so long, always to the suite that is furthest below its share of the time."""
-    done = {(run["suite"], run["problem"], run["seed"]) for run in read()}
+    done = {(run["suite"], run["problem"], run["seed"]) for run in read_lines(LEDGER)}
     seeds = partial(count, FIRST_SEED + 1000 * part)
     queues = {name: _queue(name, seeds(), done) for name in suites}
     spent, deadline = dict.fromkeys(suites, 0.0), time.monotonic() + 60 * minutes
-    LEDGER.parent.mkdir(exist_ok=True)
     while time.monotonic() < deadline:
         name = min(suites, key=lambda name: spent[name] / SUITES[name].effort)
         suite, (task, typical, seed) = SUITES[name], next(queues[name])
@@ -148,9 +141,8 @@ def work(suites, minutes, part):
             found = list(recommendations(task, seed, suite.workers))
         spent[name] += time.process_time() - started
         run = {"suite": name, "problem": task.name, "seed": seed, "changed": changed}
-        with LEDGER.open("a") as file:
-            run["scores"] = [suite.score(task, typical, values) for values in found]
-            print(json.dumps(run), file=file)
+        run["scores"] = [suite.score(task, typical, values) for values in found]
+        append_lines(LEDGER, [run])
 
 
 def _queue(suite, seeds, done):
@@ -218,7 +210,7 @@ def main():
     if arguments.redo:
         LEDGER.unlink(missing_ok=True)
     work(arguments.suites, arguments.minutes, arguments.part)
-    pages.show_table("factorial", table(read()), arguments.publish, PAGE)
+    pages.show_table("factorial", table(read_lines(LEDGER)), arguments.publish, PAGE)
 
 
 if __name__ == "__main__":

@@ -6,15 +6,12 @@ A tuner's own time counts, and only results at the last epoch do. Run it on an i
 more jobs than cores. It resumes where it stopped.
 """
 
-import argparse
-import json
 import math
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from functools import cache, partial
-from itertools import product
 
 import numpy as np
 import optuna
@@ -26,7 +23,7 @@ from sklearn.neural_network import MLPClassifier, MLPRegressor
 from sklearn.preprocessing import scale
 from threadpoolctl import threadpool_limits
 
-from benchmarks import pages, runs
+from benchmarks import pages, runs, timed
 from benchmarks.against_the_clock import load
 from benchmarks.scores import SHARES, markdown
 from benchmarks.search_cv import as_optuna
@@ -160,44 +157,29 @@ def compete(task, seed, unit, typical):
             for s in SHARES
         ]
         gains = [round(100 * (1 - loss / typical), 2) for loss in least]
-        records.append({"tuner": name, "task": task[0], "seed": seed, "gains": gains})
+        records.append({"tuner": name, "gains": gains})
     return records
 
 
 def summary(records):
-    """The standard error is that of the mean over these tasks, from the spread among seeds."""
     rows = []
     for name, its in pd.DataFrame(records).groupby("tuner", sort=False):
-        by_task = pd.DataFrame(its["gains"].tolist(), its["task"]).groupby("task")
-        errors = np.sqrt((by_task.sem() ** 2).sum(skipna=False)) / by_task.ngroups
-        pairs = zip(by_task.mean().mean(), errors, strict=True)
-        rows.append([name, *(f"{mean:.1f} ± {error:.1f}" for mean, error in pairs)])
+        gains = pd.DataFrame(its["gains"].tolist(), its.index)
+        rows.append([name, *(timed.mean_and_error(gains[share], its["task"]) for share in gains)])
     return markdown(["Loss removed, %, by", *(f"{s:.0%} of the time" for s in SHARES)], rows)
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--seeds", type=int, default=5)
-    parser.add_argument("--jobs", type=int, default=1)
-    parser.add_argument("--redo", action="store_true", help="forget earlier runs")
-    pages.add_publish_option(parser)
-    args = parser.parse_args()
-
-    RESULTS.parent.mkdir(exist_ok=True)
-    if args.redo or not RESULTS.exists():
-        RESULTS.write_text("")
-    records = [json.loads(line) for line in RESULTS.read_text().splitlines()]
-    done = {(each["task"], each["seed"]) for each in records}
-    seeds = range(runs.FIRST_SEED, runs.FIRST_SEED + args.seeds)
-    todo = [(task, seed) for seed, task in product(seeds, TASKS) if (task[0], seed) not in done]
+    args, tasks = timed.make_parser(__doc__, seeds=5).parse_args(), {t[0]: t for t in TASKS}
     with ProcessPoolExecutor(args.jobs, initializer=quiet) as pool:
-        references = dict(zip(TASKS, pool.map(reference, TASKS), strict=True)) if todo else {}
-        for future in [pool.submit(compete, *each, *references[each[0]]) for each in todo]:
-            records += future.result()
-            with RESULTS.open("a") as file:
-                print(*map(json.dumps, future.result()), sep="\n", file=file)
-    chosen = [each for each in records if each["seed"] in seeds]
-    pages.show_table("curves", summary(chosen), args.publish, PAGE)
+        references = cache(lambda: dict(zip(tasks, pool.map(reference, TASKS), strict=True)))
+        records = timed.collect(
+            RESULTS,
+            tasks,
+            args,
+            lambda name, seed: pool.submit(compete, tasks[name], seed, *references()[name]),
+        )
+    pages.show_table("curves", summary(records), args.publish, PAGE)
 
 
 if __name__ == "__main__":

@@ -48,7 +48,7 @@ def report(tasks, recorded):
     for task in tasks:
         runs = recommendations.scores_by_solver(task, recorded, regret)
         medians = {solver: np.median(seeds) for solver, seeds in runs.items()}
-        cells = recommendations.median_cells(medians, recorded, min, "{:.2f}".format)
+        cells = recommendations.median_cells(medians, min, "{:.2f}".format)
         rows.append([task.name.removesuffix("_d5"), *cells])
         for solver, median in medians.items():
             beaten[solver] += medians.get(OURS, np.inf) < median

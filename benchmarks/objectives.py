@@ -13,7 +13,7 @@ ENTRANTS = {
     OURS: Entrant(ours()),
     "TPE": Entrant(sampled_by(optuna.samplers.TPESampler)),
     "NSGA-II": Entrant(sampled_by(optuna.samplers.NSGAIISampler)),
-    "GPSampler": Entrant(sampled_by(gp_sampler), seeds=3),
+    "GPSampler": Entrant(sampled_by(gp_sampler), seeds=2),
 }
 # The points at the corners of each true front. pymoo's own fronts would not do: it downloads
 # that of OSY, and that of SRN leaves out both ends.
@@ -48,7 +48,7 @@ def report(tasks, recorded):
     for task in tasks:
         runs = recommendations.scores_by_solver(task, recorded, hypervolume)
         medians = {solver: np.median(seeds) for solver, seeds in runs.items()}
-        cells = recommendations.median_cells(medians, recorded, max, "{:.4f}".format)
+        cells = recommendations.median_cells(medians, max, "{:.4f}".format)
         rows.append([f"{task.name}, {task.dimension} variables", *cells])
     return scores.markdown(["", *recorded], rows + recommendations.closing_rows(tasks, recorded))
 

@@ -7,6 +7,7 @@ import time
 import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import partial
 from unittest import mock
 
 import numpy as np
@@ -15,12 +16,13 @@ import optuna
 from benchmarks import pages, pictures, problems, scores
 from benchmarks.runs import FIRST_SEED, run
 from benchmarks.solvers import ours, sampled_by
-from rbfsearch import RBFOptimizer
+from rbfsearch import RBFOptimizer, RBFSampler
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 TOLD = (100, 200, 500, 1000, 2000, 5000)
 TIMED_SUGGESTIONS = 40
 REMEMBERED = (5_000, 10_000, 20_000)
+HEADLINE_ROWS = 3
 
 
 def whole_runs(solve, sample):
@@ -48,9 +50,9 @@ def ours_after(problem, results):
     return trial
 
 
-def tpe_after(problem, results):
-    """The same for a study with TPESampler."""
-    study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=FIRST_SEED))
+def study_after(sampler_class, problem, results):
+    """The same for an Optuna study."""
+    study = optuna.create_study(sampler=sampler_class(seed=FIRST_SEED))
     distributions = {
         name: optuna.distributions.FloatDistribution(low, high)
         for name, _, low, high in problem.variables
@@ -76,25 +78,31 @@ def measure_times():
     problem = smooth_to_rugged[1]
     results = random_results(problem, max(TOLD))
 
-    def against(sampler, sample):
-        return whole_runs(ours(), sample), whole_runs(sampled_by(sampler), sample)
+    def later_trials(after, count):
+        trial = after(problem, results[:count])
+        trial()  # which reads the whole history
+        return milliseconds(trial, TIMED_SUGGESTIONS)
 
-    mine, tpe = against(optuna.samplers.TPESampler, smooth_to_rugged)
-    mine_tuning, gp = against(optuna.samplers.GPSampler, tasks)
-    curves = {
-        solver: [milliseconds(after(problem, results[:n]), TIMED_SUGGESTIONS) for n in TOLD]
-        for solver, after in {"rbfsearch": ours_after, "TPE": tpe_after}.items()
+    solvers = ours(), sampled_by(RBFSampler), sampled_by(optuna.samplers.TPESampler)
+    bare, sampler, tpe = (whole_runs(solve, smooth_to_rugged) for solve in solvers)
+    tuning, gp = (whole_runs(sampled_by(s), tasks) for s in (RBFSampler, optuna.samplers.GPSampler))
+    resumers = {
+        "rbfsearch": ours_after,
+        "RBFSampler": partial(study_after, RBFSampler),
+        "TPE": partial(study_after, optuna.samplers.TPESampler),
     }
-    early, late = (curves["rbfsearch"][TOLD.index(n)] for n in (500, 5000))
+    curves = {name: [later_trials(after, n) for n in TOLD] for name, after in resumers.items()}
+    early, late = ({name: c[TOLD.index(n)] for name, c in curves.items()} for n in (500, 5000))
     tell = milliseconds(lambda: ours_after(problem, results)) / len(results)
     pairs = {
-        "rbfsearch / TPE, 10 variables, 300 trials": (mine, tpe),
-        "GPSampler / rbfsearch, tuning tasks": (gp, mine_tuning),
-        "rbfsearch / TPE, after 5,000 points": (late, curves["TPE"][TOLD.index(5000)]),
-        "rbfsearch after 5,000 points / after 500": (late, early),
-        "`tell` alone / `ask` and `tell`": (tell, mine),
+        "`ask` and `tell` / a TPE trial, over 300 trials": (bare, tpe),
+        "`RBFSampler` / TPE, over 300 trials": (sampler, tpe),
+        "`RBFSampler` / GPSampler, over 100 tuning trials": (tuning, gp),
+        "`RBFSampler` / TPE, after 5,000 trials": (late["RBFSampler"], late["TPE"]),
+        "`ask` and `tell` after 5,000 / after 500": (late["rbfsearch"], early["rbfsearch"]),
+        "`tell` alone / `ask` and `tell`": (tell, bare),
     }
-    cells = {row: f"**{a / b:.3g}** ({a:.3g} / {b:.3g} ms)" for row, (a, b) in pairs.items()}
+    cells = {row: f"**{a / b:.2f}** ({a:.3g} / {b:.3g} ms)" for row, (a, b) in pairs.items()}
     return cells, curves
 
 
@@ -121,20 +129,17 @@ def peak_megabytes(problem, count):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--busy",
-        action="store_true",
-        help="skip default threads, which spin and distort the times when cores are shared",
-    )
     pages.add_publish_option(parser)
-    arguments = parser.parse_args()
-    publish = arguments.publish
+    publish = parser.parse_args().publish
 
     single, curves = in_new_process(measure_times, threads=1)
-    default = {} if arguments.busy else in_new_process(measure_times, threads=None)[0]
-    rows = [[row, single[row], default.get(row, "not run")] for row in single]
+    default = in_new_process(measure_times, threads=None)[0]
+    rows = [[row, single[row], default[row]] for row in single]
     header = ["Time per suggestion", "One BLAS thread", "Default threads"]
     pages.show_table("time", scores.markdown(header, rows), publish)
+    if publish:
+        shown = [row[:2] for row in rows[:HEADLINE_ROWS]]
+        pages.show_table("time", scores.markdown([header[0], ""], shown), publish, pages.README)
     pages.show_picture("time", pictures.suggestion_times(TOLD, curves), publish)
 
     peaks = [f"{peak_megabytes(problems.bbob(20)[14], count):.0f} MB" for count in REMEMBERED]

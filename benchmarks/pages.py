@@ -6,6 +6,7 @@ from pathlib import Path
 from benchmarks.runs import RESULTS
 
 ROOT = Path(__file__).parents[1]
+README = ROOT / "README.md"
 PAGE = ROOT / "docs" / "benchmarks" / "index.md"
 
 

@@ -1,15 +1,12 @@
 """Repeat the paper's comparisons on our implementation of its methods. Finished runs are reused."""
 
 import argparse
-import math
-import time
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
 from benchmarks import pages, problems, scores
-from benchmarks.runs import FIRST_SEED, Ledger
+from benchmarks.runs import FIRST_SEED, Entry, Ledger, add_run_options, run_missing
 from benchmarks.solvers import ours
 from benchmarks.suites import FINE
 from rbfsearch import MSRSM, Categorical, Gutmann, RBFOptimizer
@@ -20,24 +17,18 @@ from rbfsearch.surrogate.kernels import RADIAL, RadialKernel
 from rbfsearch.surrogate.model import Surrogate
 
 PAGE = pages.ROOT / "docs" / "benchmarks" / "paper.md"
-# The paper spends 50(n + 1) evaluations on each of 108 instances, with 20 seeds.
-BUDGET_FACTOR = 20
+SEEDS = 5
 # The sampling and gradient solvers are slow, so they are compared on the small instances.
 SUITES = {
-    "all": lambda problem: True,
-    "small": lambda problem: problem.dimension <= 5,
-    "categorical": lambda problem: "C" in problem.kinds,
+    "all": problems.paper,
+    "small": lambda: [problem for problem in problems.paper() if problem.dimension <= 5],
+    "categorical": lambda: [p for p in (*problems.paper(), *problems.paper(2)) if "C" in p.kinds],
 }
+KERNELS = ("thin_plate_spline", "cubic", "multiquadric", "linear")
 RANKED_POINTS = 2000
 SAMPLE_FACTORS = (1, 5, 10, 50)
 # Lets the Gaussian, which is singular to working precision on most samples, be factorized.
 RIDGE = 1e-10
-
-
-@cache
-def instances(suite):
-    chosen = filter(SUITES[suite], problems.paper())
-    return [replace(p, budget=BUDGET_FACTOR * (p.dimension + 1)) for p in chosen]
 
 
 def original_space(problem):
@@ -87,12 +78,14 @@ SOLVERS = {
     "design-2": with_design(2),
     "refinement-off": ours(strategy=MSRSM(refinement_frequency=None)),
     "refinement-1": ours(strategy=MSRSM(refinement_frequency=1)),
+    **{kernel: ours(strategy=MSRSM(kernel=kernel)) for kernel in KERNELS},
     "extended": from_extended_design(lambda problem: problem.space),
     "original": from_extended_design(original_space),
 }
 # For each table, its suite and its rows. The first row is the baseline.
 EXPERIMENTS = {
-    "methods": (
+    "methods": ("all", {"msrsm": "MSRSM", "gutmann": "Gutmann"}),
+    "solvers": (
         "small",
         {
             "msrsm": "MSRSM, genetic",
@@ -111,6 +104,7 @@ EXPERIMENTS = {
         "all",
         {"msrsm": "Every 3 cycles", "refinement-1": "Every cycle", "refinement-off": "Never"},
     ),
+    "kernels": ("all", {"msrsm": "Selected", **{kernel: f"`{kernel}`" for kernel in KERNELS}}),
     "spaces": ("categorical", {"extended": "Extended", "original": "Original"}),
 }
 
@@ -120,22 +114,17 @@ def ledger(solver):
 
 
 def comparison(suite, labels):
-    """Each variant's scores, and its mean difference from the first, paired by problem."""
-    chosen, rows, baseline = instances(suite), [], None
+    """Each variant's scores, and its overall score less that of the first."""
+    chosen, rows, baseline = SUITES[suite](), [], None
     for solver, label in labels.items():
-        runs = [run for run in ledger(solver).read() if run.problem in {p.name for p in chosen}]
-        reached = scores.reached(chosen, runs, FINE)
-        solved = [scores.reached(chosen, runs, [tau], [1.0]).mean() for tau in (1e-2, 1e-4)]
-        change = ""
-        if baseline is None:
-            baseline = reached
-        else:
-            changes = (reached - baseline).mean(axis=1)
-            change = f"{changes.mean():+.1f} ± {changes.std(ddof=1) / math.sqrt(len(changes)):.1f}"
-        score = " / ".join(f"{percent:.0f}" for percent in reached.mean(axis=0))
-        cells = [f"{percent:.0f}" for percent in solved]
-        rows.append([label, score, change, *cells, f"{scores.milliseconds(runs):.1f}"])
-    return scores.markdown(["Variant", "Score", "Change", "τ = 1e-2", "τ = 1e-4", "ms"], rows)
+        if not (runs := ledger(solver).of(chosen)):
+            continue
+        overall = scores.overall(chosen, runs, FINE)
+        change, baseline = scores.lead(overall, baseline) if baseline else "", baseline or overall
+        score = " / ".join(f"{x:.0f}" for x in scores.reached(chosen, runs, FINE).mean(axis=0))
+        solved = [f"{scores.reached(chosen, runs, [t], [1.0]).mean():.0f}" for t in (1e-2, 1e-4)]
+        rows.append([label, score, change, *solved])
+    return scores.markdown(["Variant", "Score", "Change", "τ = 1e-2", "τ = 1e-4"], rows)
 
 
 def rank_errors(problem, rng):
@@ -165,7 +154,8 @@ def rank_errors(problem, rng):
 
 def rank_table():
     rng = np.random.default_rng(FIRST_SEED)
-    errors = np.mean([rank_errors(problem, rng) for problem in instances("categorical")], axis=0)
+    chosen = [problem for problem in problems.paper() if "C" in problem.kinds]
+    errors = np.mean([rank_errors(problem, rng) for problem in chosen], axis=0)
     rows = [
         [f"`{name}`", *(f"{original:.1f} / {extended:.1f}" for original, extended in row)]
         for name, row in zip(RADIAL, errors, strict=True)
@@ -175,24 +165,16 @@ def rank_table():
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--redo", nargs="*", choices=SOLVERS, help="discard these solvers' runs first, or all"
-    )
-    parser.add_argument("--seeds", type=int, default=1, help="runs of each solver on each instance")
-    parser.add_argument("--minutes", type=float, default=math.inf, help="pause after this long")
+    add_run_options(parser, SOLVERS)
     pages.add_publish_option(parser)
     arguments = parser.parse_args()
-    deadline = time.monotonic() + 60 * arguments.minutes
-
-    if arguments.redo is not None:
-        for solver in arguments.redo or SOLVERS:
-            ledger(solver).clear()
+    entries = [
+        Entry(ledger(solver), SOLVERS[solver], SUITES[suite], SEEDS)
+        for suite, labels in EXPERIMENTS.values()
+        for solver in labels
+    ]
+    run_missing(entries, arguments)
     for name, (suite, labels) in EXPERIMENTS.items():
-        for solver in labels:
-            if not ledger(solver).fill(
-                SOLVERS[solver], instances(suite), arguments.seeds, deadline
-            ):
-                raise SystemExit("Paused. Run the command again, without --redo, to carry on.")
         pages.show_table(name, comparison(suite, labels), arguments.publish, PAGE)
     pages.show_table("ranks", rank_table(), arguments.publish, PAGE)
 

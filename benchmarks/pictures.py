@@ -11,8 +11,8 @@ COLORS = {
     "RBFOpt": "#D55E00",
     "GPSampler": "#009E73",
     "TPE": "#E69F00",
-    "msrsm": "#CC79A7",
-    "gutmann": "#56B4E9",
+    "COBYQA": "#CC79A7",
+    "RBFSampler": "#56B4E9",
     "random": "#999999",
 }
 
@@ -41,7 +41,7 @@ def _legend(figure):
 
 def progress(results):
     """Targets reached against the budget spent, with a panel for each (suite, runs by solver)."""
-    figure, (row,) = _panels(1, len(results))
+    figure, (row,) = _panels(1, len(results), width=3.0)
     shares = np.linspace(0.02, 1, 50)
     for ax, (suite, solvers) in zip(row, results, strict=True):
         for solver, runs in solvers.items():

@@ -1,7 +1,7 @@
 """Test problems, all but `sparse` written by other people and loaded from their packages."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -106,9 +106,10 @@ def paper(multiplier=1):
     return tuple(problems)
 
 
+@cache
 def enlarged():
-    """The paper's instances with twice the variables."""
-    return paper(multiplier=2)
+    """The paper's instances with twice the variables, and a smaller budget for each."""
+    return tuple(replace(each, budget=20 * (each.dimension + 1)) for each in paper(multiplier=2))
 
 
 @cache
@@ -128,6 +129,29 @@ def bbob(dimension=5, instance=1):
             budget=25 * (dimension + 1),
         )
         for number, function in enumerate(functions, start=1)
+    )
+
+
+@cache
+def cec(dimension=10):
+    """The 12 functions of the CEC 2022 competition. No choice in the library may rest on them."""
+    import ioh
+
+    functions = [
+        ioh.get_problem(number, 1, dimension, ioh.ProblemClass.CEC2022)
+        for number in range(1001, 1013)
+    ]
+    return tuple(
+        Problem(
+            function.meta_data.name.removeprefix("CEC2022"),
+            function,
+            function.bounds.lb,
+            function.bounds.ub,
+            "R" * dimension,
+            function.optimum.y,
+            budget=25 * (dimension + 1),
+        )
+        for function in functions
     )
 
 

@@ -5,13 +5,11 @@ solver here is `solve(task, seed)`, and returns the params that it recommends.
 """
 
 import argparse
-import json
 import math
 import time
 import warnings
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
-from itertools import product
+from dataclasses import dataclass, replace
 
 import numpy as np
 import optuna
@@ -20,7 +18,7 @@ from threadpoolctl import threadpool_limits
 import rbfsearch
 from benchmarks import pages
 from benchmarks.problems import Problem
-from benchmarks.runs import FIRST_SEED, Ledger
+from benchmarks.runs import Entry, Ledger, add_run_options, run_missing
 from benchmarks.scores import milliseconds
 
 OURS = "rbfsearch"
@@ -126,22 +124,7 @@ def run(solve, task, seed):
 class Outcomes(Ledger):
     """A ledger of outcomes."""
 
-    def read(self):
-        lines = self.path.read_text().splitlines() if self.path.exists() else []
-        return [Outcome(**json.loads(line)) for line in lines]
-
-    def fill(self, solve, problems, n_seeds, deadline=math.inf):
-        done = {(outcome.problem, outcome.seed) for outcome in self.read()}
-        self.path.parent.mkdir(parents=True, exist_ok=True)
-        for seed, task in product(range(FIRST_SEED, FIRST_SEED + n_seeds), problems):
-            if (task.name, seed) in done:
-                continue
-            if time.monotonic() > deadline:
-                return False
-            line = json.dumps(asdict(run(solve, task, seed)))
-            with self.path.open("a") as file:
-                print(line, file=file)
-        return True
+    record, run = Outcome, staticmethod(run)
 
 
 @dataclass(frozen=True)
@@ -151,58 +134,33 @@ class Entrant:
 
 
 def scores_by_solver(task, recorded, score):
-    """For each solver that has run on the task, `score(task, values)` of each of its runs."""
-    scores = {
-        solver: [score(task, outcome.values) for outcome in runs if outcome.problem == task.name]
+    """For each solver, `score(task, values)` of each of its runs on a task."""
+    return {
+        solver: np.array([score(task, run.values) for run in runs if run.problem == task.name])
         for solver, runs in recorded.items()
     }
-    return {solver: np.array(seeds) for solver, seeds in scores.items() if seeds}
 
 
 def closing_rows(tasks, recorded):
     """Table rows with each solver's number of seeds and its time per evaluation."""
-    seeds = []
-    for runs in recorded.values():
-        counts = [sum(outcome.problem == task.name for outcome in runs) for task in tasks]
-        seeds.append(" to ".join(map(str, sorted({min(counts), max(counts)}))))
+    seeds = [len(runs) // len(tasks) for runs in recorded.values()]
     times = [f"{milliseconds(runs):.1f}" for runs in recorded.values()]
     return [["Seeds", *seeds], ["ms per evaluation", *times]]
 
 
-def median_cells(medians, solvers, best, form):
-    """Table cells for some solvers' medians, with `best` of them in bold."""
-    lead = best(medians.values(), default=None)
-    cells = {solver: form(median) for solver, median in medians.items()}
-    cells |= {solver: f"**{cells[solver]}**" for solver in cells if medians[solver] == lead}
-    return [cells.get(solver, "not run") for solver in solvers]
-
-
-def parse_arguments(description, entrants):
-    parser = argparse.ArgumentParser(description=description)
-    solvers = {"nargs": "*", "choices": entrants, "metavar": "SOLVER"}
-    parser.add_argument("--solvers", **solvers, help=f"run only these, of {', '.join(entrants)}")
-    parser.add_argument("--redo", **solvers, default=[], help="discard these solvers' runs first")
-    parser.add_argument("--seeds", type=int, help="instead of each solver's own number of seeds")
-    parser.add_argument("--minutes", type=float, default=math.inf, help="pause after this long")
-    pages.add_publish_option(parser)
-    return parser.parse_args()
+def median_cells(medians, best, form):
+    """Table cells for the solvers' medians, with the `best` of them, as it is shown, in bold."""
+    lead = form(best(medians.values()))
+    return [f"**{cell}**" if cell == lead else cell for cell in map(form, medians.values())]
 
 
 def main(suite, description, load, entrants, report):
-    """Make the missing runs, then show `report(tasks, outcomes by solver)`.
-
-    With --redo and no --solvers, only the solvers that are redone run.
-    """
-    arguments, tasks = parse_arguments(description, entrants), load()
-    deadline = time.monotonic() + 60 * arguments.minutes
-    ledgers = {solver: Outcomes(suite, solver) for solver in entrants}
-    for solver in arguments.redo:
-        ledgers[solver].clear()
-    for solver in (arguments.redo or entrants) if arguments.solvers is None else arguments.solvers:
-        entrant = entrants[solver]
-        if not ledgers[solver].fill(
-            entrant.solve, tasks, arguments.seeds or entrant.seeds, deadline
-        ):
-            raise SystemExit("Paused. Run the command again, without --redo, to carry on.")
-    recorded = {solver: runs for solver, ledger in ledgers.items() if (runs := ledger.read())}
+    """Make the missing runs, then show `report(tasks, outcomes by solver)`."""
+    parser = argparse.ArgumentParser(description=description)
+    add_run_options(parser, entrants)
+    pages.add_publish_option(parser)
+    arguments, tasks = parser.parse_args(), load()
+    entries = [Entry(Outcomes(suite, name), e.solve, load, e.seeds) for name, e in entrants.items()]
+    run_missing(entries, arguments)
+    recorded = {e.ledger.solver: runs for e in entries if (runs := e.ledger.of(tasks))}
     pages.show_table(suite, report(tasks, recorded), arguments.publish, PAGE)

@@ -3,9 +3,11 @@
 import json
 import math
 import time
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from itertools import product
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -54,15 +56,33 @@ def run(solve, problem, seed, threads=1):
     return Run(problem.name, seed, len(values), seconds, improvements)
 
 
+def read_lines(path):
+    """The records in a file of JSON lines, if it exists."""
+    return list(map(json.loads, path.read_text().splitlines())) if path.exists() else []
+
+
+def append_lines(path, records):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("a") as file:
+        file.write("".join(f"{json.dumps(record)}\n" for record in records))
+
+
 class Ledger:
-    """The finished runs of one solver on one suite, as a file of JSON lines."""
+    """The finished runs of one solver on one suite."""
+
+    record, run = Run, staticmethod(run)
 
     def __init__(self, suite, solver, folder=RESULTS):
-        self.path = folder / suite / f"{solver}.jsonl"
+        self.solver, self.path = solver, folder / suite / f"{solver}.jsonl"
 
     def read(self):
-        lines = self.path.read_text().splitlines() if self.path.exists() else []
-        return [Run(**json.loads(line)) for line in lines]
+        return [self.record(**fields) for fields in read_lines(self.path)]
+
+    def of(self, problems):
+        """The runs on some problems, of the seeds that have been through all of them."""
+        names = {problem.name for problem in problems}
+        runs = {(run.problem, run.seed): run for run in self.read() if run.problem in names}
+        return [run for run in runs.values() if all((name, run.seed) in runs for name in names)]
 
     def clear(self):
         self.path.unlink(missing_ok=True)
@@ -70,13 +90,41 @@ class Ledger:
     def fill(self, solve, problems, n_seeds, deadline=math.inf):
         """Add the missing runs; return False if the `time.monotonic` deadline came first."""
         done = {(record.problem, record.seed) for record in self.read()}
-        self.path.parent.mkdir(parents=True, exist_ok=True)
         for seed, problem in product(range(FIRST_SEED, FIRST_SEED + n_seeds), problems):
             if (problem.name, seed) in done:
                 continue
             if time.monotonic() > deadline:
                 return False
-            line = json.dumps(asdict(run(solve, problem, seed)))
-            with self.path.open("a") as file:
-                print(line, file=file)
+            append_lines(self.path, [asdict(self.run(solve, problem, seed))])
         return True
+
+
+class Entry(NamedTuple):
+    """What a ledger should hold: a solver's runs on the problems that `load` gives."""
+
+    ledger: Ledger
+    solve: Callable
+    load: Callable
+    seeds: int
+
+
+def add_run_options(parser, solvers):
+    names = {"nargs": "*", "choices": solvers, "metavar": "SOLVER"}
+    parser.add_argument("--solvers", **names, help=f"run only these, of {', '.join(solvers)}")
+    parser.add_argument("--redo", **names, default=[], help="run only these, afresh")
+    parser.add_argument("--seeds", type=int, help="instead of each solver's own number of seeds")
+    parser.add_argument("--minutes", type=float, default=math.inf, help="pause after this long")
+
+
+def run_missing(entries, arguments):
+    """Make the runs that the options of `add_run_options` ask for, or exit if time runs out."""
+    deadline = time.monotonic() + 60 * arguments.minutes
+    for entry in entries:
+        if entry.ledger.solver in arguments.redo:
+            entry.ledger.clear()
+    chosen = (arguments.redo or None) if arguments.solvers is None else arguments.solvers
+    for ledger, solve, load, seeds in entries:
+        if chosen is not None and ledger.solver not in chosen:
+            continue
+        if not ledger.fill(solve, load(), arguments.seeds or seeds, deadline):
+            raise SystemExit("Paused. To carry on, run it again with --solvers in place of --redo.")

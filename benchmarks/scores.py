@@ -15,19 +15,28 @@ def gaps(problem, runs):
     return (np.array(best) - problem.optimum) / (problem.typical - problem.optimum)
 
 
-def covers(runs, problems):
-    """Whether every problem has a run."""
-    return {run.problem for run in runs} >= {problem.name for problem in problems}
+def by_seed(problem, runs, tolerances, shares=SHARES):
+    """Percent of a problem's targets reached by each share of the budget, shape (seeds, shares)."""
+    counts = np.maximum(np.rint(np.multiply(shares, problem.budget)).astype(int), 1)
+    return 100 * (gaps(problem, runs)[:, counts - 1, None] <= np.array(tolerances)).mean(axis=2)
 
 
 def reached(problems, runs, tolerances, shares=SHARES):
-    """Percent of targets reached by each share of the budget, of shape (problems, shares)."""
-    rows = []
-    for problem in problems:
-        counts = np.maximum(np.rint(np.multiply(shares, problem.budget)).astype(int), 1)
-        within = gaps(problem, runs)[:, counts - 1, None] <= np.array(tolerances)
-        rows.append(100 * within.mean(axis=(0, 2)))
-    return np.array(rows)
+    """The mean of `by_seed`, of shape (problems, shares)."""
+    return np.array([by_seed(each, runs, tolerances, shares).mean(axis=0) for each in problems])
+
+
+def overall(problems, runs, tolerances):
+    """The mean over problems and shares, and its standard error from the spread among seeds."""
+    means = np.array([by_seed(problem, runs, tolerances).mean(axis=1) for problem in problems])
+    if means.shape[1] < 2:
+        return means.mean(), np.nan
+    return means.mean(), np.sqrt(means.var(axis=1, ddof=1).mean() / means.size)
+
+
+def lead(ours, theirs):
+    """The difference between two results of `overall`, as text."""
+    return f"{ours[0] - theirs[0]:+.1f} ± {np.hypot(ours[1], theirs[1]):.1f}"
 
 
 def milliseconds(runs):

@@ -5,12 +5,20 @@ The peers run at their default settings.
 
 import io
 import warnings
+from contextlib import suppress
+from functools import cache
 from unittest import mock
 
 import numpy as np
 import optuna
+from scipy.optimize import NonlinearConstraint, minimize
 
 import rbfsearch
+
+# COBYQA's first trust radius, as a share of each range. SciPy's default would span the box.
+COBYQA_RADIUS = 0.2
+# How far inside the constraints it aims, since it nears them from outside.
+COBYQA_MARGIN = 1e-4
 
 
 def ours(**options):
@@ -70,6 +78,44 @@ def rbfopt(problem, seed):
         algorithm.optimize()
 
 
+def cobyqa(problem, seed):
+    """SciPy's quadratic trust-region method, on rounded values of any discrete variables."""
+    restarted_cobyqa(problem, seed, lambda point: (problem.function(point), []))
+
+
+def restarted_cobyqa(problem, seed, function):
+    """Spend the budget on a function that gives a value and constraints, from the center first."""
+    rng, spent = np.random.default_rng(seed), []
+    discrete = np.array([kind != "R" for kind in problem.kinds])
+
+    @cache  # It asks for the constraints at a point several times.
+    def evaluate(*shares):
+        if len(spent) == problem.budget:
+            raise _Spent
+        point = problem.lower + np.clip(shares, 0, 1) * (problem.upper - problem.lower)
+        spent.append(point := np.where(discrete, point.round(), point))
+        return function(point)
+
+    start, bounds = np.full(problem.dimension, 0.5), [(0, 1)] * problem.dimension
+    with suppress(_Spent), warnings.catch_warnings(action="ignore"):
+        limits = NonlinearConstraint(lambda x: evaluate(*x)[1], -np.inf, -COBYQA_MARGIN)
+        limits = limits if len(evaluate(*start)[1]) else ()
+        while True:
+            minimize(
+                lambda x: evaluate(*x)[0],
+                start,
+                method="COBYQA",
+                bounds=bounds,
+                constraints=limits,
+                options={"initial_tr_radius": COBYQA_RADIUS},
+            )
+            start = rng.random(problem.dimension)
+
+
+class _Spent(Exception):
+    pass
+
+
 def random_search(problem, seed):
     for point in problem.sample(np.random.default_rng(seed), problem.budget):
         problem.function(point)
@@ -77,8 +123,7 @@ def random_search(problem, seed):
 
 SOLVERS = {
     "rbfsearch": ours(),
-    "msrsm": ours(strategy="msrsm"),
-    "gutmann": ours(strategy="gutmann"),
+    "COBYQA": cobyqa,
     "RBFOpt": rbfopt,
     "GPSampler": sampled_by(gp_sampler),
     "TPE": sampled_by(optuna.samplers.TPESampler),

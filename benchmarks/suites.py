@@ -19,58 +19,47 @@ class Suite:
     tolerances: Sequence[float] = FINE
 
 
-def _sized(load, fewest, most):
-    return lambda: [problem for problem in load() if fewest <= problem.dimension <= most]
-
-
 def _third(name):
     return lambda: SUITES[name].load()[::3]
 
 
 def _bbob(dimension, **seeds):
     load = partial(problems.bbob, dimension, COCO_INSTANCE)
-    return Suite(f"COCO, {dimension} variables", load, seeds | {"random": 5})
+    return Suite(f"COCO, {dimension} variables", load, seeds)
 
 
-# RBFOpt and GPSampler take hours on the larger problems, so by default they run on the smaller.
+# RBFOpt and GPSampler take hours on the larger problems, so they have fewer seeds there, or none.
 SUITES = {
+    "cec": Suite(
+        "CEC 2022, 10 variables",
+        problems.cec,
+        {"rbfsearch": 10, "COBYQA": 10, "RBFOpt": 3, "GPSampler": 2, "TPE": 3, "random": 10},
+    ),
     "tuning": Suite(
         "Neural-network tuning",
         problems.tuning,
-        {"rbfsearch": 10, "RBFOpt": 3, "GPSampler": 1, "TPE": 5, "random": 5},
+        {"rbfsearch": 20, "RBFOpt": 5, "GPSampler": 5, "TPE": 10, "random": 10},
         COARSE,
     ),
-    "bbob-2": _bbob(2, rbfsearch=3, RBFOpt=1, TPE=3),
-    "bbob-5": _bbob(5, rbfsearch=3, RBFOpt=1, GPSampler=1, TPE=3),
-    "bbob-10": _bbob(10, rbfsearch=1, TPE=1),
-    "bbob-20": _bbob(20, rbfsearch=1, TPE=1),
-    "paper-small": Suite(
-        "The paper's instances, 1 to 5 variables",
-        _sized(problems.paper, 1, 5),
-        {"rbfsearch": 3, "RBFOpt": 1, "TPE": 1, "random": 5},
+    "bbob-2": _bbob(2, rbfsearch=5, COBYQA=5, RBFOpt=3),
+    "bbob-5": _bbob(5, rbfsearch=10, COBYQA=10, RBFOpt=3, GPSampler=2, TPE=3, random=10),
+    "bbob-10": _bbob(10, rbfsearch=3, COBYQA=3),
+    "bbob-20": _bbob(20, rbfsearch=2, COBYQA=2),
+    "paper": Suite(
+        "The paper's instances",
+        problems.paper,
+        {"rbfsearch": 5, "COBYQA": 3, "RBFOpt": 2, "TPE": 2, "random": 10},
     ),
-    "paper-large": Suite(
-        "The paper's instances, 6 to 15 variables",
-        _sized(problems.paper, 6, 15),
-        {"rbfsearch": 1, "TPE": 1, "random": 5},
-    ),
-    "enlarged-small": Suite(
-        "Enlarged instances, 2 to 10 variables",
-        _sized(problems.enlarged, 2, 10),
-        {"rbfsearch": 1, "TPE": 1, "random": 5},
-    ),
-    "enlarged-large": Suite(
-        "Enlarged instances, 12 to 30 variables", _sized(problems.enlarged, 12, 30), {}
+    "enlarged": Suite(
+        "Their enlarged twins", problems.enlarged, {"rbfsearch": 3, "COBYQA": 2, "RBFOpt": 2}
     ),
     "sparse": Suite(
-        "100 variables, of which 5 matter",
-        problems.sparse,
-        {"rbfsearch": 2, "TPE": 1, "random": 5},
+        "100 variables, of which 5 matter", problems.sparse, {"rbfsearch": 5, "TPE": 2}
     ),
 }
 
-_ONE_SEED = {"rbfsearch": 1, "RBFOpt": 1, "TPE": 1, "random": 1}
+_TWO_SEEDS = dict.fromkeys(["rbfsearch", "RBFOpt", "TPE", "random"], 2)
 QUICK = {
-    "quick-tuning": Suite("Neural-network tuning, a sample", _third("tuning"), _ONE_SEED, COARSE),
-    "quick-bbob": Suite("COCO, 5 variables, a sample", _third("bbob-5"), _ONE_SEED),
+    "quick-tuning": Suite("Neural-network tuning, a sample", _third("tuning"), _TWO_SEEDS, COARSE),
+    "quick-bbob": Suite("COCO, 5 variables, a sample", _third("bbob-5"), _TWO_SEEDS),
 }

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from benchmarks import pages, pictures, problems, scores
 from benchmarks.runs import Ledger, Run, run
@@ -35,6 +36,15 @@ def test_score_counts_the_targets_reached_by_each_share():
     assert scores.milliseconds(runs) == pytest.approx(2.0)
 
 
+def test_the_error_of_a_score_is_that_of_a_mean_over_seeds():
+    runs = [with_gaps((1, gap), seed=seed) for seed, gap in enumerate([0.5, 0.05, 0.005, 0.005])]
+    seeds = [0, 50, 100, 100]
+    assert scores.overall([MIXED], runs, [0.1, 0.01]) == pytest.approx((62.5, stats.sem(seeds)))
+    four_times = scores.overall([MIXED] * 4, runs, [0.1, 0.01])
+    assert four_times == pytest.approx((62.5, stats.sem(seeds) / 2))
+    assert scores.lead((5, 3), (7, 4)) == "-2.0 ± 5.0"
+
+
 def test_a_problem_is_solved_when_the_median_seed_is():
     runs = [with_gaps((count, 0.0), seed=count) for count in (3, 8, 19)]
     assert scores.evaluations_to_solve([MIXED], runs, 0.01).tolist() == [8]
@@ -59,7 +69,7 @@ def test_a_run_keeps_improvements_within_the_budget_only():
     assert record.best_so_far(4).tolist() == [3, 3, 3, 1]
 
 
-@pytest.mark.parametrize("solver", ["rbfsearch", "TPE", "random"])
+@pytest.mark.parametrize("solver", ["rbfsearch", "COBYQA", "TPE", "random"])
 def test_solvers_spend_the_budget_inside_the_box(solver):
     points = []
     watched = replace(MIXED, function=lambda x: points.append(x) or MIXED.function(x))
@@ -86,6 +96,9 @@ def test_a_ledger_resumes_and_repeats_no_run(tmp_path):
     assert ledger.fill(solve, [MIXED], 3)
     assert [record.seed for record in ledger.read()] == seeds == sorted(set(seeds))
     assert len(seeds) == 3
+    other = replace(MIXED, name="other")
+    assert ledger.fill(solve, [other], 2)
+    assert sorted(record.seed for record in ledger.of([MIXED, other])) == sorted(seeds[:2] * 2)
     ledger.clear()
     assert ledger.read() == []
 

@@ -42,6 +42,14 @@ def test_our_runs_are_recorded_once(n_objectives, tmp_path):
     assert np.shape(first.values)[1] == n_objectives
 
 
+def test_cobyqa_pays_once_for_a_value_and_its_constraints_and_ends_feasible():
+    calls = []
+    task = replace(RAMP, function=lambda x: calls.append(x[0]) or (x, 0.3 - x), budget=30)
+    outcome = run(constrained.cobyqa, task, seed=0)
+    assert (outcome.evaluations, outcome.values) == (30, [[pytest.approx(0.3001, abs=1e-5)]])
+    assert len(set(calls[:10])) == 10
+
+
 def test_an_infeasible_run_counts_as_the_worst():
     recorded = {OURS: outcomes([[0.5]], [[0.504]], []), "TPE": outcomes([[0.5]], [], [])}
     assert constrained.report([RAMP], recorded).splitlines()[2:] == [
