@@ -44,9 +44,11 @@ def test_our_runs_are_recorded_once(n_objectives, tmp_path):
 
 def test_cobyqa_pays_once_for_a_value_and_its_constraints_and_ends_feasible():
     calls = []
-    task = replace(RAMP, function=lambda x: calls.append(x[0]) or (x, 0.3 - x), budget=30)
+    task = replace(RAMP, function=lambda x: calls.append(x[0]) or (x, 0.37 - x), budget=30)
     outcome = run(constrained.cobyqa, task, seed=0)
-    assert (outcome.evaluations, outcome.values) == (30, [[pytest.approx(0.3001, abs=1e-5)]])
+    ((value,),) = outcome.values
+    assert outcome.evaluations == 30
+    assert 0.37 <= value < 0.37011
     assert len(set(calls[:10])) == 10
 
 

@@ -82,8 +82,8 @@ def test_each_tuner_in_the_timed_benchmark_gives_a_fitted_model(name):
 def test_the_timed_benchmark_gives_the_error_of_the_mean_over_its_tasks():
     gains = {"a": [1, 3], "b": [-2, 10]}
     records = [
-        {"tuner": "x", "task": [task], "gain": gain, "used": 1 + gain / 100}
+        {"tuner": "x", "task": task, "gain": gain, "used": 1 + gain / 100}
         for task in gains
         for gain in gains[task]
     ]
-    assert timed.summary(records).endswith("| x | 3.0 ± 3.0 | 25% | 1.03 | 1.10 |")
+    assert timed.summary(records) == [["x", "3.0 ± 3.0", "25%", "1.03", "1.10"]]
