@@ -59,16 +59,11 @@ def plain_rounding(moves, steps, axes, curvatures):
 DISCRETE = (*MIXED, "integers")
 local = partial(number, never=("fronts",))
 exact = partial(number, never=("fronts", "noise"))
-coarse = partial(number, only=("integers", "enlarged", "noise"))
+coarse = partial(number, only=("noise",))
 FACTORS = {
     "Local step": no_step("local", chance=SERIOUS, never=("fronts", "noise")),
     "Regional step": no_step("regional", chance=0.15),
-    "Coarse step": without(
-        "none",
-        "strategy.coarse_step",
-        lambda region, row, fit, domain, rng: domain.history.points[:0],
-        only=(*DISCRETE, "noise"),
-    ),
+    "Coarse step": no_step("coarse", only=("noise",)),
     "Restarts": no_step("restart", never=("fronts", "noise")),
     "Restarts with another choice": without(
         "none", "restarts.Restarts._next_branch", lambda *_: None, only=MIXED
@@ -104,19 +99,16 @@ FACTORS = {
     ),
     **number("DESIGN_PER_VARIABLE", 0.9),
     **exact("MATURITY", 1.0),
-    **exact("FLOOR_MISSES", 1e9, "a fixed floor"),
-    **exact("REWARD_EXPONENT", 0.0),
     **exact("PATIENCE", 2.6),
     **number("LENGTH_SCALE", 0.68),
     **number("CHOICE_STRETCH", 1.2, only=MIXED),
-    **number("TREND_SIZES", (0.3, 0.45, 0.003, 0.7), "no degrees 3 and 4"),
+    **number("TREND_SIZES", (0.003,) * 3, "no trend"),
     **number("RELEVANCE", 0.0),
     **number("RIDGE_PRIOR", (-6.0, 3.0), never=("noise",)),
     **local("LOCAL_WARPS", ((1, 1),), "none"),
-    **local("NEIGHBORS_PER_VARIABLE", 4),
+    **exact("NEIGHBORS_PER_VARIABLE", 4),
     **local("LINEAR_TERM", 10.0),
     **local("REMAINDER_TERM", 0.02),
-    **local("KINK_TERM", 1e-4),
     **exact("FIRST_RADIUS", 0.2),
     **exact("SHRINKAGE", 0.5),
     **exact("GROWTH", 1.4),
@@ -124,6 +116,7 @@ FACTORS = {
     **coarse("COARSE_RISE", 0.5),
     **coarse("COARSE_RIDGES", (0.003,)),
     **number("REGION_RADII", (0.06, 0.3)),
+    **number("GENERATIONS", 3),
     **local("EXPLORATION", 1.0),
     **number("FRONT_WARPS", ((1, 1),), "none", only=("fronts",)),
     **number("FRONT_RESOLUTION", 0.0, only=("fronts",)),

@@ -20,7 +20,9 @@ ENTRANTS = {
 CORNERS = {
     "ZDT1": [(0, 0, 0, 0, 0, 0), (1, 0, 0, 0, 0, 0)],
     "ZDT2": [(0, 0, 0, 0, 0, 0), (1, 0, 0, 0, 0, 0)],
+    "ZDT3": [(0, 0, 0, 0, 0, 0), (0.8518, 0, 0, 0, 0, 0)],
     "DTLZ2": [(*angles, 0.5, 0.5, 0.5, 0.5) for angles in [(0, 0), (0, 1), (1, 0)]],
+    "DTLZ7": [(0, 0, 0, 0, 0, 0), (0.8594, 0.8594, 0, 0, 0, 0)],
     "BNH": [(0, 0), (5, 3)],
     "SRN": [(1.1, 3.7), (-4.841, 14.1973)],
     "OSY": [(5, 1, 5, 0, 5, 0), (1, 1, 1, 0, 1, 0)],
@@ -28,8 +30,11 @@ CORNERS = {
 
 
 def tasks():
-    scalable = [from_pymoo(name, BUDGET, n_var=6) for name in ("ZDT1", "ZDT2", "DTLZ2")]
-    return scalable + [from_pymoo(name, BUDGET) for name in ("BNH", "SRN", "OSY")]
+    def make(name):
+        is_scalable = name.startswith(("ZDT", "DTLZ"))
+        return from_pymoo(name, BUDGET, **{"n_var": 6} if is_scalable else {})
+
+    return list(map(make, CORNERS))
 
 
 def hypervolume(task, values):

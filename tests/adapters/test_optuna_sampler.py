@@ -584,11 +584,12 @@ class TestConstraintsAndObjectives:
         sampler = RBFSampler(seed=0, constraints_func=lambda trial: [5 - trial.params["x"]])
         assert 5 <= run(self.line, 30, sampler).best_value < 5.05
 
-    def test_constraints_func_added_to_an_old_study(self):
-        study = run(self.line, 10)
-        study.sampler = RBFSampler(seed=0, constraints_func=lambda trial: [5 - trial.params["x"]])
+    @pytest.mark.parametrize("seed", range(3))
+    def test_constraints_func_added_to_an_old_study(self, seed):
+        study = run(self.line, 10, RBFSampler(seed=seed))
+        study.sampler = RBFSampler(seed=seed, constraints_func=lambda t: [5 - t.params["x"]])
         study.optimize(self.line, n_trials=30)
-        assert min(trial.value for trial in study.trials[10:] if trial.value >= 5) < 5.05
+        assert min(trial.value for trial in study.trials[10:] if trial.value >= 5) < 5.001
 
     def test_constraints_func_must_return_numbers(self):
         with pytest.raises(TypeError, match=r"constraints_func returned 0\.5 for trial 0"):

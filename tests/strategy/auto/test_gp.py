@@ -36,7 +36,7 @@ def draw(space, rng, count):
 
 
 def some_theta(rng, ridge=-3.0):
-    return Hyperparameters(rng.normal(0, 0.5, MIXED.dimension), rng.normal(-1, 0.5, 4), -1.0, ridge)
+    return Hyperparameters(rng.normal(0, 0.5, MIXED.dimension), rng.normal(-1, 0.5, 3), -1.0, ridge)
 
 
 def gram(kernel, left, right):

@@ -30,7 +30,7 @@ One suggestion, with the module that holds each part::
         if the last step failed and this one is doubtful: mend the geometry instead
         make M rounder; when the result is told, resize the region                   trust_region
 
-    coarse: the same model, at a scale above the noise and the spacing of levels     coarse_step
+    coarse, under noise: the same model, at a scale above that noise                 coarse_step
 
     restart, while there is no large gain:                                           restarts
         local steps from another point, or global ones with another choice

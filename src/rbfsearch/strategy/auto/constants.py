@@ -11,17 +11,15 @@ WEIGHTS = {
     "global": 0.8,
     "regional": 1.0,
     "local": 2.2,
-    "coarse": 0.4,
-    "restart": 0.25,
+    "coarse": 2.2,
+    "restart": 0.7,  # The paper's instances prefer 1, and rugged functions 0.25.
     "replicate": 0.4,
     "extreme": 1.0,
 }
-MATURITY = 10.0  # results per variable, from which the local step has its full weight. Beats 1
+MATURITY = 5.0  # results per variable, from which the local step has its full weight. Like 10
 MATURITY_EXPONENT = 1.3  # on the share of that which has been reached. No other was tried
-SHARE_FLOOR = 0.11  # added to a step's success rate
-FLOOR_MISSES = 5.0  # that halve the floor. Like a fixed floor
+SHARE_FLOOR = 0.11  # added to a step's success rate. Like 0.07
 FORGETTING = 0.28  # of that rate, per result
-REWARD_EXPONENT = 0.3  # on a gain, as a share of the largest recent one. Like 0
 LARGE_GAIN = 3e-3  # of the median gap
 PATIENCE = 1.3  # results without one, per n + 2, that end a branch; twice is a stall. Like 2.6
 LAST_RADIUS = 0.015  # of a restart
@@ -30,10 +28,10 @@ SAME_BASIN = 0.07  # a distance per variable
 # The global surrogates. A prior is the mean and the standard deviation of a logarithm.
 LENGTH_SCALE = 0.45  # the prior's, per √n. Like 0.68
 CHOICE_STRETCH = 2.2  # on that, for unordered variables. Like 1.2
-TREND_SIZES = (0.3, 0.45, 0.1, 0.7)  # the prior's τ
+TREND_SIZES = (0.3, 0.45, 0.7)  # the prior's τ
 TREND_STD = 1.4
-RELEVANCE = 0.6  # the power of 1 / l by which a variable's trend is scaled. Like 0
-DETAIL_PRIOR = (-5.8, 3.0)
+RELEVANCE = 0.6  # the power of 1 / l by which a variable's trend is scaled. Beats 0 if few matter
+DETAIL_PRIOR = (-5.8, 3.0)  # Beats no detail on fronts in several pieces
 RIDGE_PRIOR = (-9.0, 3.0)  # Like a mean of -6
 NOISY_RIDGE_PRIOR = (-3.0, 2.5)
 NODE_SPACING = 0.005  # in length scales
@@ -44,37 +42,34 @@ FRONT_WARPS = ((1, 1), (0, 1))  # for several objectives
 
 # The local surrogates
 LOCAL_WARPS = ((1, 1), (2, 0.3), (0, 1), (0, 0.2))
-NEIGHBORS_PER_VARIABLE = 7.5
-LINEAR_TERM = 60.0
-REMAINDER_TERM = 0.12
-KINK_TERM = 0.05
+NEIGHBORS_PER_VARIABLE = 7.5  # Like 4
+LINEAR_TERM = 60.0  # Like 10
+REMAINDER_TERM = 0.12  # Like 0.02
 REMAINDER_LENGTHS = (1.5, 2.0)  # in direction, and in the logarithm of the distance
 STRUCTURE_EVIDENCE = 4.0  # in deviance, for a linear or separable constraint
 OUTLIER_RATIO = 100.0  # to the median steepness
 
 # The trust region
-FIRST_RADIUS = 0.1
-SHRINKAGE = 0.75  # after a failed step
+FIRST_RADIUS = 0.1  # Like 0.2
+SHRINKAGE = 0.75  # after a failed step. Like 0.5
 SURE = 3.0  # standard deviations of a promise, from which a failure counts in full
-GROWTH = 2.2  # on the length of a step that kept half its promise
+GROWTH = 2.2  # on the length of a step that kept half its promise. Like 1.4
 RETENTION = 0.9  # of the radius, after a shorter step that succeeded
 DOUBTFUL = 0.7  # standard deviations of a promise, below which the geometry is mended
-GEOMETRY_LENGTH = 0.25  # of the radius. Beats 0.6 on integers
+GEOMETRY_LENGTH = 0.25  # of the radius. Like 0.6
 GEOMETRY_OPTIMISM = 4.0  # standard deviations, by which such steps are compared
-LEARNING_RATE = 0.27  # of the metric. Beats 0
+LEARNING_RATE = 0.27  # of the metric. Beats 0 on COCO; like 0.15
 MIN_PENALTY = 0.5  # on a violation, per the objective's change over the same distance
 
 # The coarse region
 COARSE_RADIUS = 0.3
-COARSE_NODES = 1.5  # per those of the local step. No other was tried
-COARSE_SPACING = 0.05  # between nodes, as a share of the diameter
 COARSE_RIDGES = (0.0, 0.003, 0.1, 3.0)
-COARSE_RISE = 2.0  # in standard deviations of the noise
+COARSE_RISE = 2.0  # in standard deviations of the noise. Like 0.5
 COARSE_WIDTH = 2.5  # the radius, per the distance of that rise
 
 # The acquisition function and its search
-EXPLORATION = 1.12  # on the standard deviation, in the global step. COCO prefers 1, tuning more
-REGION_RADII = (0.12, 0.5)  # of the regional box. Beats half those on tuning
+EXPLORATION = 1.12  # on the standard deviation, in the global step. Like 1
+REGION_RADII = (0.16, 0.55)  # of the regional box. Beats (0.06, 0.3) on tuning
 OCTAVES = 4.3  # the range of step sizes
 FINAL_SHRINKAGE = 0.22  # of those, by the last generation
 WORST_GAP = 10.0  # in median gaps; worse values do not move the reference point
@@ -98,8 +93,8 @@ RESULTS_BELOW_PER_VARIABLE = 6  # in a row, after which the top is due whatever 
 LEAST_LOG_WORTH = 3.0  # how far below its log move a level's log gain may fall
 LEAST_CORRELATION, CORRELATION_DOUBT = 0.5, 2.4  # the second per √(results at the top level)
 
-# Not tuned for the score: limits on the work of one suggestion.
-POPULATION, GENERATIONS, SURVIVORS = 60, 3, 4
+# Limits on the work of one suggestion.
+POPULATION, GENERATIONS, SURVIVORS = 60, 5, 4  # Three generations score about a point less.
 FIT_STEPS = 10
 SETTLED_NODES, SETTLED_STEPS = 50, 4  # From there on, a step of a fit costs more and changes less.
 REFIT_GROWTH, REFIT_INTERVAL = 1.1, 20  # a factor or a count of results, whichever comes first

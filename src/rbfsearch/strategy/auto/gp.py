@@ -47,7 +47,7 @@ class Hyperparameters:
     @classmethod
     def from_vector(cls, vector: Floats) -> Hyperparameters:
         """Undo `vector`."""
-        return cls(vector[:-6], vector[-6:-2], float(vector[-2]), float(vector[-1]))
+        return cls(vector[:-5], vector[-5:-2], float(vector[-2]), float(vector[-1]))
 
 
 class GlobalKernel(Kernel):
@@ -57,9 +57,9 @@ class GlobalKernel(Kernel):
     think that it knew all there is between its nodes.
 
     The third is a trend whose coefficients are shrunk toward zero. t(x) holds each ordered
-    variable's Legendre polynomials, times τ₁ for degree 1, τ₂ for degree 2 and τ₃ for degrees 3
-    and 4, and more so if its length scale is short; τ₄ times the sum of all squares; and each
-    choice's indicator over its length scale. An input is x / l, then t(x).
+    variable times τ₁ and its square times τ₂, and more so if its length scale is short; τ₃ times
+    the sum of all squares; and each choice's indicator over its length scale. An input is x / l,
+    then t(x).
     """
 
     degree = 0
@@ -69,14 +69,13 @@ class GlobalKernel(Kernel):
         self.detail, self.ridge = math.exp(theta.log_detail), math.exp(theta.log_ridge)
         logs, trend = theta.log_lengths[space.features.ordinal], np.exp(theta.log_trend)
         relevance = np.exp(-const.RELEVANCE * _centered(logs))
-        self._sizes = np.append(np.outer(trend[[0, 1, 2, 2]], relevance), trend[3])
+        self._sizes = np.append(np.outer(trend[:2], relevance), trend[2])
 
     def transform(self, features: Floats) -> Floats:
         count, scaled = len(self.space.features.ordinal), features / self.lengths
         x = features[:, :count] - 0.5
         squares = x * x
-        cubics, quartics = x * (10 * squares - 1.5), squares * (35 * squares - 7.5)
-        terms = np.concatenate([x, squares, cubics, quartics, squares.sum(1, keepdims=True)], 1)
+        terms = np.concatenate([x, squares, squares.sum(1, keepdims=True)], 1)
         return np.concatenate([scaled, self._sizes * terms, scaled[:, count:]], axis=1)
 
     def matrix(self, left: Floats, right: Floats) -> Floats:
@@ -115,7 +114,7 @@ class Prior:
         detail, ridge = const.DETAIL_PRIOR, const.NOISY_RIDGE_PRIOR if noisy else const.RIDGE_PRIOR
         self.mean = Hyperparameters(np.log(lengths), np.log(const.TREND_SIZES), detail[0], ridge[0])
         self.std = np.append(
-            np.ones(space.dimension), [*[const.TREND_STD] * 4, detail[1], ridge[1]]
+            np.ones(space.dimension), [*[const.TREND_STD] * 3, detail[1], ridge[1]]
         )
 
     def negative_log(self, theta: Hyperparameters) -> tuple[float, Floats]:
@@ -157,21 +156,12 @@ def negative_log_likelihood(
     by_distance = by_correlation * matern_slope(squared)
     by_feature = 2 * (np.einsum("ij,ij->j", x, by_distance @ x) - by_distance.sum(axis=1) @ x**2)
     count, by_term = len(space.features.ordinal), np.einsum("ij,ij->j", g @ terms, terms)
-    by_polynomial, by_bowl = by_term[: 4 * count].reshape(4, count), by_term[4 * count]
+    by_polynomial, by_bowl = by_term[: 2 * count].reshape(2, count), by_term[2 * count]
     by_feature[:count] -= const.RELEVANCE * _centered(by_polynomial.sum(axis=0))
-    by_feature[count:] -= by_term[4 * count + 1 :]
-    linear, square, cubic, quartic = by_polynomial.sum(axis=1)
-    by_sizes = (
-        linear,
-        square,
-        cubic + quartic,
-        by_bowl,
-        detail.sum() / 2,
-        g.trace() * kernel.ridge / 2,
-    )
-    return float(value), np.append(
-        np.bincount(space.features.owners, by_feature, space.dimension), by_sizes
-    )
+    by_feature[count:] -= by_term[2 * count + 1 :]
+    by_length = np.bincount(space.features.owners, by_feature, space.dimension)
+    by_sizes = (*by_polynomial.sum(axis=1), by_bowl, detail.sum() / 2, g.trace() * kernel.ridge / 2)
+    return float(value), np.append(by_length, by_sizes)
 
 
 def fit_hyperparameters(
@@ -187,7 +177,7 @@ def fit_hyperparameters(
         return prior_term + data_term, (prior_gradient + data_gradient) * prior.std
 
     bounds = np.array(
-        [LENGTH_BOUNDS] * space.dimension + [TREND_BOUNDS] * 4 + [VARIANCE_BOUNDS] * 2
+        [LENGTH_BOUNDS] * space.dimension + [TREND_BOUNDS] * 3 + [VARIANCE_BOUNDS] * 2
     )
     steps = const.FIT_STEPS if len(values) < const.SETTLED_NODES else const.SETTLED_STEPS
     found = minimize(

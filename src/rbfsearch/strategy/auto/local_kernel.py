@@ -57,9 +57,9 @@ class LocalKernel(Kernel):
 
     The first four terms are a quadratic, with a normal prior on its gradient, on a separable
     Hessian (u holds the squared offset of each variable), on a round one and on any other. The last
-    is a remainder. Its size ρ grows as |z|³, after a small part in |z| for kinks, and it varies
-    with e: the direction of z and the logarithm of its length. So it looks alike at every scale,
-    and far nodes inform the curvature without disturbing the fit at the center.
+    is a remainder. Its size ρ grows as |z|³, and it varies with e: the direction of z and the
+    logarithm of its length. So it looks alike at every scale, and far nodes inform the curvature
+    without disturbing the fit at the center.
 
     Attributes
     ----------
@@ -96,7 +96,7 @@ class LocalKernel(Kernel):
             np.full_like(squares, (AT_CENTER + self.linear * self.ridge) ** 0.5),
             z / (angular * lengths),
             np.log(lengths) / radial,
-            lengths * np.sqrt(const.KINK_TERM + const.REMAINDER_TERM * squares**2),
+            const.REMAINDER_TERM**0.5 * lengths * squares,
         )
         return np.concatenate(parts, axis=1)
 

@@ -15,7 +15,7 @@ from rbfsearch.strategy.auto.outputs import OBJECTIVE, Outputs, likeliest_warp, 
 from rbfsearch.strategy.incumbent import rank
 from rbfsearch.surrogate.kernels import TINY, squared_norms
 from rbfsearch.surrogate.model import Surrogate
-from rbfsearch.surrogate.nodes import bounded, separated
+from rbfsearch.surrogate.nodes import bounded
 from rbfsearch.surrogate.outliers import find_outliers
 from rbfsearch.surrogate.transforms import gaps
 
@@ -40,8 +40,6 @@ class LocalModel:
         In which the region of interest is the unit ball.
     limit : int
         The most nodes. They are the nearest results.
-    spacing : float
-        The least distance between nodes.
     ridges : sequence of float
         The likeliest is taken.
     contaminated : bool
@@ -63,11 +61,10 @@ class LocalModel:
         metric: Metric,
         limit: int,
         *,
-        spacing: float = 0.0,
         ridges: Sequence[float] = (0.0,),
         contaminated: bool = False,
     ) -> None:
-        rows, center, distances = _neighbors(history, row, metric, limit, spacing)
+        rows, center, distances = _neighbors(history, row, metric, limit)
         # The kernel's unit ball holds about as many nodes as a gradient needs.
         length = max(distances[: len(metric.ordered) + 1][-1], 0.5)
         kernel = LocalKernel(center, metric.in_units_of(length), const.LINEAR_TERM)
@@ -124,27 +121,27 @@ class LocalModel:
         return groups
 
 
-def node_limit(n: int, factor: float = 1.0) -> int:
-    """Return the most nodes for n ordered variables, at a factor on the usual number."""
-    return min(int(factor * const.NEIGHBORS_PER_VARIABLE * (n + 1)), max(const.MAX_NODES, 3 * n))
+def node_limit(n: int) -> int:
+    """Return the most nodes for n ordered variables."""
+    return min(int(const.NEIGHBORS_PER_VARIABLE * (n + 1)), max(const.MAX_NODES, 3 * n))
 
 
 def _neighbors(
-    history: History, row: int, metric: Metric, limit: int, spacing: float
+    history: History, row: int, metric: Metric, limit: int
 ) -> tuple[Indices, Floats, Floats]:
     """Return a row and its nearest neighbors, in order; its features; and their distances."""
     pool = np.flatnonzero(history.at_top)
+    # The stand-in for a constraint that was not measured is a cliff, which no quadratic fits.
+    unmeasured = np.isnan(history.constraints[pool]) & ~np.isnan(history.constraints[row])
+    pool = pool[~unmeasured.any(axis=1) | np.isnan(history.losses[pool, 0])]
     if len(pool) > const.MAX_NEIGHBOR_POOL:
         pool = bounded(rank(history, pool), const.MAX_NEIGHBOR_POOL)
     pool = np.append(row, pool[pool != row])
     features = history.space.embed(history.points[pool])
     z = metric(metric.offsets(features, features[0]))
     distances = np.sqrt(squared_norms(z))
-    nearest = np.argsort(distances, kind="stable")
-    if spacing:
-        nearest = nearest[: 3 * limit]
-        nearest = nearest[separated(z[nearest], spacing)]
-    return pool[nearest[:limit]], features[0], distances[nearest[:limit]]
+    nearest = np.argsort(distances, kind="stable")[:limit]
+    return pool[nearest], features[0], distances[nearest]
 
 
 def _too_steep(distances: Floats, rises: Floats) -> Mask:

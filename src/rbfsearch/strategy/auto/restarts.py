@@ -28,6 +28,8 @@ Branch = tuple[int, float]  # The column of an unordered variable, and one of it
 MAX_STARTS, MAX_CHOICES = 200, 100
 # Random points, of which the farthest from all results is a new start.
 DRAWS = 8
+# Those keep this far from the walls, where the farthest points would otherwise be.
+MARGIN = 0.1
 
 
 @dataclass
@@ -102,8 +104,8 @@ class Restarts:
             self.starts.append(start)
             return local_step(self.region, fit, domain, rng, RESTART)
         points = domain.sample(DRAWS, rng)
-        # Away from the walls, where the farthest points would otherwise be.
-        points = domain.repair(np.where(domain.space.unordered, points, 0.1 + 0.8 * points), rng)
+        inner = MARGIN + (1 - 2 * MARGIN) * points
+        points = domain.repair(np.where(domain.space.unordered, points, inner), rng)
         squared = squared_distances(
             domain.space.embed(points), domain.space.embed(history.points[ranked])
         )

@@ -10,24 +10,18 @@ from typing import Annotated
 from rbfsearch.strategy.auto import constants as const
 
 # The steps that earn their share, and those whose share is fixed.
-EARNING = GLOBAL, REGIONAL, LOCAL, COARSE = "global", "regional", "local", "coarse"
-RESTART, REPLICATE, EXTREME = "restart", "replicate", "extreme"
+EARNING = GLOBAL, REGIONAL, LOCAL = "global", "regional", "local"
+COARSE, RESTART, REPLICATE, EXTREME = "coarse", "restart", "replicate", "extreme"
 # A gain below this share of the median gap is rounding error to any user.
 NEGLIGIBLE_GAIN = 1e-7
 
 
 @dataclass
 class Record:
-    """How one step has fared: moving averages of its rewards, and of the misses since one."""
+    """How one step has fared: a moving average of its rewards."""
 
     rate: Annotated[float, "success rate"] = field(default_factory=lambda: const.FORGETTING)
-    misses: Annotated[float, "misses"] = 0.0
     credit: Annotated[float, "unspent turns"] = 0.0
-
-    @property
-    def worth(self) -> float:
-        """The rate, above a floor that sinks with every miss."""
-        return self.rate + const.SHARE_FLOOR / (1 + self.misses / const.FLOOR_MISSES)
 
 
 @dataclass
@@ -37,7 +31,6 @@ class Schedule:
     records: Annotated[dict[str, Record], "by step"] = field(default_factory=dict)
     least: Annotated[float, "least loss"] = math.inf
     median_gap: Annotated[float, "median gap at the nodes"] = 0.0
-    pace: Annotated[float, "largest recent gain"] = 0.0
     since_large_gain: Annotated[int, "own results since a large gain"] = 0
 
     def record(self, step: str) -> Record:
@@ -47,27 +40,23 @@ class Schedule:
     def observe(self, step: str, loss: float, *, advanced: bool = False) -> None:
         """Take note of a result. Its loss is infinite if it is not feasible.
 
-        Its reward is 1 for the largest recent gain, and less for a smaller one. A result that is no
-        gain, but has `advanced` a trust region along its constraints, earns a half.
+        Its reward is 1 for a gain. A result that is none, but has `advanced` a trust region along
+        its constraints, earns a half.
         """
         gain = self.least - loss  # NaN while nothing is feasible, which is no stall.
         self.least = min(self.least, loss)
         if step in EARNING:
-            self.pace *= 1 - const.FORGETTING
-            reward = 1.0 if gain == math.inf else advanced / 2
-            if NEGLIGIBLE_GAIN * self.median_gap < gain < math.inf:
-                self.pace = max(self.pace, gain)
-                reward = (gain / self.pace) ** const.REWARD_EXPONENT
+            reward = 1.0 if gain > NEGLIGIBLE_GAIN * self.median_gap else advanced / 2
             record = self.record(step)
             record.rate += const.FORGETTING * (reward - record.rate)
-            record.misses = (record.misses + 1) * (1 - reward)
             self.since_large_gain += 1
         if not gain <= const.LARGE_GAIN * self.median_gap:
             self.since_large_gain = 0
 
     def next_step(self, weights: Mapping[str, float]) -> str:
         """Return whichever of some weighted steps is owed a turn most: a weighted round robin."""
-        shares = {step: weight * self.record(step).worth for step, weight in weights.items()}
+        rates = {step: self.record(step).rate + const.SHARE_FLOOR for step in weights}
+        shares = {step: weight * rates[step] for step, weight in weights.items()}
         total = sum(shares.values())
         for step, share in shares.items():
             self.records[step].credit += share / total

@@ -56,7 +56,7 @@ class AutoState:
 class AutoStrategy(Strategy):
     """The strategy behind ``strategy="auto"``."""
 
-    revision = 6
+    revision = 7
     state: AutoState
 
     def __init__(self, history: History, plan: Plan) -> None:
@@ -68,16 +68,14 @@ class AutoStrategy(Strategy):
             np.flatnonzero(~space.unordered & (space.sizes > 1)),
             [-1 if space.fidelity is None else space.fidelity],
         )
-        sizes = space.sizes[ordered]
         if len(history.signs) > 1 and space.fidelity is not None:
             raise ValueError(
                 "a Fidelity needs a single objective; fix its level, or drop the others"
             )
         if len(history.signs) > 1:
             self._steps += [EXTREME]
-        elif 0 < len(sizes) <= const.MAX_LOCAL_VARIABLES:
-            self._steps += [LOCAL] * (not plan.noisy)
-            self._steps += [COARSE] * bool(plan.noisy or np.isfinite(sizes).any())
+        elif 0 < len(ordered) <= const.MAX_LOCAL_VARIABLES:
+            self._steps += [COARSE if plan.noisy else LOCAL]
         self._steps += [REPLICATE] * (plan.noisy and len(history.signs) == 1)
 
     def propose(self, domain: Domain, rng: np.random.Generator) -> Proposal | None:
@@ -111,8 +109,6 @@ class AutoStrategy(Strategy):
             # While results are few, each tells more from farther away.
             maturity = min(count / (domain.freedom + 1) / const.MATURITY, 1)
             weights[LOCAL] *= maturity**const.MATURITY_EXPONENT
-        if self.plan.noisy and COARSE in weights:
-            weights[COARSE] = const.WEIGHTS[LOCAL]
         if self._is_stalled():
             weights[RESTART] = const.WEIGHTS[RESTART]
         if history.has_costs and count == len(history):  # Then the shares are of the cost.
