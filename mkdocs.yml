@@ -41,11 +41,12 @@ plugins:
 nav:
   - Home: index.md
   - Interfaces:
+      - Minimize a function: minimize.md
       - Ask and tell: ask-tell.md
       - Optuna: optuna.md
       - scikit-learn: scikit-learn.md
-      - Parallel and cluster runs: parallel.md
   - Topics:
+      - Parallel and cluster runs: parallel.md
       - Experiments by hand: experiments.md
       - Search spaces: spaces.md
       - Constraints, objectives and noise: constraints.md
@@ -66,4 +67,5 @@ nav:
       - Constraints, objectives and noise: benchmarks/constraints.md
       - The paper's findings: benchmarks/paper.md
   - API reference: reference.md
+  - Versions: versions.md
   - Contributing: contributing.md

@@ -11,6 +11,9 @@ import matplotlib.pyplot as plt
 import pytest
 
 import rbfsearch
+from rbfsearch import candidates, optimizer
+from rbfsearch.frames import sheets
+from rbfsearch.space import factory, linear, space, variables
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^( *)```python\n(.*?)^\1```", re.DOTALL | re.MULTILINE)
@@ -43,6 +46,29 @@ def test_docstring_examples_give_what_they_show():
     outcomes = [doctest.testmod(importlib.import_module(module.name)) for module in modules]
     assert sum(outcome.attempted for outcome in outcomes) > 0
     assert sum(outcome.failed for outcome in outcomes) == 0
+
+
+def test_the_citation_the_changelog_and_the_samples_are_of_this_version():
+    version = rbfsearch.__version__
+    assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+    assert f"\n## {version}\n" in (ROOT / "CHANGELOG.md").read_text("utf-8")
+    assert f"\n| {version} |" in (ROOT / "docs" / "versions.md").read_text("utf-8")
+    assert (ROOT / "tests" / "releases" / version / "signatures.json").exists()
+
+
+def test_the_stated_limits_are_those_of_the_code():
+    page = (ROOT / "docs" / "limits.md").read_text("utf-8")
+    stated = [int(text.replace(",", "")) for text in re.findall(r" \| (\d[\d,]*)", page)]
+    assert stated == [
+        space.MAX_VARIABLES,
+        variables.MAX_UNORDERED_CHOICES,
+        factory.MAX_FEATURES,
+        variables.MAX_ORDERED_CHOICES,
+        optimizer.MAX_BATCH,
+        candidates.MAX_CANDIDATES,
+        linear.MAX_LIMITS,
+        sheets.MAX_BYTES // 2**20,
+    ]
 
 
 def test_reference_lists_every_public_name():

@@ -22,7 +22,17 @@ from sklearn.datasets import load_iris
 from sklearn.tree import DecisionTreeClassifier
 
 import rbfsearch
-from rbfsearch import MSRSM, Categorical, Gutmann, Integer, RBFOptimizer, Real, plots
+from rbfsearch import (
+    MSRSM,
+    Categorical,
+    Fidelity,
+    Gutmann,
+    Integer,
+    Linear,
+    RBFOptimizer,
+    Real,
+    plots,
+)
 
 SPACE = {
     "x": Real(-1, 2),
@@ -43,7 +53,15 @@ RUNS = {
     "objectives": (SPACE, {"direction": ["minimize", "maximize"]}, 16),
     "design": (SQUARE | {"decay": stats.gamma(2, scale=3)}, {"n_initial": 9}, 2),
     "objects": (OBJECTS, {}, 8),
+    "costs": (SQUARE | {"epochs": Fidelity(1, 27, resumable=True)}, {"cost_budget": 500.0}, 20),
+    "limits": (
+        SQUARE | {"angle": Real(0, 360, periodic=True)},
+        {"linear": [Linear({"x": 1, "rate": 1}, low=0, high=1.5)]},
+        16,
+    ),
 }
+# The first release that wrote a sample, if not the very first.
+SINCE = dict.fromkeys(["costs", "limits", "pruned", "ensemble"], (0, 2, 0))
 UNPICKLED = {"design"}  # A frozen distribution's pickle is SciPy's to keep.
 HOSTS = {"study": f"optuna-{optuna.__version__}", "search": f"sklearn-{sklearn.__version__}"}
 
@@ -57,7 +75,7 @@ def loss(params):
 def tell(optimizer, params, name):
     value = (loss(params), params["x"]) if name == "objectives" else loss(params)
     heat = {"heat": 0.4 - params["x"]} if name == "constraints" else None
-    optimizer.tell(params, value, constraints=heat)
+    optimizer.tell(params, value, constraints=heat, cost=params.get("epochs"))
 
 
 def objective(trial):
@@ -66,6 +84,15 @@ def objective(trial):
     if trial.suggest_categorical("kind", ["tree", "line"]) == "tree":
         params["depth"] = trial.suggest_int("depth", 1, 64, log=True)
     return loss(params)
+
+
+def reporting(trial):
+    final = objective(trial)
+    for epoch in range(1, 9):
+        trial.report(final + 1 / epoch - 1 / 8, epoch)
+        if trial.should_prune():
+            raise optuna.TrialPruned
+    return final
 
 
 def describe(optimizer):
@@ -146,15 +173,21 @@ def _write_study(folder):
         objective(study.ask())
         _write(folder / f"{name}.pickle", study)
         _write(folder / f"{name}.expected.json", [repr(each), describe_trials(study)])
+    each, pruner = rbfsearch.RBFSampler(seed=1), rbfsearch.RBFPruner()
+    study = optuna.create_study(study_name="sample", sampler=each, pruner=pruner)
+    study.optimize(reporting, n_trials=12)
+    _write(folder / "pruned.pickle", study)
+    _write(folder / "pruned.expected.json", [repr(each), describe_trials(study)])
 
 
 def _write_search(folder):
     tree = DecisionTreeClassifier(random_state=0)
-    search = rbfsearch.RBFSearchCV(tree, n_iter=8, cv=3, random_state=1)
-    search.fit(*load_iris(return_X_y=True))
-    _write(folder / "search.pickle", search)
-    facts = repr((search.best_params_, search.cv_results_["params"], search.search_space_))
-    _write(folder / "search.expected.json", [facts, describe(search.optimizer_)])
+    for name, flag in {"search": False, "ensemble": True}.items():
+        options = {"n_iter": 8, "cv": 3, "random_state": 1, "race": flag, "ensemble": flag}
+        search = rbfsearch.RBFSearchCV(tree, **options).fit(*load_iris(return_X_y=True))
+        _write(folder / f"{name}.pickle", search)
+        facts = repr((search.best_params_, search.cv_results_["params"], search.search_space_))
+        _write(folder / f"{name}.expected.json", [facts, describe(search.optimizer_)])
 
 
 if __name__ == "__main__":

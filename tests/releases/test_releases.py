@@ -24,6 +24,17 @@ def release(request):
     return request.param
 
 
+def each_sample(names):
+    """Run a test on these samples of every release that has them."""
+    cases = [
+        pytest.param(folder, name, id=f"{folder.name}-{name}")
+        for folder in RELEASES
+        for name in names
+        if tuple(map(int, folder.name.split("."))) >= samples.SINCE.get(name, ())
+    ]
+    return pytest.mark.parametrize(("release", "name"), cases)
+
+
 def expected(folder, name):
     return json.loads((folder / f"{name}.expected.json").read_text())
 
@@ -77,14 +88,14 @@ def test_minimize_is_still_at_the_path_that_the_first_reference_gave():
     assert by_path is rbfsearch.minimize
 
 
-@pytest.mark.parametrize("name", samples.RUNS)
+@each_sample(samples.RUNS)
 def test_a_saved_run_opens_whole_and_carries_on(release, name):
     optimizer = loaded(release / f"{name}.json", name)
     assert samples.describe(optimizer) == expected(release, name)
     assert_carries_on(optimizer, name)
 
 
-@pytest.mark.parametrize("name", sorted(samples.RUNS.keys() - samples.UNPICKLED))
+@each_sample(sorted(samples.RUNS.keys() - samples.UNPICKLED))
 def test_a_pickled_optimizer_opens_whole_and_carries_on(release, name, tmp_path):
     optimizer = unpickled(release, name)
     assert samples.describe(optimizer) == expected(release, name)
@@ -117,21 +128,22 @@ def test_a_checkpoint_resumes(release, tmp_path):
     assert result.optimizer.history()[:12].to_csv() == earlier.to_csv()
 
 
-@pytest.mark.parametrize("name", ["auto", "msrsm"])
+@each_sample(["auto", "msrsm", "pruned"])
 def test_a_pickled_study_opens_whole_and_carries_on(release, name):
     folder = of_this_host(release, "study")
     study, (sampler, trials) = unpickled(folder, name), expected(folder, name)
     assert (repr(study.sampler), samples.describe_trials(study)) == (sampler, trials)
     best = study.best_value
-    study.optimize(samples.objective, n_trials=25)
+    study.optimize(samples.reporting if name == "pruned" else samples.objective, n_trials=25)
     assert samples.describe_trials(study)[: len(trials)] == trials
     assert len({repr(trial.params) for trial in study.trials}) == len(trials) + 25
     assert study.best_value < best
 
 
-def test_a_pickled_search_opens_whole_and_fits_again(release):
+@each_sample(["search", "ensemble"])
+def test_a_pickled_search_opens_whole_and_fits_again(release, name):
     folder = of_this_host(release, "search")
-    search, (facts, run) = unpickled(folder, "search"), expected(folder, "search")
+    search, (facts, run) = unpickled(folder, name), expected(folder, name)
     assert repr((search.best_params_, search.cv_results_["params"], search.search_space_)) == facts
     assert samples.describe(search.optimizer_) == run
     X, y = load_iris(return_X_y=True)

@@ -1,4 +1,21 @@
-"""Plain Python values as JSON data, and labels for the objects that a file cannot hold."""
+r"""Plain Python values as JSON data, and labels for the objects that a file cannot hold.
+
+==================================  ==============================================================
+``(8, 4)``                          ``{"tuple": [8, 4]}``
+``{0: 1.5}``                        ``{"dict": [[0, 1.5]]}``
+``math.inf``                        ``{"float": "inf"}``
+``b"\xff"``                         ``{"bytes": "ff"}``
+A date or a time without a zone     ``{"date": "2024-02-29"}``, or ``datetime`` or ``time``
+``timedelta(days=1)``               ``{"timedelta": [1, 0, 0]}``: days, seconds, microseconds
+``np.datetime64(5, "D")``           ``{"datetime64": [5, "D", 1]}``: ticks, unit, its multiple
+An integer of over 2,000 bits       ``{"int": "0x1f..."}``
+Text with a pair of surrogates      ``{"characters": ["\ud83d", "\ude00"]}``
+``SVC(C=2)``                        ``{"object": "SVC(C=2)", "index": 0}``, of those so named
+==================================  ==============================================================
+
+An ordered ``range`` of choices is ``{"range": [start, stop, step]}``. Version 1 of the format names
+bytes and dates as it does other objects.
+"""
 
 from __future__ import annotations
 

@@ -44,7 +44,8 @@ class Mirror:
     """One study as the optimizer sees it.
 
     The storage is the truth: all of this can be rebuilt from it, and is when the inferred space
-    changes. Otherwise only the trials that have changed are looked at.
+    or the set of constraints changes, or the evidence on pruned trials has doubled. Otherwise only
+    the trials that have changed are looked at.
 
     Parameters
     ----------
