@@ -131,11 +131,11 @@ def _neighbors(
 ) -> tuple[Indices, Floats, Floats]:
     """Return a row and its nearest neighbors, in order; its features; and their distances."""
     pool = np.flatnonzero(history.at_top)
+    if len(pool) > const.MAX_NEIGHBOR_POOL:
+        pool = bounded(rank(history, pool), const.MAX_NEIGHBOR_POOL)
     # The stand-in for a constraint that was not measured is a cliff, which no quadratic fits.
     unmeasured = np.isnan(history.constraints[pool]) & ~np.isnan(history.constraints[row])
     pool = pool[~unmeasured.any(axis=1) | np.isnan(history.losses[pool, 0])]
-    if len(pool) > const.MAX_NEIGHBOR_POOL:
-        pool = bounded(rank(history, pool), const.MAX_NEIGHBOR_POOL)
     pool = np.append(row, pool[pool != row])
     features = history.space.embed(history.points[pool])
     z = metric(metric.offsets(features, features[0]))
