@@ -127,6 +127,14 @@ def applied(changed):
     return stack
 
 
+def play(contest, task, typical, seed, changed):
+    """Return the record of one run, in which some factors take their alternative."""
+    with applied(changed), threadpool_limits(1):
+        found = list(recommendations(task, seed, contest.workers))
+    earned = [contest.score(task, typical, values) for values in found]
+    return {"problem": task.name, "seed": seed, "changed": changed, "scores": earned}
+
+
 def work(suites, minutes, part):
     """Add runs for so long, always to the suite that is furthest below its share of the time."""
     done = {(run["suite"], run["problem"], run["seed"]) for run in read_lines(LEDGER)}
@@ -135,14 +143,10 @@ def work(suites, minutes, part):
     spent, deadline = dict.fromkeys(suites, 0.0), time.monotonic() + 60 * minutes
     while time.monotonic() < deadline:
         name = min(suites, key=lambda name: spent[name] / SUITES[name].effort)
-        suite, (task, typical, seed) = SUITES[name], next(queues[name])
-        changed, started = draw(name, task.name, seed), time.process_time()
-        with applied(changed), threadpool_limits(1):
-            found = list(recommendations(task, seed, suite.workers))
+        (task, typical, seed), started = next(queues[name]), time.process_time()
+        run = play(SUITES[name], task, typical, seed, draw(name, task.name, seed))
         spent[name] += time.process_time() - started
-        run = {"suite": name, "problem": task.name, "seed": seed, "changed": changed}
-        run["scores"] = [suite.score(task, typical, values) for values in found]
-        append_lines(LEDGER, [run])
+        append_lines(LEDGER, [{"suite": name} | run])
 
 
 def _queue(suite, seeds, done):
@@ -189,12 +193,12 @@ def table(runs):
         if by_suite:
             effects, errors = np.array(list(by_suite.values())).T
             pooled = np.average(effects, weights=errors**-2), np.sum(errors**-2) ** -0.5
-            cells = [_cell(*by_suite[suite]) if suite in by_suite else "" for suite, _ in sizes]
-            rows.append([name, FACTORS[name].description, *cells, _cell(*pooled)])
+            cells = [effect_cell(*by_suite[s]) if s in by_suite else "" for s, _ in sizes]
+            rows.append([name, FACTORS[name].description, *cells, effect_cell(*pooled)])
     return scores.markdown(["Factor", "Against", *(suite for suite, _ in sizes), "Pooled"], rows)
 
 
-def _cell(effect, error):
+def effect_cell(effect, error):
     text = f"{effect:+.1f}±{error:.1f}"
     return f"**{text}**" if abs(effect) > 2 * error else text
 

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from scipy.stats import linregress
 
-from benchmarks import factorial
+from benchmarks import factorial, niches
 from benchmarks.factors import FACTORS
 from benchmarks.recommendations import Task
+from benchmarks.runs import read_lines
 from rbfsearch.strategy.auto import constants
 
 
@@ -47,3 +48,15 @@ def test_every_alternative_runs_and_is_undone(name):
         *_, (found,) = factorial.recommendations(TASK, seed=0)
     assert found < 0.1
     assert vars(constants) == before
+
+
+def test_a_niche_runs_each_seed_with_and_without_its_factor_and_only_once(monkeypatch, tmp_path):
+    contest = factorial.Contest(lambda: [(TASK, 0.3)])
+    monkeypatch.setattr(niches, "NICHES", {"Local step": niches.Niche("", contest, "bowl", 2)})
+    monkeypatch.setattr(niches, "LEDGER", tmp_path / "niches.jsonl")
+    niches.fill("Local step")
+    niches.fill("Local step")
+    runs = read_lines(niches.LEDGER)
+    assert [run["changed"] for run in runs] == [[], ["Local step"]] * 2
+    means = np.array([np.mean(run["scores"]) for run in runs])
+    assert f"{means[::2].mean() - means[1::2].mean():+.1f}±" in niches.table(runs)

@@ -21,7 +21,9 @@ MATURITY_EXPONENT = 1.3  # on the share of that which has been reached. No other
 SHARE_FLOOR = 0.11  # added to a step's success rate. Like 0.07
 FORGETTING = 0.28  # of that rate, per result
 LARGE_GAIN = 3e-3  # of the median gap
-PATIENCE = 1.3  # results without one, per n + 2, that end a branch; twice is a stall. Like 2.6
+# Results without one, per n + 2, that end a branch; twice as many are a stall. The factorial favors
+# 2.6 with eight workers, but a direct comparison on fresh seeds did not confirm it.
+PATIENCE = 1.3
 LAST_RADIUS = 0.015  # of a restart
 SAME_BASIN = 0.07  # a distance per variable
 
@@ -30,7 +32,7 @@ LENGTH_SCALE = 0.45  # the prior's, per √n. Like 0.68
 CHOICE_STRETCH = 2.2  # on that, for unordered variables. Like 1.2
 TREND_SIZES = (0.3, 0.45, 0.7)  # the prior's τ
 TREND_STD = 1.4
-RELEVANCE = 0.6  # the power of 1 / l by which a variable's trend is scaled. Beats 0 if few matter
+RELEVANCE = 0.6  # the power of 1 / l by which a variable's trend is scaled. Like 0
 DETAIL_PRIOR = (-5.8, 3.0)  # Beats no detail on fronts in several pieces
 RIDGE_PRIOR = (-9.0, 3.0)  # Like a mean of -6
 NOISY_RIDGE_PRIOR = (-3.0, 2.5)
@@ -50,7 +52,7 @@ STRUCTURE_EVIDENCE = 4.0  # in deviance, for a linear or separable constraint
 OUTLIER_RATIO = 100.0  # to the median steepness
 
 # The trust region
-FIRST_RADIUS = 0.1  # Like 0.2
+FIRST_RADIUS = 0.1  # Like 0.2 overall
 SHRINKAGE = 0.75  # after a failed step. Like 0.5
 SURE = 3.0  # standard deviations of a promise, from which a failure counts in full
 GROWTH = 2.2  # on the length of a step that kept half its promise. Like 1.4
@@ -69,7 +71,7 @@ COARSE_WIDTH = 2.5  # the radius, per the distance of that rise
 
 # The acquisition function and its search
 EXPLORATION = 1.12  # on the standard deviation, in the global step. Like 1
-REGION_RADII = (0.16, 0.55)  # of the regional box. Beats (0.06, 0.3) on tuning
+REGION_RADII = (0.16, 0.55)  # of the regional box. Like (0.06, 0.3)
 OCTAVES = 4.3  # the range of step sizes
 FINAL_SHRINKAGE = 0.22  # of those, by the last generation
 WORST_GAP = 10.0  # in median gaps; worse values do not move the reference point
@@ -94,7 +96,7 @@ LEAST_LOG_WORTH = 3.0  # how far below its log move a level's log gain may fall
 LEAST_CORRELATION, CORRELATION_DOUBT = 0.5, 2.4  # the second per √(results at the top level)
 
 # Limits on the work of one suggestion.
-POPULATION, GENERATIONS, SURVIVORS = 60, 5, 4  # Three generations score about a point less.
+POPULATION, GENERATIONS, SURVIVORS = 60, 5, 4  # Like three generations
 # With more nodes, a step of a fit or a generation costs more and changes less.
 # The ripe limits score like none on the enlarged instances.
 FIT_STEPS = 10
