@@ -105,16 +105,21 @@ def test_the_best_levels_are_found_in_a_rotated_valley():
     assert optimizer.best_value < 1e-4
 
 
-def test_a_choice_that_is_poor_nearly_everywhere_gets_a_search_of_its_own():
+@pytest.mark.parametrize("seed", range(6))
+def test_a_choice_that_is_poor_nearly_everywhere_gets_a_search_of_its_own(seed):
     def loss(kind, x, y):
         return bowl(np.array([x, y])) if kind == "safe" else 3 * math.hypot(x - 0.8, y - 0.2) - 0.1
 
-    optimizer = RBFOptimizer({"kind": ["safe", "bold"], "x": Real(0, 1), "y": Real(0, 1)}, seed=0)
-    for x, y in np.random.default_rng(0).random((20, 2)):
+    space = {"kind": ["safe", "bold"], "x": Real(0, 1), "y": Real(0, 1)}
+    optimizer = RBFOptimizer(space, seed=seed)
+    for x, y in np.random.default_rng(seed).random((20, 2)):
         optimizer.tell({"kind": "safe", "x": x, "y": y}, loss("safe", x, y))
     while optimizer.best_value > -0.09:
         optimizer.tell(params := optimizer.ask(), loss(**params))
         assert optimizer.n_told < 150
+    far_behind = optimizer.history().query("step == 'restart' and value > 1")
+    moves = np.hypot(*far_behind[["param_x", "param_y"]].diff().dropna().to_numpy().T)
+    assert (moves < 0.005).sum() <= 2
 
 
 def test_a_few_variables_that_matter_are_found_among_many():

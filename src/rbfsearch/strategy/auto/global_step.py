@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from rbfsearch.strategy.auto import constants as const
 from rbfsearch.strategy.auto.acquisition import ExpectedImprovement, step_sizes
 from rbfsearch.strategy.auto.costs import Costs
 from rbfsearch.strategy.auto.global_model import GlobalModel
-from rbfsearch.strategy.auto.outputs import COST
+from rbfsearch.strategy.auto.outputs import COST, OBJECTIVE
 from rbfsearch.strategy.auto.schedule import EXTREME, REGIONAL
 
 # A variable that is drawn anew overshoots its range by this share, so its bounds are tried too.
@@ -49,6 +49,16 @@ class Aim:
         costs = Costs(model, cost_budget) if leveled or history.has_costs else None
         unseen = len(history.signs) == 1 and domain.is_unexplored(rows)
         return cls(*model.favorites(domain, rng), costs) if leveled or unseen else cls(costs=costs)
+
+    def chasing(self, model: GlobalModel, branch: Domain, domain: Domain) -> Aim:
+        """Count only gains that close some of the gap from a branch's best to the domain's.
+
+        Smaller ones are the surest, so a search far behind would otherwise crawl after them.
+        """
+        values, rows = model.surrogate(OBJECTIVE).values[:, 0], model.outputs.rows
+        own, best = (values[rows == model.leaders(part)[0]].item() for part in (branch, domain))
+        target = own if self.target is None else self.target
+        return replace(self, target=target - const.CATCH_UP * max(target - best, 0))
 
 
 def global_step(

@@ -138,9 +138,8 @@ class AutoStrategy(Strategy):
             restarts.progress.median_gap = self.state.schedule.median_gap
             step = restarts.progress.next_step({s: const.WEIGHTS[s] for s in (GLOBAL, REGIONAL)})
             model = self._model()
-            points = global_step(
-                model, branch, rng, step, Aim.of(model, branch, rng, self.plan.cost_budget)
-            )
+            aim = Aim.of(model, branch, rng, self.plan.cost_budget).chasing(model, branch, domain)
+            points = global_step(model, branch, rng, step, aim)
             if proposal := branch.first(points, RESTART):
                 return proposal
             restarts.branch = None
