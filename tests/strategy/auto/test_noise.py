@@ -130,11 +130,14 @@ def test_a_bowl_in_six_variables_is_found_to_a_fraction_of_the_noise(rng, outlie
     def truth(params):
         return np.square(np.array(list(params.values())) - center).sum()
 
-    optimizer = RBFOptimizer({name: Real(0, 1) for name in "abcdef"}, noisy=True, seed=0)
-    for call in range(110):
-        params = optimizer.ask()
-        optimizer.tell(params, truth(params) + rng.normal(0, 0.05) + outlier * (call % 3 == 2))
-    assert truth(optimizer.best_params) < 0.3 * 0.05
+    def regret(seed):
+        optimizer = RBFOptimizer({name: Real(0, 1) for name in "abcdef"}, noisy=True, seed=seed)
+        for call in range(110):
+            params = optimizer.ask()
+            optimizer.tell(params, truth(params) + rng.normal(0, 0.05) + outlier * (call % 3 == 2))
+        return truth(optimizer.best_params)
+
+    assert np.median([regret(seed) for seed in range(9)]) < 0.3 * 0.05
 
 
 def test_replicates_keep_a_poor_model_from_recommending_a_plainly_worse_point(rng):
