@@ -103,7 +103,6 @@ FACTORS = {
     **number("LENGTH_SCALE", 0.68),
     **number("CHOICE_STRETCH", 1.2, only=MIXED),
     **number("TREND_SIZES", (0.003,) * 3, "no trend"),
-    **number("RELEVANCE", 0.0),
     **number("RIDGE_PRIOR", (-6.0, 3.0), never=("noise",)),
     **local("LOCAL_WARPS", ((1, 1),), "none"),
     **exact("NEIGHBORS_PER_VARIABLE", 4),

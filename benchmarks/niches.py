@@ -6,16 +6,14 @@ One that serves a rare case is lost in the wide suites of `benchmarks.factorial`
 import argparse
 import re
 from dataclasses import dataclass
-from functools import partial
 from itertools import product
 
 import numpy as np
 from scipy.stats import sem
 
-from benchmarks import pages, problems, scores
-from benchmarks.factorial import PAGE, SUITES, Contest, as_tasks, effect_cell, play
+from benchmarks import pages, scores
+from benchmarks.factorial import PAGE, SUITES, Contest, effect_cell, play
 from benchmarks.runs import FIRST_SEED, RESULTS, append_lines, read_lines
-from benchmarks.suites import COCO_INSTANCE
 
 LEDGER = RESULTS / "niches.jsonl"
 # Apart from the factorial's seeds, on which these cases were chosen.
@@ -39,17 +37,12 @@ NICHES = {
     "Fine detail": PIECES,
     "LOCAL_WARPS": Niche("COCO's sharp ridge and different powers", SUITES["COCO"], "f1[34]", 40),
     "Rounding along the valley": Niche(
-        "Rotated functions of integers", SUITES["integers"], "f(09|1.)", 15
+        "Rotated functions of integers", SUITES["integers"], "f(09|1.)", 50
     ),
     "Geometry steps after a failure": Niche(
-        "COCO's valleys in 10 variables",
-        Contest(as_tasks(partial(problems.bbob, 10, COCO_INSTANCE))),
-        "f(0[689]|1[0-4])",
-        10,
+        "COCO's valleys, with eight workers", SUITES["parallel"], "f(0[689]|1[0-4])", 30
     ),
-    "RELEVANCE": Niche(
-        "100 variables, of which 5 matter", Contest(as_tasks(problems.sparse)), "", 4
-    ),
+    "Regional step": Niche("Tuning", SUITES["tuning"], "", 30),
     "Restarts": Niche("Shekel's and Schoen's wells", SUITES["paper"], r"shekel|schoen.*\d$", 10),
     "Restarts with another choice": Niche("The paper's categories", SUITES["paper"], "_cat", 6),
 }

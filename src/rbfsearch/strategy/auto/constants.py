@@ -33,7 +33,6 @@ LENGTH_SCALE = 0.45  # the prior's, per √n. Like 0.68
 CHOICE_STRETCH = 2.2  # on that, for unordered variables. Like 1.2
 TREND_SIZES = (0.3, 0.45, 0.7)  # the prior's τ
 TREND_STD = 1.4
-RELEVANCE = 0.6  # the power of 1 / l by which a variable's trend is scaled. Like 0
 DETAIL_PRIOR = (-5.8, 3.0)  # Beats no detail on fronts in several pieces
 RIDGE_PRIOR = (-9.0, 3.0)  # Like a mean of -6
 NOISY_RIDGE_PRIOR = (-3.0, 2.5)

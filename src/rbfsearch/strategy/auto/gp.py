@@ -57,9 +57,8 @@ class GlobalKernel(Kernel):
     think that it knew all there is between its nodes.
 
     The third is a trend whose coefficients are shrunk toward zero. t(x) holds each ordered
-    variable times τ₁ and its square times τ₂, and more so if its length scale is short; τ₃ times
-    the sum of all squares; and each choice's indicator over its length scale. An input is x / l,
-    then t(x).
+    variable times τ₁ and its square times τ₂; τ₃ times the sum of all squares; and each choice's
+    indicator over its length scale. An input is x / l, then t(x).
     """
 
     degree = 0
@@ -67,9 +66,8 @@ class GlobalKernel(Kernel):
     def __init__(self, space: Space, theta: Hyperparameters) -> None:
         self.space, self.lengths = space, np.exp(theta.log_lengths[space.features.owners])
         self.detail, self.ridge = math.exp(theta.log_detail), math.exp(theta.log_ridge)
-        logs, trend = theta.log_lengths[space.features.ordinal], np.exp(theta.log_trend)
-        relevance = np.exp(-const.RELEVANCE * _centered(logs))
-        self._sizes = np.append(np.outer(trend[:2], relevance), trend[2])
+        count = len(space.features.ordinal)
+        self._sizes = np.repeat(np.exp(theta.log_trend), (count, count, 1))
 
     def transform(self, features: Floats) -> Floats:
         count, scaled = len(self.space.features.ordinal), features / self.lengths
@@ -95,10 +93,6 @@ class GlobalKernel(Kernel):
 
     def diagonal(self, inputs: Floats) -> Floats:
         return 1 + self.detail + squared_norms(inputs[:, self.space.features.count :])
-
-
-def _centered(values: Floats) -> Floats:
-    return np.asarray(values - values.sum() / max(len(values), 1))
 
 
 class Prior:
@@ -157,7 +151,6 @@ def negative_log_likelihood(
     by_feature = 2 * (np.einsum("ij,ij->j", x, by_distance @ x) - by_distance.sum(axis=1) @ x**2)
     count, by_term = len(space.features.ordinal), np.einsum("ij,ij->j", g @ terms, terms)
     by_polynomial, by_bowl = by_term[: 2 * count].reshape(2, count), by_term[2 * count]
-    by_feature[:count] -= const.RELEVANCE * _centered(by_polynomial.sum(axis=0))
     by_feature[count:] -= by_term[2 * count + 1 :]
     by_length = np.bincount(space.features.owners, by_feature, space.dimension)
     by_sizes = (*by_polynomial.sum(axis=1), by_bowl, detail.sum() / 2, g.trace() * kernel.ridge / 2)
