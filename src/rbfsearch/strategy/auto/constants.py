@@ -26,7 +26,9 @@ LARGE_GAIN = 3e-3  # of the median gap
 PATIENCE = 1.3
 LAST_RADIUS = 0.015  # of a restart
 SAME_BASIN = 0.07  # a distance per variable
-CATCH_UP = 0.1  # of its gap to the best, which a step with another choice aims to close. Like 0.3
+# The share of its gap to the best that a step with another choice aims to close. Any from 0.03 to
+# 0.3 ends the crawl of a choice that is far behind; the paper's categories score as with 0.
+CATCH_UP = 0.1
 
 # The global surrogates. A prior is the mean and the standard deviation of a logarithm.
 LENGTH_SCALE = 0.45  # the prior's, per √n. Like 0.68
