@@ -82,12 +82,6 @@ FACTORS = {
         "a plain design", {"design.maximin_design": no_center}, never=("tuning", "integers")
     ),
     "Learned metric": without("none", "constants.LEARNING_RATE", 0, never=("fronts",), chance=0.15),
-    "Geometry steps after a failure": without(
-        "none",
-        "trust_region.TrustRegion.failed",
-        property(lambda self: False, lambda self, value: None),
-        never=("fronts", "noise"),
-    ),
     "Rounding along the valley": without(
         "plain", "moves.Moves.rounded", plain_rounding, only=DISCRETE
     ),

@@ -11,13 +11,13 @@ from itertools import product
 import numpy as np
 from scipy.stats import sem
 
-from benchmarks import pages, scores
-from benchmarks.factorial import PAGE, SUITES, Contest, effect_cell, play
+from benchmarks import pages, problems, scores
+from benchmarks.factorial import PAGE, SUITES, Contest, as_tasks, effect_cell, play
 from benchmarks.runs import FIRST_SEED, RESULTS, append_lines, read_lines
 
 LEDGER = RESULTS / "niches.jsonl"
 # Apart from the factorial's seeds, on which these cases were chosen.
-SEEDS_FROM = 20 * FIRST_SEED
+SEEDS_FROM = 30 * FIRST_SEED
 
 
 @dataclass(frozen=True)
@@ -37,10 +37,7 @@ NICHES = {
     "Fine detail": PIECES,
     "LOCAL_WARPS": Niche("COCO's sharp ridge and different powers", SUITES["COCO"], "f1[34]", 40),
     "Rounding along the valley": Niche(
-        "Rotated functions of integers", SUITES["integers"], "f(09|1.)", 50
-    ),
-    "Geometry steps after a failure": Niche(
-        "COCO's valleys, with eight workers", SUITES["parallel"], "f(0[689]|1[0-4])", 30
+        "Narrow rotated valleys of integers", Contest(as_tasks(problems.integer_valleys)), "", 15
     ),
     "Regional step": Niche("Tuning", SUITES["tuning"], "", 30),
     "Restarts": Niche("Shekel's and Schoen's wells", SUITES["paper"], r"shekel|schoen.*\d$", 10),

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import numpy as np
+from scipy.stats import ortho_group
 
 import rbfsearch
 
@@ -179,6 +180,27 @@ def on_grids(dimension=10, instance=1):
 
     # The optimum of the linear slope is a corner, which no such grid holds.
     return tuple(discretize(number) for number in range(1, 25, 2) if number != 5)
+
+
+@cache
+def integer_valleys():
+    """Rotated quadratics of condition 300, in one real variable and 3 to 8 integers."""
+
+    def valley(n):
+        rng = np.random.default_rng(n)
+        rotation = ortho_group.rvs(n, random_state=rng)
+        best, curvatures = rng.integers(2, 14, n), np.geomspace(1, 300, n)
+        return Problem(
+            f"valley_d{n}",
+            lambda x: float(np.square(rotation @ (x - best)) @ curvatures),
+            np.zeros(n),
+            np.full(n, 15.0),
+            "I" * (n - 1) + "R",
+            0.0,
+            budget=20 * (n + 1),
+        )
+
+    return tuple(valley(n) for n in range(4, 10))
 
 
 @cache

@@ -27,7 +27,7 @@ One suggestion, with the module that holds each part::
         fit a quadratic plus a remainder to the nearest neighbors of x*              local_model
         minimize the quadratic in |z| <= 1, under those of the constraints           merit
         round discrete variables along its valley                                    moves
-        if the last step failed and this one is doubtful: mend the geometry instead
+        if that promises no gain: mend the geometry instead
         make M rounder; when the result is told, resize the region                   trust_region
 
     coarse, under noise: the same model, at a scale above that noise                 coarse_step

@@ -1,7 +1,7 @@
 """The local step: one iteration of a trust-region method that has no derivatives.
 
 It follows Powell's (2006) pattern, with the posterior variance in the place of his Lagrange
-polynomials: try the model's minimizer, and after a failure, mend the geometry if it is in doubt.
+polynomials: try the model's minimizer, or mend the geometry if that promises nothing.
 """
 
 from __future__ import annotations
@@ -79,16 +79,15 @@ class _Iteration:
         self.success = model.surrogate(SUCCESS) if SUCCESS in model.outputs.data else None
 
     def descend(self) -> Trial | None:
-        """Return the step to the model's minimizer, unless it is too doubtful after a failure."""
+        """Return the step to the model's minimizer, unless it promises nothing."""
         points = self._minimizers()
         if not len(points):
             return None
         mean, std = (float(part[0]) for part in self.merit.posterior(self.space.embed(points[:1])))
-        promise, length = self.merit.level - mean, float(self.moves.lengths(points[:1])[0])
-        doubtful = promise < const.DOUBTFUL * std or length < const.GEOMETRY_LENGTH
-        if not promise > 0 or (self.region.failed and doubtful):
+        promise = self.merit.level - mean
+        if not promise > 0:
             return None
-        length *= self.region.radius
+        length = float(self.moves.lengths(points[:1])[0]) * self.region.radius
         return Trial(points[0], self.row, length, promise * self.merit.unit, promise / std)
 
     def _minimizers(self) -> Floats:

@@ -56,7 +56,7 @@ class AutoState:
 class AutoStrategy(Strategy):
     """The strategy behind ``strategy="auto"``."""
 
-    revision = 7
+    revision = 8
     state: AutoState
 
     def __init__(self, history: History, plan: Plan) -> None:

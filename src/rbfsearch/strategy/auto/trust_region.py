@@ -43,7 +43,6 @@ class TrustRegion:
     incumbent: Annotated[int | None, "best result last seen"] = None
     matrix: Annotated[Floats | None, "metric"] = None
     penalties: Annotated[Floats | None, "loss per violation"] = None
-    failed: Annotated[bool, "whether the last step failed"] = False
     trials: Annotated[list[Trial], "steps under way"] = field(default_factory=list)
 
     def metric(self, space: Space, log_lengths: Floats) -> Metric:
@@ -94,7 +93,6 @@ class TrustRegion:
         if factor < 1 and trial.confidence:
             factor **= len(self.trials) ** -0.5  # Steps under way together fail together.
         self.radius = min(self.radius * factor, MAX_RADIUS)
-        self.failed = bool(trial.confidence) and not gain > 0
         self.trials = [other for other in self.trials if other is not trial]
         if merit < self.merit(history, self.center):
             self.center = row
