@@ -63,7 +63,7 @@ def report(tasks, recorded):
             near[solver] += medians[solver] <= NEAR
         rows.append([f"{task.name}, {task.dimension} variables", *cells])
     rows.append([f"Problems within {NEAR:g}%", *near.values()])
-    return scores.markdown(["", *recorded], rows + recommendations.closing_rows(tasks, recorded))
+    return scores.markdown(["", *recorded], [*rows, recommendations.seeds_row(tasks, recorded)])
 
 
 if __name__ == "__main__":

@@ -12,10 +12,11 @@ from benchmarks.suites import COCO_INSTANCE
 NOISE_SHARE = 0.25
 GOOD_PERCENTILE = 1
 RANDOM_POINTS = 2_000
+SEEDS = 15  # With five, chance decides several of the close rows.
 ENTRANTS = {
-    OURS: Entrant(ours(noisy=True)),
-    "noisy=False": Entrant(ours()),
-    "TPE": Entrant(sampled_by(optuna.samplers.TPESampler)),
+    OURS: Entrant(ours(noisy=True), SEEDS),
+    "noisy=False": Entrant(ours(), SEEDS),
+    "TPE": Entrant(sampled_by(optuna.samplers.TPESampler), SEEDS),
 }
 
 
@@ -55,7 +56,7 @@ def report(tasks, recorded):
     if OURS in recorded:
         cells = ["" if solver == OURS else f"{beaten[solver]} of {len(tasks)}" for solver in beaten]
         rows.append([f"{OURS} is better on", *cells])
-    return scores.markdown(["", *recorded], rows + recommendations.closing_rows(tasks, recorded))
+    return scores.markdown(["", *recorded], [*rows, recommendations.seeds_row(tasks, recorded)])
 
 
 if __name__ == "__main__":

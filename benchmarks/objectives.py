@@ -55,7 +55,7 @@ def report(tasks, recorded):
         medians = {solver: np.median(seeds) for solver, seeds in runs.items()}
         cells = recommendations.median_cells(medians, max, "{:.4f}".format)
         rows.append([f"{task.name}, {task.dimension} variables", *cells])
-    return scores.markdown(["", *recorded], rows + recommendations.closing_rows(tasks, recorded))
+    return scores.markdown(["", *recorded], [*rows, recommendations.seeds_row(tasks, recorded)])
 
 
 if __name__ == "__main__":

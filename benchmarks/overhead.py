@@ -14,7 +14,7 @@ from unittest import mock
 import numpy as np
 import optuna
 
-from benchmarks import pages, pictures, problems, scores
+from benchmarks import constrained, objectives, pages, pictures, problems, recommendations, scores
 from benchmarks.runs import FIRST_SEED, run
 from benchmarks.solvers import ours, sampled_by
 from rbfsearch import RBFOptimizer, RBFSampler
@@ -27,7 +27,7 @@ REMEMBERED = (5_000, 10_000, 20_000)
 HEADLINE_ROWS = 3
 
 
-def whole_runs(solvers, sample, n_seeds=1):
+def whole_runs(solvers, sample, n_seeds=1, run=run):
     """Each solver's milliseconds per suggestion. They take turns, as a machine's speed drifts."""
     for solve in solvers:  # A short run loads what is lazy.
         run(solve, replace(sample[0], budget=25), FIRST_SEED, threads=None)
@@ -93,6 +93,11 @@ def measure_times():
     solvers = ours(), sampled_by(RBFSampler), sampled_by(optuna.samplers.TPESampler)
     bare, sampler, tpe = whole_runs(solvers, smooth_to_rugged, SEEDS)
     tuning, gp = whole_runs([sampled_by(RBFSampler), sampled_by(optuna.samplers.GPSampler)], tasks)
+    rivals = [recommendations.sampled_by(s) for s in (RBFSampler, optuna.samplers.TPESampler)]
+    limited, several = (
+        whole_runs(rivals, suite.tasks(), run=recommendations.run)
+        for suite in (constrained, objectives)
+    )
     resumers = {
         "rbfsearch": ours_after,
         "RBFSampler": partial(study_after, RBFSampler),
@@ -105,6 +110,8 @@ def measure_times():
         "`ask` and `tell` / a TPE trial, over 300 trials": (bare, tpe),
         "`RBFSampler` / TPE, over 300 trials": (sampler, tpe),
         "`RBFSampler` / GPSampler, over 100 tuning trials": (tuning, gp),
+        "`RBFSampler` / TPE, with constraints": limited,
+        "`RBFSampler` / TPE, with several objectives": several,
         "`RBFSampler` / TPE, after 5,000 trials": (late["RBFSampler"], late["TPE"]),
         "`ask` and `tell` after 5,000 / after 500": (late["rbfsearch"], early["rbfsearch"]),
         "`tell` alone / `ask` and `tell`": (tell, bare),

@@ -19,7 +19,6 @@ import rbfsearch
 from benchmarks import pages
 from benchmarks.problems import Problem
 from benchmarks.runs import Entry, Ledger, add_run_options, run_missing
-from benchmarks.scores import milliseconds
 
 OURS = "rbfsearch"
 PAGE = pages.PAGE.with_name("constraints.md")
@@ -103,7 +102,7 @@ class Outcome:
     values: list[list[float]]
 
 
-def run(solve, task, seed):
+def run(solve, task, seed, threads=1):
     """Run a solver once, and judge its recommendations on the task without noise."""
     starts, ends = [], []
     rng = np.random.default_rng([seed, *task.name.encode()])  # apart from the solver's own stream
@@ -115,7 +114,7 @@ def run(solve, task, seed):
         ends.append(time.process_time())
         return values, constraints
 
-    with threadpool_limits(1):
+    with threadpool_limits(threads):
         truths = map(task, solve(replace(task, function=watched), seed))
     feasible = [values.tolist() for values, constraints in truths if (constraints <= 0).all()]
     return Outcome(task.name, seed, len(starts), sum(starts[1:]) - sum(ends[:-1]), feasible)
@@ -141,11 +140,8 @@ def scores_by_solver(task, recorded, score):
     }
 
 
-def closing_rows(tasks, recorded):
-    """Table rows with each solver's number of seeds and its time per evaluation."""
-    seeds = [len(runs) // len(tasks) for runs in recorded.values()]
-    times = [f"{milliseconds(runs):.1f}" for runs in recorded.values()]
-    return [["Seeds", *seeds], ["ms per evaluation", *times]]
+def seeds_row(tasks, recorded):
+    return ["Seeds", *(len(runs) // len(tasks) for runs in recorded.values())]
 
 
 def median_cells(medians, best, form):
