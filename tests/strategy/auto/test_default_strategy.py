@@ -105,6 +105,21 @@ def test_the_best_levels_are_found_in_a_rotated_valley():
     assert optimizer.best_value < 1e-4
 
 
+def test_a_step_that_rounding_cuts_short_does_not_end_the_search_for_better_levels():
+    space = {name: Integer(0, 15) for name in "abcdefg"} | {"x": Real(0, 15)}
+    best, curvatures = np.array([4, 11, 7, 9, 3, 12, 6, 5.3]), np.geomspace(1, 300, 8)
+
+    def is_solved(seed):
+        rotation, optimizer = ortho_group.rvs(8, random_state=seed), RBFOptimizer(space, seed=seed)
+        for _ in range(20):
+            advance(optimizer, lambda x: np.square(rotation @ (x - best)) @ curvatures, 10)
+            if optimizer.best_value < 1e-3:
+                return True
+        return False
+
+    assert sum(map(is_solved, range(10))) >= 8
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_a_choice_that_is_poor_nearly_everywhere_gets_a_search_of_its_own(seed):
     def loss(kind, x, y):

@@ -87,7 +87,11 @@ class _Iteration:
         promise = self.merit.level - mean
         if not promise > 0:
             return None
-        length = float(self.moves.lengths(points[:1])[0]) * self.region.radius
+        length = float(self.moves.lengths(points[:1])[0])
+        if len(self.moves.spacings):
+            # A step that rounding cut short has not arrived, so the region must not close in on it.
+            length = max(length, float(self.merit.problem.length(self.merit.step)))
+        length *= self.region.radius
         return Trial(points[0], self.row, length, promise * self.merit.unit, promise / std)
 
     def _minimizers(self) -> Floats:
