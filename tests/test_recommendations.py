@@ -58,7 +58,6 @@ def test_an_infeasible_run_counts_as_the_worst():
         "| ramp, 1 variables | **0.8%** (2 of 3) | infeasible (1 of 3) |",
         "| Problems within 1% | 1 | 0 |",
         "| Seeds | 3 | 3 |",
-        "| ms per evaluation | 2.0 | 2.0 |",
     ]
 
 
