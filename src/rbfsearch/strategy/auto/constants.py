@@ -21,8 +21,7 @@ MATURITY_EXPONENT = 1.3  # on the share of that which has been reached. No other
 SHARE_FLOOR = 0.11  # added to a step's success rate. Like 0.07
 FORGETTING = 0.28  # of that rate, per result
 LARGE_GAIN = 3e-3  # of the median gap
-# Results without one, per n + 2, that end a branch; twice as many are a stall. The factorial favors
-# 2.6 with eight workers, but a direct comparison on fresh seeds did not confirm it.
+# Results without one, per n + 2, that end a branch; twice as many are a stall. Like 2.6
 PATIENCE = 1.3
 LAST_RADIUS = 0.015  # of a restart
 SAME_BASIN = 0.07  # a distance per variable
@@ -71,7 +70,7 @@ COARSE_RISE = 2.0  # in standard deviations of the noise. Like 0.5
 COARSE_WIDTH = 2.5  # the radius, per the distance of that rise
 
 # The acquisition function and its search
-EXPLORATION = 1.12  # on the standard deviation, in the global step. Like 1
+EXPLORATION = 1.12  # on the standard deviation, in the global step. Like 1 in direct pairs
 REGION_RADII = (0.16, 0.55)  # of the regional box. Like (0.06, 0.3)
 OCTAVES = 4.3  # the range of step sizes
 FINAL_SHRINKAGE = 0.22  # of those, by the last generation
