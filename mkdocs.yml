@@ -7,6 +7,8 @@ theme:
   font: false
   features: [content.code.copy, navigation.sections, navigation.footer]
 
+extra_css: [wide.css]
+
 validation:
   omitted_files: warn
   absolute_links: warn
