@@ -24,3 +24,9 @@ def test_scattered_high_values_are_found_even_where_they_mask_each_other(period)
 )
 def test_the_function_itself_has_no_outliers(values):
     assert found(values).sum() <= 3
+
+
+@pytest.mark.parametrize("period", [3, 7])
+def test_what_lies_above_a_plateau_of_ties_is_not_all_set_aside(period):
+    above = np.arange(60) % period == 0
+    assert found(np.where(above, 2 + SMOOTH, 0)).sum() < above.sum() / 2

@@ -28,11 +28,13 @@ def find_outliers(model: Surrogate[Kernel]) -> Mask:
     """
     count, freedom = len(model.values), model.system.freedom
     marked = np.zeros(count, dtype=bool)
-    if count < MIN_NODES or not model.signal_variance[0]:
+    # Ties for the best count once. A constant fits them exactly, so all else would be an outlier.
+    telling = 1 + np.count_nonzero(model.values > model.values.min())
+    if telling < MIN_NODES or not model.signal_variance[0]:
         return marked
     precision = model.system.whitener.T @ model.system.whitener
     weights, diagonal = model.weights[:, 0].copy(), precision.diagonal().copy()
-    factor = np.zeros((int(BREAKDOWN * count), count))
+    factor = np.zeros((int(BREAKDOWN * telling), count))
     order, surprises, pivots = [], [0.0], [1.0]
     for column in factor:
         scores = weights / np.sqrt(np.where(diagonal > 0, diagonal, np.inf))
