@@ -40,6 +40,21 @@ def test_terraces_with_many_ties_are_descended():
     assert advance(start(4), lambda x: math.floor(50 * bowl(x)), 60).best_value == 0
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_wide_terraces_are_not_taken_for_the_bottom(seed):
+    bottom = np.array([0.3, 0.8, 0.2, 0.8, 0.75, 0.2])
+    optimizer = advance(start(6, seed), lambda x: math.floor(6 * math.dist(x, bottom)), 40)
+    assert optimizer.best_value == 0
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_plateau_that_is_the_best_so_far_is_left_for_a_far_corner(seed):
+    def ledge(x):
+        return min(float(np.square(x[:3] / 0.35).sum()), 1) + max(x[3] - 0.6, 0)
+
+    assert advance(start(6, seed), ledge, 40).best_value < 0.5
+
+
 def test_a_well_in_a_wide_plateau_is_found_and_descended():
     # The well covers a twelfth of the box.
     assert miss(advance(start(2), lambda x: min(bowl(x), 0.16**2), 80)) < 0.01

@@ -23,6 +23,9 @@ FORGETTING = 0.28  # of that rate, per result
 LARGE_GAIN = 3e-3  # of the median gap
 # Results without one, per n + 2, that end a branch; twice as many are a stall. Like 2.6
 PATIENCE = 1.3
+# Equal best results that make no plateau yet. No other number was tried. Heeding more than these
+# finds the way off ledges and terraces sooner, and leaves the tuning tasks as they were.
+CHANCE_TIES = 2
 LAST_RADIUS = 0.015  # of a restart
 SAME_BASIN = 0.07  # a distance per variable
 # The share of its gap to the best that a step with another choice aims to close. Any from 0.03 to

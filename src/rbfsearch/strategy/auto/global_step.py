@@ -16,7 +16,7 @@ from rbfsearch.strategy.auto.acquisition import ExpectedImprovement, step_sizes
 from rbfsearch.strategy.auto.costs import Costs
 from rbfsearch.strategy.auto.global_model import GlobalModel
 from rbfsearch.strategy.auto.outputs import COST, OBJECTIVE
-from rbfsearch.strategy.auto.schedule import EXTREME, REGIONAL
+from rbfsearch.strategy.auto.schedule import EXTREME, REGIONAL, surplus_ties
 
 # A variable that is drawn anew overshoots its range by this share, so its bounds are tried too.
 OVERSHOOT = 0.1
@@ -98,6 +98,12 @@ def global_step(
     if aim.favorites is not None:
         candidates = np.vstack([candidates, aim.favorites[: size // 2]])
     surrogates = {name: model.surrogate(name) for name in model.outputs.data if name != COST}
+    target = aim.target
+    is_exact = len(history.signs) == 1 and not model.noisy
+    if target is None and is_exact and (ties := surplus_ties(history, history.losses[rows[0], 0])):
+        # Between ties the model dips a little, but the function does not: aim for a real drop.
+        level = surrogates[OBJECTIVE].values[model.outputs.rows == rows[0]].item()
+        target = level - ties / len(history)
     acquisition = ExpectedImprovement(
         domain,
         model.outputs,
@@ -105,7 +111,7 @@ def global_step(
         leaders,
         exploration,
         extremes=step == EXTREME,
-        target=aim.target,
+        target=target,
         per_cost=aim.costs.per_cost if aim.costs else None,
     )
     return acquisition.optimize(candidates, breed)

@@ -7,6 +7,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Annotated
 
+import numpy as np
+
+from rbfsearch.history import History
 from rbfsearch.strategy.auto import constants as const
 
 # The steps that earn their share, and those whose share is fixed.
@@ -63,3 +66,9 @@ class Schedule:
         chosen = max(shares, key=lambda step: self.records[step].credit)
         self.records[chosen].credit -= 1
         return chosen
+
+
+def surplus_ties(history: History, loss: float) -> int:
+    """Return how many results beyond `CHANCE_TIES` have some loss. Any is a sign of a plateau."""
+    ties = np.count_nonzero(history.complete & (history.losses[:, 0] == loss))
+    return max(int(ties) - const.CHANCE_TIES, 0)

@@ -29,6 +29,7 @@ from rbfsearch.strategy.auto.schedule import (
     REPLICATE,
     RESTART,
     Schedule,
+    surplus_ties,
 )
 from rbfsearch.strategy.auto.trust_region import TrustRegion
 from rbfsearch.strategy.base import Plan, Strategy
@@ -109,6 +110,8 @@ class AutoStrategy(Strategy):
             # While results are few, each tells more from farther away.
             maturity = min(count / (domain.freedom + 1) / const.MATURITY, 1)
             weights[LOCAL] *= maturity**const.MATURITY_EXPONENT
+        if LOCAL in weights:  # A plateau has no slope to follow.
+            weights[LOCAL] /= 1 + surplus_ties(history, self.state.schedule.least)
         if self._is_stalled():
             weights[RESTART] = const.WEIGHTS[RESTART]
         if history.has_costs and count == len(history):  # Then the shares are of the cost.
