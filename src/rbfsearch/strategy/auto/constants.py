@@ -16,7 +16,7 @@ WEIGHTS = {
     "replicate": 0.4,
     "extreme": 1.0,
 }
-MATURITY = 5.0  # results per variable, from which the local step has its full weight. Like 10
+MATURITY = 5.0  # results per variable, from which the local step has its full weight. Like 1, 10
 MATURITY_EXPONENT = 1.3  # on the share of that which has been reached. No other was tried
 SHARE_FLOOR = 0.11  # added to a step's success rate. Like 0.07
 FORGETTING = 0.28  # of that rate, per result
