@@ -11,20 +11,31 @@ import inspect
 import json
 import math
 import pickle
+import shutil
+import tempfile
 from fractions import Fraction
+from functools import partial
 from operator import itemgetter
 from pathlib import Path
 
 import optuna
+import scipy
 import sklearn
+from optuna.storages import JournalStorage
+from optuna.storages.journal import JournalFileBackend
 from scipy import stats
 from sklearn.datasets import load_iris
+from sklearn.ensemble import HistGradientBoostingClassifier, RandomForestClassifier
+from sklearn.model_selection import KFold
+from sklearn.neighbors import KNeighborsRegressor
+from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier
 
 import rbfsearch
 from rbfsearch import (
     MSRSM,
     Categorical,
+    Distribution,
     Fidelity,
     Gutmann,
     Integer,
@@ -61,9 +72,60 @@ RUNS = {
     ),
 }
 # The first release that wrote a sample, if not the very first.
-SINCE = dict.fromkeys(["costs", "limits", "pruned", "ensemble"], (0, 2, 0))
+SINCE = dict.fromkeys(
+    [
+        *("costs", "limits", "killed", "public", "distribution", "pruned", "journal"),
+        *("ensemble", "unfitted", "forest", "booster", "regressors"),
+    ],
+    (0, 2, 0),
+)
 UNPICKLED = {"design"}  # A frozen distribution's pickle is SciPy's to keep.
-HOSTS = {"study": f"optuna-{optuna.__version__}", "search": f"sklearn-{sklearn.__version__}"}
+HOSTS = {
+    "study": f"optuna-{optuna.__version__}",
+    "search": f"sklearn-{sklearn.__version__}",
+    "distribution": f"scipy-{scipy.__version__}",
+}
+
+
+def public_objects():
+    """The public objects that hold neither a run nor an object of another library."""
+    return {
+        "real": Real(1e-3, 1, log=True, when={"kind": ["tree"]}),
+        "stepped": Real(0, 1, step=0.25),
+        "periodic": Real(0, 360, periodic=True),
+        "integer": Integer(2, 64, step=2),
+        "categorical": Categorical(["low", None, (1, 2)], ordered=True),
+        "fidelity": Fidelity(1, 27, resumable=True),
+        "linear": Linear({"x": 1, "rate": 2}, low=0, high=1.5),
+        "msrsm": MSRSM(kernel="cubic", weighting="convex"),
+        "gutmann": Gutmann(global_steps=3),
+        "sampler": rbfsearch.RBFSampler(seed=1, n_startup_trials=4, noisy=True),
+        "pruner": rbfsearch.RBFPruner(),
+        "exhausted": rbfsearch.SpaceExhausted("every point is told"),
+        "functions": [rbfsearch.minimize, rbfsearch.default_space, plots.plot_convergence],
+    }
+
+
+def distribution():
+    return Distribution(stats.gamma(2, scale=3), when={"kind": ["tree"]})
+
+
+def searches():
+    """Unfitted searches, by the name of the sample that holds each after its fit."""
+    tree = DecisionTreeClassifier(random_state=0)
+    forest = RandomForestClassifier(random_state=0)
+    booster = HistGradientBoostingClassifier(random_state=0)
+    trees = {"n_estimators": Integer(30, 40), "max_features": Real(0.2, 1)}
+    rounds = {"max_iter": Integer(5, 20), "learning_rate": Real(0.1, 0.5, log=True)}
+    shuffled = KFold(3, shuffle=True, random_state=0)
+    search = partial(rbfsearch.RBFSearchCV, n_iter=8, cv=3, random_state=1)
+    return {
+        "search": search(tree),
+        "ensemble": search(tree, race=True, ensemble=True),
+        "forest": search(forest, trees, race=True),
+        "booster": search(booster, rounds, race=True),
+        "regressors": search(KNeighborsRegressor(), cv=shuffled, ensemble=True),
+    }
 
 
 def loss(params):
@@ -112,13 +174,25 @@ def describe_trials(study):
     return [repr((trial.state.name, trial.params, trial.values)) for trial in study.trials]
 
 
+def predictions(search):
+    """What a fitted search makes of every tenth row of its data."""
+    rows = load_iris().data[::10]
+    return getattr(search, "predict_proba", search.predict)(rows).ravel().tolist()
+
+
+def journal_storage(path):
+    return JournalStorage(JournalFileBackend(str(path)))
+
+
 def signatures():
     """The parameters of every public function, class and method; None for a property."""
     public = {name: getattr(rbfsearch, name) for name in rbfsearch.__all__}
     public |= {f"plots.{name}": getattr(plots, name) for name in plots.__all__}
-    for name in ("RBFOptimizer", "RBFSampler", "RBFSearchCV"):
+    for name in ("RBFOptimizer", "RBFPruner", "RBFSampler", "RBFSearchCV"):
         members = (member for member in vars(public[name]) if not member.startswith("_"))
         public |= {f"{name}.{member}": getattr(public[name], member) for member in members}
+    for member in ("predict", "predict_proba", "predict_log_proba", "decision_function", "score"):
+        public[f"RBFSearchCV.{member}"] = getattr(rbfsearch.RBFSearchCV, member)
     return {name: _parameters(thing) for name, thing in sorted(public.items())}
 
 
@@ -165,6 +239,31 @@ def _write_result(folder):
         _write(folder / "result.expected.json", [fields, describe(result.optimizer)])
 
 
+def _write_killed(folder):
+    """Copy a live checkpoint, which is what a kill leaves: a document, and records after it."""
+
+    def copy(result):
+        if result.nfev == 3:
+            result.optimizer.ask(2)
+        if result.nfev == 8 and not (folder / "killed.json").exists():
+            shutil.copy(live, folder / "killed.json")
+            _write(folder / "killed.expected.json", describe(result.optimizer))
+
+    with tempfile.TemporaryDirectory() as scratch:
+        live = Path(scratch, "run.json")
+        rbfsearch.minimize(loss, SPACE, budget=12, seed=1, checkpoint=live, callback=copy)
+
+
+def _write_journal(folder):
+    if not (folder / "journal.log").exists():
+        hosts = {"sampler": rbfsearch.RBFSampler(seed=1), "pruner": rbfsearch.RBFPruner()}
+        storage = journal_storage(folder / "journal.log")
+        study = optuna.create_study(study_name="sample", storage=storage, **hosts)
+        study.optimize(reporting, n_trials=12)
+        objective(study.ask())
+        _write(folder / "journal.expected.json", describe_trials(study))
+
+
 def _write_study(folder):
     sampler = rbfsearch.RBFSampler(seed=1, strategy=MSRSM(kernel="cubic"), n_startup_trials=5)
     for name, each in {"msrsm": sampler, "auto": rbfsearch.RBFSampler(seed=1)}.items():
@@ -181,10 +280,13 @@ def _write_study(folder):
 
 
 def _write_search(folder):
-    tree = DecisionTreeClassifier(random_state=0)
-    for name, flag in {"search": False, "ensemble": True}.items():
-        options = {"n_iter": 8, "cv": 3, "random_state": 1, "race": flag, "ensemble": flag}
-        search = rbfsearch.RBFSearchCV(tree, **options).fit(*load_iris(return_X_y=True))
+    X, y = load_iris(return_X_y=True)
+    space = rbfsearch.default_space(SVC(), X, y)
+    _write(folder / "unfitted.pickle", rbfsearch.RBFSearchCV(SVC(), space, n_iter=8, race=True))
+    _write(folder / "unfitted.expected.json", repr(space))
+    for name, search in searches().items():
+        search.fit(X, y)
+        _write(folder / f"{name}.predictions.json", predictions(search))
         _write(folder / f"{name}.pickle", search)
         facts = repr((search.best_params_, search.cv_results_["params"], search.search_space_))
         _write(folder / f"{name}.expected.json", [facts, describe(search.optimizer_)])
@@ -195,5 +297,9 @@ if __name__ == "__main__":
     _write(release / "signatures.json", signatures())
     _write_runs(release)
     _write_result(release)
+    _write_killed(release)
+    _write(release / "public.pickle", public_objects())
+    _write(release / HOSTS["distribution"] / "distribution.pickle", distribution())
     _write_study(release / HOSTS["study"])
+    _write_journal(release / HOSTS["study"])
     _write_search(release / HOSTS["search"])

@@ -8,6 +8,7 @@ import pickle
 import shutil
 from pathlib import Path
 
+import optuna
 import pytest
 from sklearn.base import clone
 from sklearn.datasets import load_iris
@@ -128,6 +129,52 @@ def test_a_checkpoint_resumes(release, tmp_path):
     assert result.optimizer.history()[:12].to_csv() == earlier.to_csv()
 
 
+@each_sample(["killed"])
+def test_the_checkpoint_of_a_killed_run_opens_whole_and_resumes(release, name, tmp_path):
+    path = Path(shutil.copy(release / "killed.json", tmp_path))
+    assert path.read_text().count('\n[{"op": ') == 8
+    killed = RBFOptimizer.load(path)
+    assert samples.describe(killed) == expected(release, name)
+    result = minimize(samples.loss, samples.SPACE, budget=12, checkpoint=path)
+    assert result.optimizer.told[:10] == killed.told + killed.pending
+    assert len(json.loads(path.read_text())["evaluations"]) == 12
+
+
+@each_sample(["public"])
+def test_every_pickled_public_object_is_what_it_was(release, name):
+    old, new = unpickled(release, name), samples.public_objects()
+    for key, thing in old.items():
+        assert (type(thing), repr(thing)) == (type(new[key]), repr(new[key]))
+        assert key in ("sampler", "pruner", "exhausted") or thing == new[key]
+    space = {"x": old["stepped"], "rate": old["real"], "kind": ["tree"], "size": old["integer"]}
+    for strategy in ("msrsm", "gutmann"):
+        assert minimize(samples.loss, space, budget=8, strategy=old[strategy], seed=0).success
+    study = optuna.create_study(sampler=old["sampler"], pruner=old["pruner"])
+    study.optimize(samples.reporting, n_trials=12)
+    assert study.get_trials(states=[optuna.trial.TrialState.PRUNED])
+
+
+@each_sample(["distribution"])
+def test_a_pickled_distribution_gives_the_same_points(release, name):
+    variables = unpickled(of_this_host(release, name), name), samples.distribution()
+    old, new = (RBFOptimizer({"kind": ["tree", None], "x": x}, seed=0).ask(6) for x in variables)
+    assert old == new
+
+
+@each_sample(["journal"])
+def test_a_stored_study_opens_whole_and_carries_on(release, name, tmp_path):
+    folder = of_this_host(release, "study")
+    storage = samples.journal_storage(shutil.copy(folder / "journal.log", tmp_path))
+    hosts = {"sampler": rbfsearch.RBFSampler(seed=1), "pruner": rbfsearch.RBFPruner()}
+    study = optuna.load_study(study_name="sample", storage=storage, **hosts)
+    trials, best = expected(folder, name), study.best_value
+    assert study.trials[-1].state == optuna.trial.TrialState.RUNNING
+    study.optimize(samples.reporting, n_trials=25)
+    assert samples.describe_trials(study)[: len(trials)] == trials
+    assert len({repr(trial.params) for trial in study.trials}) == len(trials) + 25
+    assert study.best_value < best
+
+
 @each_sample(["auto", "msrsm", "pruned"])
 def test_a_pickled_study_opens_whole_and_carries_on(release, name):
     folder = of_this_host(release, "study")
@@ -140,12 +187,23 @@ def test_a_pickled_study_opens_whole_and_carries_on(release, name):
     assert study.best_value < best
 
 
-@each_sample(["search", "ensemble"])
+@each_sample(["unfitted"])
+def test_a_pickled_unfitted_search_keeps_its_default_space_and_fits(release, name):
+    folder = of_this_host(release, "search")
+    search = unpickled(folder, name)
+    assert (repr(search.param_distributions), search.race) == (expected(folder, name), True)
+    assert search.set_params(random_state=0).fit(*load_iris(return_X_y=True)).best_score_ > 0.9
+
+
+@each_sample(samples.searches())
 def test_a_pickled_search_opens_whole_and_fits_again(release, name):
     folder = of_this_host(release, "search")
     search, (facts, run) = unpickled(folder, name), expected(folder, name)
     assert repr((search.best_params_, search.cv_results_["params"], search.search_space_)) == facts
     assert samples.describe(search.optimizer_) == run
+    if release.name != "0.1.0":
+        then = json.loads((folder / f"{name}.predictions.json").read_text())
+        assert samples.predictions(search) == pytest.approx(then)
     X, y = load_iris(return_X_y=True)
     assert search.score(X, y) > 0.9
     assert clone(search).get_params(deep=False).keys() == search.get_params(deep=False).keys()
