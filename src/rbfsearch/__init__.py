@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from rbfsearch.adapters.optuna import RBFPruner, RBFSampler
     from rbfsearch.adapters.sklearn import RBFSearchCV, default_space
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 legacy.install()
 
