@@ -46,7 +46,7 @@ def test_every_alternative_runs_and_is_undone(name):
     with factorial.applied([name]):
         assert (vars(constants) != before) == ("constants" in str(list(FACTORS[name].alternative)))
         *_, (found,) = factorial.recommendations(TASK, seed=0)
-    assert found < 0.1
+    assert found < 1e-3  # The center gives 0.08, and ten random points about 0.03.
     assert vars(constants) == before
 
 
