@@ -8,6 +8,7 @@ import pytest
 from optuna.trial import TrialState
 
 from rbfsearch import RBFPruner, RBFSampler
+from rbfsearch.adapters.optuna import curves
 
 OPTIMUM = (0.3, 0.65, 0.2, 0.8)
 
@@ -133,3 +134,78 @@ def test_a_trial_that_fell_at_the_first_rung_is_not_repeated(pruner):
 
     study = run(objective, 30, pruner=pruner, study_name="grid")
     assert len({tuple(trial.params.values()) for trial in study.trials}) == 30
+
+
+STEADY = {
+    "line": lambda epoch: 1 - 0.0099 * epoch,
+    "decay": lambda epoch: 0.01 ** (epoch / 100),
+    "ragged line": lambda epoch: 1 - 0.0099 * epoch + 0.001 * (-1) ** (epoch + 1),
+}
+
+
+def after_short_trials(lengths, curve, epochs, sign=1, *, is_parameter=False):
+    """Return a trial that follows complete ones of some lengths, all of which end near 0.5."""
+
+    def objective(trial):
+        length = [*lengths, epochs][trial.number]
+        if is_parameter:
+            trial.suggest_int("epochs", length, length)
+        if trial.number == len(lengths):
+            return follow(trial, curve, range(1, length + 1), sign)
+        for epoch in range(1, length + 1):
+            trial.report(sign * (0.5 + 0.4 / epoch - 0.4 / length), epoch)
+        return sign * 0.5
+
+    direction = "minimize" if sign == 1 else "maximize"
+    sampler = optuna.samplers.RandomSampler(0)
+    return run(objective, len(lengths) + 1, sampler, direction=direction).trials[-1]
+
+
+@pytest.mark.parametrize("shape", STEADY)
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(
+    ("lengths", "is_parameter"), [([5], False), ([5, 8, 6, 5], False), ([5] * 6, True)]
+)
+def test_a_long_trial_that_falls_steadily_outlasts_short_ones(lengths, is_parameter, sign, shape):
+    trial = after_short_trials(lengths, STEADY[shape], 100, sign, is_parameter=is_parameter)
+    assert trial.state == TrialState.COMPLETE
+
+
+def test_a_long_trial_that_levels_off_behind_a_short_one_is_pruned():
+    assert after_short_trials([5], lambda epoch: 0.9 + 0.2 / epoch, 100).last_step == 3
+
+
+def test_a_steady_trial_that_is_too_slow_is_pruned_once_the_length_is_known():
+    assert after_short_trials([20] * 4, STEADY["line"], 20).last_step == 3
+
+
+def test_the_pruner_reads_each_report_once(monkeypatch):
+    read, extended = [], curves._extended
+
+    def counting(curve, reports, sign):
+        read.extend(reports)
+        return extended(curve, reports, sign)
+
+    def objective(trial):
+        return follow(trial, lambda step: 1 / step - trial.number, range(1, 201))
+
+    monkeypatch.setattr(curves, "_extended", counting)
+    study = run(objective, 5, optuna.samplers.RandomSampler(0))
+    assert len(read) == reports(study) == 1000
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_reports_read_bit_by_bit_give_the_whole_curve(seed):
+    rng, study = np.random.default_rng(seed), optuna.create_study()
+    running, snapshots = [study.ask(), study.ask()], []
+    for step in np.argsort(np.arange(60) + rng.normal(0, 1, 60)).tolist():
+        value = rng.choice([rng.random(), math.nan, math.inf], p=[0.7, 0.2, 0.1])
+        running[rng.integers(2)].report(value, step)
+        snapshots += [*study.trials, optuna.trial.create_trial(value=0, intermediate_values={0: 1})]
+        for trial in snapshots[-rng.integers(1, 7) :][: rng.integers(4)]:
+            reported = curves.read_reports(study, trial, -1)
+            pairs = sorted(trial.intermediate_values.items())
+            assert reported.last_steps == tuple(step for step, _ in pairs[-2:])
+            curve = reported.curve
+            found = list(zip(curve.steps, -curve.losses, strict=True)) if curve else []
+            assert found == [pair for pair in pairs if math.isfinite(pair[1])]

@@ -10,13 +10,18 @@ from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
 from rbfsearch.adapters.optuna import private_api
-from rbfsearch.adapters.optuna.curves import LearningCurve
+from rbfsearch.adapters.optuna.curves import LearningCurve, read_reports
 from rbfsearch.validation import SIGNS
 
 # The best complete trials, whose curves say how much a good one may still gain.
 LEADERS = 3
 # Every second trial gets twice the benefit of the doubt, every fourth four times, up to this.
 MOST_PATIENCE = 8
+# A curve falls steadily if its second half gains at least this share of what its first half did.
+# A line has a share of 1. Curves that level off, such as 1/step and 1/sqrt(step), stay below 0.45.
+STEADY_SHARE = 0.5
+# The number of complete trials that must end at one step before others are expected to end there.
+SAME_LENGTH_TRIALS = 3
 
 
 class RBFPruner(BasePruner):
@@ -26,7 +31,7 @@ class RBFPruner(BasePruner):
     behind it after gaining as much as its own curve or those of good trials suggest.
     So a slow starter runs on while it is improving, and nothing is pruned while curves tie.
     Some trials get more patience than others, from which the pruner learns how late a good curve
-    can fall.
+    can fall. While trials may differ in length, one that falls steadily is never pruned.
 
     It has no settings and no state, and works with any sampler and storage. Steps need not be
     even, or the same between trials. Nothing is pruned until one trial is complete.
@@ -57,10 +62,10 @@ class RBFPruner(BasePruner):
         leaders = _leading_curves(study, sign)
         if not leaders:
             return False
-        best, latest = leaders[0], sorted(reports)[-2:]
+        best, reported = leaders[0], read_reports(study, trial, sign)
+        curve, latest = reported.curve, reported.last_steps
         if not any(sign * reports[step] < math.inf for step in latest):  # It has diverged.
             return bool(latest[-1] >= best.steps[0])
-        curve = LearningCurve.of(trial, sign)
         if curve is None or len(curve.steps) < 3 or curve.steps[-1] < latest[-1]:
             return False
         step, loss = curve.steps[-1], curve.losses.min()
@@ -72,7 +77,13 @@ class RBFPruner(BasePruner):
             return False
         patience = min((trial.number + 1) & -(trial.number + 1), MOST_PATIENCE)
         hope = patience * prospect * max(curve.at(earlier) - loss, 0)
-        return bool(loss - max(hope, curve.gain_ahead(best.steps[-1])) > best.losses[-1])
+        gap = loss - best.losses[-1]
+        if gap <= max(hope, curve.gain_ahead(best.steps[-1])):
+            return False
+        first_gain, second_gain = curve.gains()
+        is_steady = second_gain > 0 and second_gain >= STEADY_SHARE * first_gain
+        may_catch_up_later = is_steady or gap <= curve.gain_ahead(math.inf)
+        return not may_catch_up_later or _has_known_length(study, trial, sign)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}()"
@@ -87,9 +98,26 @@ def _leading_curves(study: Study, sign: float) -> list[LearningCurve]:
     while queue and len(curves) < LEADERS:
         trial = heapq.heappop(queue)[2]
         feasible = all(level <= 0 for level in private_api.read_constraints(trial).values())
-        if feasible and (curve := LearningCurve.of(trial, sign)):
+        if feasible and (curve := read_reports(study, trial, sign).curve):
             curves.append(curve)
     return curves
+
+
+def _has_known_length(study: Study, trial: FrozenTrial, sign: float) -> bool:
+    """Whether a running trial can be expected to end at the step where all complete ones did.
+
+    It cannot if it has passed that step. Nor can it if all complete trials share the value of a
+    parameter and this trial has another, since that parameter may be the number of epochs.
+    """
+    complete = study.get_trials(deepcopy=False, states=(TrialState.COMPLETE,))
+    complete = [other for other in complete if other.intermediate_values]
+    ends = {read_reports(study, other, sign).last_steps[-1] for other in complete}
+    if len(complete) < SAME_LENGTH_TRIALS or len(ends) > 1:
+        return False
+    return read_reports(study, trial, sign).last_steps[-1] <= min(ends) and not any(
+        trial.params.get(name) != value and all(t.params.get(name) == value for t in complete)
+        for name, value in complete[0].params.items()
+    )
 
 
 def _prospect(curve: LearningCurve, earlier: float, step: float) -> float:
