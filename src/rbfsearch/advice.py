@@ -21,16 +21,13 @@ _muted = ContextVar("muted", default=False)
 
 def about_near_miss(history: History, params: Params, point: Floats) -> str | None:
     """Return advice if a result has settled no pending point, but lies next to one."""
-    asked = [proposal for proposal in history.pending if proposal.step != EXTERNAL_STEP]
-    if not asked or history.is_told(point):
+    if not history.n_pending or history.is_told(point):
         return None
-    space, points = history.space, np.array([proposal.point for proposal in asked])
-    gaps = np.abs(space.differences(np.nan_to_num(points, nan=-1), np.nan_to_num(point, nan=-1)))
     # A neighboring level is another experiment, unless the levels are very fine.
-    reach = np.where(space.sizes > 10 / NEAR_MISS, NEAR_MISS, 0) * ~space.unordered
-    if not (near := (gaps <= reach).all(axis=1)).any():
+    reach = np.where(history.space.sizes > 10 / NEAR_MISS, NEAR_MISS, 0) * ~history.space.unordered
+    asked = (near for near in history.pending_near(point, reach) if near.step != EXTERNAL_STEP)
+    if (nearest := next(asked, None)) is None:
         return None
-    nearest = asked[int(np.argmin(np.where(near, gaps.sum(axis=1), np.inf)))]
     return (
         f"the result for {params} is recorded, but the nearby point {nearest.params} stays "
         "pending. If these are its settings as measured, give that point to tell as asked=, or "

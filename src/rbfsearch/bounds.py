@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import reprlib
 from collections.abc import Callable, Mapping
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -11,19 +13,25 @@ from scipy.sparse import coo_array
 
 from rbfsearch.arrays import Floats
 from rbfsearch.space import Linear, Params, Real
+from rbfsearch.space.space import MAX_VARIABLES
 
 
 def box_space(bounds: Any) -> dict[str, Real]:
     """Turn SciPy's bounds into real variables named x0, x1 and so on."""
     if isinstance(bounds, Bounds):
-        bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub)).tolist()
+        bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
+        bounds = bounds[: MAX_VARIABLES + 1].tolist()
     try:
-        return {f"x{index}": Real(low, high) for index, (low, high) in enumerate(bounds)}
+        pairs = enumerate(islice(bounds, MAX_VARIABLES + 1))
+        space = {f"x{index}": Real(low, high) for index, (low, high) in pairs}
     except (TypeError, ValueError):
         raise TypeError(
-            f"space is {bounds!r}; give a dict of variables, a list of (low, high) pairs or a "
-            "scipy.optimize.Bounds"
+            f"space is {reprlib.repr(bounds)}; give a dict of variables, a list of (low, high) "
+            "pairs or a scipy.optimize.Bounds"
         ) from None
+    if len(space) > MAX_VARIABLES:
+        raise ValueError(f"space has too many bounds; give at most {MAX_VARIABLES:,} variables")
+    return space
 
 
 def box_limits(linear: Any, names: list[str]) -> Any:

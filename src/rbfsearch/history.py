@@ -2,17 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+import math
+from array import array
+from bisect import bisect_left
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any, Literal
+from operator import mul
+from typing import Any, Literal, overload
 
 import numpy as np
 
 from rbfsearch.arrays import Floats, Indices, Mask
 from rbfsearch.resolution import Resolution
 from rbfsearch.space import Params, Space
+from rbfsearch.space.neighbors import Neighbors
 from rbfsearch.space.outside import locate
+from rbfsearch.space.space import SAME_LEVEL
 
 State = Literal["complete", "infeasible", "failed", "outside"]
 
@@ -59,16 +66,76 @@ class Proposal:
     step: str
 
 
+class _Float:
+    """Marks a cell of `Evaluations` whose content is in the array of floats."""
+
+
+class Evaluations(Sequence[Evaluation]):
+    """A list of evaluations that takes a quarter of the memory of the objects.
+
+    Each is a run of cells: a header that all like it share, its params, values and constraints,
+    and then `asked` and `cost` if it has either. A `selection` is a second list on the same cells.
+    """
+
+    def __init__(self) -> None:
+        self.starts = array("q")  # the first cell of each evaluation
+        self._cells: list[Any] = []
+        self._floats = array("d")
+        self._headers: dict[Any, Any] = {}
+
+    def selection(self) -> Evaluations:
+        """Return an empty list, to whose `starts` some of this one's may be appended."""
+        part = Evaluations()
+        part._cells, part._floats = self._cells, self._floats
+        return part
+
+    def append(self, evaluation: Evaluation) -> None:
+        """Add an evaluation at the end."""
+        params, values, constraints = evaluation.params, evaluation.values, evaluation.constraints
+        cells = [*params.values(), *values, *constraints]
+        if evaluation.asked is not None or evaluation.cost is not None:
+            cells += evaluation.asked, evaluation.cost
+        lengths = len(values), len(constraints), len(cells)
+        header = tuple(params), lengths, evaluation.state, evaluation.step
+        start = len(self._cells)
+        self._cells.append(self._headers.setdefault(header, header))
+        self._cells += [_Float if type(cell) is float else cell for cell in cells]
+        self._floats.fromlist([0.0] + [cell if type(cell) is float else 0.0 for cell in cells])
+        self.starts.append(start)
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    @overload
+    def __getitem__(self, index: int) -> Evaluation: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Evaluation]: ...
+    def __getitem__(self, index: int | slice) -> Evaluation | list[Evaluation]:
+        if isinstance(index, slice):
+            return list(map(self._unpack, self.starts[index]))
+        return self._unpack(self.starts[index])
+
+    def _unpack(self, start: int) -> Evaluation:
+        names, (n_values, n_constraints, n_cells), state, step = self._cells[start]
+        run = slice(start + 1, start + 1 + n_cells)
+        pairs = zip(self._cells[run], self._floats[run], strict=True)
+        cells = iter([number if cell is _Float else cell for cell, number in pairs])
+        params = dict(zip(names, cells, strict=False))
+        values, constraints = tuple(islice(cells, n_values)), tuple(islice(cells, n_constraints))
+        return Evaluation(params, values, constraints, state, step, *cells)
+
+
 class _Rows:
     """An array that grows by one row in amortized constant time."""
 
     def __init__(self, width: int) -> None:
-        self._buffer = np.empty((16, width))
+        self.width, self._buffer = width, np.empty((16, width))
         self._count = 0
 
     def append(self, row: Floats | tuple[float, ...] | float) -> None:
         if self._count == len(self._buffer):
-            self._buffer = np.vstack([self._buffer, self._buffer])
+            full, self._buffer = self._buffer, np.empty((2 * self._count, self.width))
+            self._buffer[: self._count] = full
         self._buffer[self._count] = row
         self._count += 1
 
@@ -85,9 +152,9 @@ class History:
 
     Attributes
     ----------
-    evaluations : list of Evaluation
+    evaluations : Evaluations
         Everything told.
-    modeled : list of Evaluation
+    modeled : Evaluations
         The evaluations behind the rows of the arrays.
     pending : list of Proposal
     signs : ndarray of shape (n_objectives,)
@@ -104,24 +171,25 @@ class History:
 
     def __init__(self, space: Space, signs: Floats) -> None:
         self.space = space
-        self.signs = signs
+        self.signs, self._signs = signs, signs.tolist()
         self.n_edits = 0
         self._pending: dict[bytes, list[Proposal]] = {}
+        # The keys of the pending points and their tree. It may still hold some that were settled.
+        self._neighbors: tuple[list[bytes], Neighbors] | None = None
         self._clear()
 
     def _clear(self) -> None:
-        self.evaluations: list[Evaluation] = []
-        self.modeled: list[Evaluation] = []
+        self.evaluations = Evaluations()
+        self.modeled = self.evaluations.selection()
         self.constraint_names: tuple[str, ...] | None = None
         self.resolution: Resolution | None = None
         self._told: set[bytes] = set()
-        self._positions: list[int] = []  # of the rows, among all evaluations
         self._points = _Rows(self.space.dimension)
         self._losses = _Rows(len(self.signs))
         self._constraints = _Rows(0)
-        self._flags = _Rows(2)  # complete, and astray
+        # Complete; astray; the cost as told; and that with what the lower levels had paid.
+        self._facts = _Rows(4)
         self.has_costs = False
-        self._costs = _Rows(2)  # as told, and with what the lower levels had paid
         self._progress: dict[bytes, tuple[float, float]] = {}  # of resumable settings: level, cost
 
     def __len__(self) -> int:
@@ -145,15 +213,15 @@ class History:
     @property
     def complete(self) -> Mask:
         """Which rows can be the best: they succeeded, are feasible, and are at the top level."""
-        return self._flags.array[:, 0] > 0
+        return self._facts.array[:, 0] > 0
 
     def is_complete(self, row: int) -> bool:
         """Whether one row is `complete`."""
-        return bool(self._flags.array[row, 0])
+        return bool(self._facts.array[row, 0])
 
     def is_astray(self, rows: Any) -> Any:
         """Whether a row, or each of some, lies outside the space or its linear limits."""
-        return self._flags.array[rows, 1] > 0
+        return self._facts.array[rows, 1] > 0
 
     def asked_key(self, row: int) -> bytes:
         """Return the bytes of a row's point as it was asked."""
@@ -169,11 +237,11 @@ class History:
     @property
     def full_costs(self) -> Floats:
         """What each row would have cost without resuming; NaN where no cost was told."""
-        return self._costs.array[:, 1]
+        return self._facts.array[:, 3]
 
     def charges(self) -> Floats:
         """Return what each row has cost: as told, or else in proportion to its level."""
-        told, shares = self._costs.array[:, 0], self.space.level_shares(self.points)
+        told, shares = self._facts.array[:, 2], self.space.level_shares(self.points)
         if not self.has_costs:
             return shares
         if (unknown := np.isnan(told)).any():
@@ -231,11 +299,15 @@ class History:
         """Whether the point with these bytes was told or is pending."""
         return key in self._told or key in self._pending
 
-    def add(self, evaluation: Evaluation) -> None:
-        """Append an evaluation whose params are canonical, unless its state is ``outside``."""
+    def add(self, evaluation: Evaluation, point: Floats | None = None) -> None:
+        """Append an evaluation whose params are canonical, unless its state is ``outside``.
+
+        A caller that has already encoded the params may give their `point`.
+        """
         self.evaluations.append(evaluation)
         space, params, outside = self.space, evaluation.params, evaluation.state == "outside"
-        point = locate(space, params) if outside else space.encode(params)
+        if point is None:
+            point = locate(space, params) if outside else space.encode(params)
         if point is not None and not outside:
             self._watch_rounding(evaluation, point)
             self._told.add(point.tobytes())
@@ -243,24 +315,23 @@ class History:
             self._told.add(space.encode(evaluation.asked).tobytes())
         if point is None:
             return
-        if len(evaluation.constraints) > self.constraints.shape[1]:
+        if len(evaluation.constraints) > self._constraints.width:
             self._constraints = _Rows(len(evaluation.constraints))
-            for _ in self.modeled:
+            for _ in range(len(self)):
                 self._constraints.append(np.nan)
-        self.modeled.append(evaluation)
-        self._positions.append(len(self.evaluations) - 1)
+        self.modeled.starts.append(self.evaluations.starts[-1])
         self._points.append(point)
         failed = is_failure(evaluation.values, self.signs)
-        self._losses.append(np.nan if failed else self.signs * evaluation.values)
+        self._losses.append(np.nan if failed else (*map(mul, self._signs, evaluation.values),))
         self._constraints.append(evaluation.constraints or np.nan)
         level = 1.0 if space.fidelity is None else float(point[space.fidelity])
         complete = evaluation.state == "complete"
         astray = outside or not (complete or space.meets_limits(params))
-        self._flags.append((complete and level == 1, astray))
-        self._add_cost(point, level, evaluation.cost, failed=failed)
+        costs = self._charge(point, level, evaluation.cost, failed=failed)
+        self._facts.append((float(complete and level == 1), float(astray), *costs))
 
     def _watch_rounding(self, evaluation: Evaluation, point: Floats) -> None:
-        unread = [evaluation]
+        unread: Sequence[Evaluation] = [evaluation]
         if self.resolution is None:
             if evaluation.asked is None or not self.is_told(point):
                 return
@@ -271,7 +342,7 @@ class History:
 
     def remove(self, positions: Collection[int]) -> None:
         """Go on as if the evaluations at some positions had never been told."""
-        kept = [told for index, told in enumerate(self.evaluations) if index not in positions]
+        kept = (told for index, told in enumerate(self.evaluations) if index not in positions)
         names = self.constraint_names
         self._clear()
         self.n_edits += 1
@@ -280,11 +351,28 @@ class History:
                 self.constraint_names = names
             self.add(told)
 
+    @contextmanager
+    def all_or_none(self) -> Iterator[None]:
+        """Take back the evaluations that a block has added, if it raises an error."""
+        count, pending = len(self.evaluations), self.pending
+        try:
+            yield
+        except BaseException:
+            if len(self.evaluations) > count:
+                self.remove(range(count, len(self.evaluations)))
+            self._pending = {}
+            for proposal in pending:
+                self.add_pending(proposal)
+            raise
+
     def positions(self, rows: Indices) -> list[int]:
         """Return where some rows stand among all evaluations."""
-        return [self._positions[row] for row in rows]
+        return [bisect_left(self.evaluations.starts, self.modeled.starts[row]) for row in rows]
 
-    def _add_cost(self, point: Floats, level: float, cost: float | None, *, failed: bool) -> None:
+    def _charge(
+        self, point: Floats, level: float, cost: float | None, *, failed: bool
+    ) -> tuple[float, float]:
+        """Note a row's cost, and return it as told and with what lower levels had paid."""
         self.has_costs |= cost is not None
         told = full = np.nan if cost is None else cost
         if self.space.resumable:
@@ -292,11 +380,12 @@ class History:
             if level > self.level_reached(point) and not failed:
                 guess = 0.0 if self.has_costs else float(self.space.level_shares(point[None])[0])
                 self._progress[self._settings_key(point)] = level, guess if cost is None else full
-        self._costs.append((told, full))
+        return told, full
 
     def add_pending(self, proposal: Proposal) -> None:
         """Note that a point is being evaluated."""
         self._pending.setdefault(proposal.point.tobytes(), []).append(proposal)
+        self._neighbors = None
 
     def pop_pending(self, params: Params, point: Floats) -> Proposal | None:
         """Remove and return the pending point that these params are, or are a rounded copy of."""
@@ -311,8 +400,22 @@ class History:
         """Return what `pop_pending` would remove."""
         if replicates := self._pending.get(point.tobytes()):
             return replicates[0]
-        copies = (p for p in self.pending if self._is_rounded_copy(params, p.params))
-        return min(copies, key=lambda p: np.nansum(np.abs(p.point - point)), default=None)
+        if not self._pending:
+            return None
+        reach = [
+            a.rounding_reach(params[a.name]) if a.name in params else 0 for a in self.space.axes
+        ]
+        near = self.pending_near(point, np.array(reach) + SAME_LEVEL)
+        return next((p for p in near if self._is_rounded_copy(params, p.params)), None)
+
+    def pending_near(self, point: Floats, reach: Floats) -> Iterator[Proposal]:
+        """Yield the pending points within `reach` of a point in each coordinate, nearest first."""
+        if self._neighbors is None:
+            points = self.latest_pending(self.n_pending)[::-1]
+            self._neighbors = list(self._pending), Neighbors(self.space, points)
+        keys, tree = self._neighbors
+        for row in tree.within(point, reach).tolist():
+            yield from self._pending.get(keys[row], ())
 
     def _is_rounded_copy(self, told: Params, exact: Params) -> bool:
         return told.keys() == exact.keys() and all(
@@ -352,6 +455,8 @@ class History:
 
 def is_failure(values: tuple[float, ...], signs: Floats) -> bool:
     """Whether any objective is NaN, or infinite on its bad side."""
+    if all(map(math.isfinite, values)):
+        return False
     return not all(sign * value < np.inf for sign, value in zip(signs, values, strict=True))
 
 

@@ -304,7 +304,9 @@ class RBFOptimizer:
 
         with self._lock:
             rows = frames.read_frame(frame, self._history, value, costs=bool(self.cost_budget))
-            advice.give(reports.record(self._strategy, rows, self._rule))
+            with self._history.all_or_none():
+                notes = reports.record(self._strategy, rows, self._rule)
+            advice.give(notes)
 
     def forget(self, index: int | Iterable[int]) -> None:
         """Remove results, such as a mistyped one. Later ones move up, and the points are new again.

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from rbfsearch.strategy import Strategy
 from rbfsearch.validation import read_cost, read_count, refusal
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Report:
     """A result from `tell`, a frame or a file, with its params and constraints still unchecked."""
 
@@ -33,63 +33,57 @@ class Report:
     settles: Any = None  # the pending point that the user says it is for
 
 
-class _Checked(NamedTuple):
-    evaluation: Evaluation
-    constraint_names: tuple[str, ...]
-    point: Floats | None  # None if it is outside the space
-    settles: Proposal | None
-
-
 def record(
-    strategy: Strategy, reports: Sequence[Report], rule: Callable[[Params], bool] | None = None
+    strategy: Strategy, reports: Iterable[Report], rule: Callable[[Params], bool] | None = None
 ) -> list[str]:
-    """Add results that have the same constraints to a strategy's history: all of them or none.
+    """Add results to a strategy's history in turn. One that is refused changes nothing.
 
-    Return any advice for whoever told them.
+    Return any advice for whoever told them, the most pressing first.
     """
     history, resolution = strategy.history, strategy.history.resolution
-    notes: list[str] = []
-    for evaluation, names, point, settles in [_assess(strategy, each, rule) for each in reports]:
-        failed = is_failure(evaluation.values, history.signs)
-        if history.constraint_names is None and (names or not failed):
-            history.constraint_names = names
+    near_miss = None
+    for report in reports:
+        settles = None if report.settles is None else _pending_point(history, report.settles)
+        evaluation, point = _assess(strategy, report, rule)
         asked = None
         if settles:
             asked = history.pop_pending(settles.params, settles.point)
         elif point is not None and not (asked := history.pop_pending(evaluation.params, point)):
-            notes += filter(None, [advice.about_near_miss(history, evaluation.params, point)])
+            near_miss = near_miss or advice.about_near_miss(history, evaluation.params, point)
         if asked:
-            differs = point is None or asked.point.tobytes() != point.tobytes()
-            history.add(
-                replace(evaluation, step=asked.step, asked=asked.params if differs else None)
-            )
-        else:
-            history.add(evaluation)
+            same = point is not None and asked.point.tobytes() == point.tobytes()
+            evaluation = replace(evaluation, step=asked.step, asked=None if same else asked.params)
+        history.add(evaluation, point)
+    notes = [near_miss] if near_miss else []
     found = history.resolution
     if found and found is not resolution and found.steps and not strategy.plan.noisy:
         notes.insert(0, advice.about_rounding(found.steps))
     return notes
 
 
-def _assess(strategy: Strategy, report: Report, rule: Callable[[Params], bool] | None) -> _Checked:
+def _assess(
+    strategy: Strategy, report: Report, rule: Callable[[Params], bool] | None
+) -> tuple[Evaluation, Floats | None]:
+    """Return a result as an evaluation, and its point unless it is outside the space.
+
+    The first result that passes every check, and is not a bare failure, names the constraints.
+    """
     history = strategy.history
-    settles = None if report.settles is None else _pending_point(history, report.settles)
     params, point = _read_params(history, report)
     failed = is_failure(report.values, history.signs)
     measured = _read_constraints(report.constraints, history.constraint_names, failed=failed)
     if measured:
         strategy.check_constraints()
-    levels = tuple(measured.values())
+    levels, cost = tuple(measured.values()), read_cost(report.cost)
     state: State = "outside"
     if point is not None:
         allowed = report.allowed and (rule is None or bool(rule(dict(params))))
         state = _judge(
             levels, failed=failed, allowed=allowed and history.space.meets_limits(params)
         )
-    evaluation = Evaluation(
-        params, report.values, levels, state, report.step, report.asked, read_cost(report.cost)
-    )
-    return _Checked(evaluation, tuple(measured), point, settles)
+    if history.constraint_names is None and (measured or not failed):
+        history.constraint_names = tuple(measured)
+    return Evaluation(params, report.values, levels, state, report.step, report.asked, cost), point
 
 
 def _pending_point(history: History, asked: Any) -> Proposal:
@@ -160,6 +154,8 @@ def _read_constraints(
 
     The names of a sequence are its indices. A failed evaluation may come without constraints.
     """
+    if constraints is None and (failed or not names):
+        return {}
     if isinstance(constraints, Mapping):
         told = {str(name): value for name, value in constraints.items()}
     elif constraints is None:

@@ -70,6 +70,8 @@ def read_real(
 
 def read_cost(cost: Any) -> float | None:
     """Return a told cost as a float."""
+    if cost is None or (type(cost) is float and 0 <= cost <= MAX_COST):
+        return cost
     if isinstance(cost, np.ndarray) and cost.size == 1:
         cost = cost.item()
     remedy = "a finite number of at least 0, such as seconds, or None"

@@ -139,6 +139,10 @@ class Axis(ABC):
         """Whether writing `exact` with fewer digits could have given `told`."""
         return bool(self.encode(told) == self.encode(exact))
 
+    def rounding_reach(self, told: Any) -> float:
+        """Return a bound on how far, in coordinates, `told` is from any value it is a copy of."""
+        return 0.0
+
 
 class DiscreteAxis(Axis):
     """Values numbered from 0, whose coordinates are called levels.
@@ -217,6 +221,7 @@ class NumericAxis(Axis):
     def __init__(self, name: str, low: float, high: float, *, log: bool = False) -> None:
         super().__init__(name)
         self.low, self.high, self.log = low, high, log
+        self._least, self._most = max(low, -sys.float_info.max), min(high, sys.float_info.max)
         self._length = self._distance(high)
 
     def _distance(self, value: float) -> float:
@@ -271,15 +276,30 @@ class NumericAxis(Axis):
             return True
         if isinstance(exact, int) or (self.log and told < self.low / 2):
             return False
-        slack = last_digit(told) / 2 + SINGLE_PRECISION * abs(exact)
-        if not self.log and self._length < math.inf:
-            slack += ARITHMETIC_ERROR * self._length
+        slack = self._rounding_error(told, exact)
         if not self._length:
             return bool(abs(told - exact) <= min(slack, MAX_ROUNDING * abs(exact)))
         apart = abs(self._position(told) - self._position(exact))
         return bool(abs(told - exact) <= slack and apart <= MAX_ROUNDING)
 
+    def _rounding_error(self, told: float, exact: float) -> float:
+        error = last_digit(told) / 2 + SINGLE_PRECISION * abs(exact)
+        is_linear = not self.log and self._length < math.inf
+        return error + ARITHMETIC_ERROR * self._length if is_linear else error
+
+    def rounding_reach(self, told: Any) -> float:
+        if isinstance(told, int):
+            return 0.0
+        # Both bounds are doubled, which is ample for the errors of computing them.
+        error = 2 * self._rounding_error(told, told)
+        if not self.low < told - error < told + error < self.high:
+            return 2 * MAX_ROUNDING
+        return min(self._position(told + error) - self._position(told - error), 2 * MAX_ROUNDING)
+
     def accept(self, value: Any) -> Any:
+        is_within = type(value) in (float, int) and self._least <= value <= self._most
+        if is_within and (nearest := self._round(value)) == value:
+            return nearest
         if not is_number(value):
             raise TypeError(f"{self.name!r} got {value!r}; give a number {self._describe()}")
         if (number := finite_number(value)) is not None:
@@ -300,7 +320,7 @@ class ContinuousAxis(NumericAxis):
     """Every float between two different bounds."""
 
     def encode(self, value: Any) -> float:
-        return self._position(value)
+        return self._distance(value) / self._length if self._length else 0.0
 
     def decode(self, coordinate: float) -> float:
         if not 0 < coordinate < 1:

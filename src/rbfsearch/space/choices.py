@@ -132,7 +132,7 @@ class ChoiceAxis(DiscreteAxis):
         return self.choices[index]
 
     def _index(self, value: Any) -> int:
-        index = self._exact.get(_Identity(value))
+        index = self._exact.get(("literal", value) if type(value) is str else _Identity(value))
         if index is None:
             index = self._exact.get(_fingerprint(value, strict=True))
         if index is None:

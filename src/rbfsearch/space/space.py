@@ -185,12 +185,13 @@ class Space:
         A parent that `params` lacks makes nothing active. It is looked up only after its axis
         has been yielded, so the caller may fill in `params` along the way.
         """
-        point = np.full(self.dimension, math.nan)
+        levels: dict[int, float] = {}
         for column in self.order:
-            if column not in self.conditions or self.is_active(column, point):
+            condition = self.conditions.get(column)
+            if not condition or all(levels.get(p) in allowed for p, allowed in condition.items()):
                 yield (axis := self.axes[column])
-                if self.is_parent[column] and axis.name in params:
-                    point[column] = axis.encode(params[axis.name])
+                if self.conditions and self.is_parent[column] and axis.name in params:
+                    levels[column] = axis.encode(params[axis.name])
 
     def check_names(self, params: Any) -> None:
         """Refuse anything but a mapping whose keys are variables."""
@@ -206,8 +207,11 @@ class Space:
         Values of inactive variables are dropped. A value that the space does not allow raises
         `OutsideSpace`.
         """
+        if type(params) is dict and not self.conditions and params.keys() == self.columns.keys():
+            values = {axis.name: axis.accept(params[axis.name]) for axis in self.axes}
+            return values, self.encode(values)
         self.check_names(params)
-        values: Params = {}
+        values = {}
         for axis in self.active_axes(values):
             values[axis.name] = axis.accept(active_value(params, axis.name))
         accepted = {name: values[name] for name in self.columns if name in values}
@@ -215,7 +219,7 @@ class Space:
 
     def meets_limits(self, params: Params) -> bool:
         """Whether canonical params that were told meet the linear limits."""
-        return all(is_met(limit, params, self._limited) for limit in self.limits)
+        return not self.limits or all(is_met(limit, params, self._limited) for limit in self.limits)
 
     def encode(self, params: Params) -> Floats:
         """Return the point of canonical params."""
