@@ -13,7 +13,7 @@ from sklearn.datasets import load_iris, make_friedman1
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import LogisticRegression, Ridge, SGDClassifier
-from sklearn.metrics import get_scorer, log_loss, r2_score
+from sklearn.metrics import get_scorer, log_loss, make_scorer, r2_score
 from sklearn.model_selection import KFold
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
@@ -184,9 +184,7 @@ def test_under_another_loss_only_models_that_it_rates_highly_take_part():
 
 @pytest.mark.parametrize("name", ["lightgbm.LGBMRegressor", "xgboost.XGBRegressor"])
 def test_a_member_keeps_its_round_count_through_a_pickle(name):
-    def scoring(model, X, y):
-        return -abs(model.predict(X).std() - 1)
-
+    scoring = make_scorer(lambda y, given: -abs(given.std() - 1))
     space = {"n_estimators": [1, 3, 30]}
     booster = make(name, learning_rate=0.1)
     fitted = search(booster, space, race=True, cv=2, scoring=scoring).fit(*TRAIN)

@@ -1,5 +1,7 @@
 """What a race does for boosters and forests, and where it must not."""
 
+from functools import wraps
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -14,15 +16,15 @@ from sklearn.ensemble import (
     RandomForestRegressor,
 )
 from sklearn.feature_selection import SelectKBest
-from sklearn.metrics import brier_score_loss, r2_score, roc_auc_score
+from sklearn.metrics import brier_score_loss, make_scorer, r2_score, roc_auc_score
 from sklearn.model_selection import GroupKFold, KFold, ShuffleSplit, TimeSeriesSplit
-from sklearn.pipeline import make_pipeline
+from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler, TargetEncoder
 
 from rbfsearch import Integer, Real
 from rbfsearch.adapters.sklearn import assembly
 from rbfsearch.adapters.sklearn.grading import Exam, Grading, Portion, refinement_loss
-from rbfsearch.adapters.sklearn.racing import bagging, rounds
+from rbfsearch.adapters.sklearn.racing import bagging
 from rbfsearch.adapters.sklearn.scoring import Scorer
 from tests.adapters.spies import NOTES, NOW, Counted, notes, now  # noqa: F401
 from tests.adapters.test_default_space import make
@@ -39,12 +41,6 @@ BOOSTERS = {
 }
 
 
-@pytest.fixture(autouse=True)
-def _small_models(monkeypatch):
-    monkeypatch.setattr(rounds, "_ROUNDS", (8, 12))
-    monkeypatch.setattr(bagging, "_TREES", 20)
-
-
 def assert_best_params_rebuild_the_model(search, X, y):
     rebuilt = clone(search.estimator).set_params(**search.best_params_).fit(X, y)
     method = "predict_proba" if hasattr(rebuilt, "predict_proba") else "predict"
@@ -59,40 +55,48 @@ def assert_best_params_rebuild_the_model(search, X, y):
 def test_a_boosters_rows_are_what_their_round_counts_give(name):
     X, y = CLASSES if "Classifier" in name else VALUES
     search = race(make(name, random_state=0), n_iter=3, cv=2).fit(X, y)
-    counts = search.cv_results_[f"param_{BOOSTERS[name]}"]
-    assert len(counts) == 3
-    assert search.best_params_["learning_rate"] < 0.1
+    as_given, *paced = search.cv_results_["params"]
+    assert len(paced) == 2
+    assert as_given.items() <= search.estimator.get_params().items()
+    # The winner is fitted again: at a lower rate, or with more rounds than any other candidate may.
+    assert any(row["learning_rate"] < 0.1 or row[BOOSTERS[name]] > 250 for row in paced)
     assert BOOSTERS[name] not in search.search_space_
     assert_rows_are_true(search, X, y)
     assert_best_params_rebuild_the_model(search, X, y)
 
 
-class Watched(HistGradientBoostingRegressor):
-    """A round takes a millisecond per 100 rows."""
+@pytest.fixture
+def watched(monkeypatch):
+    """Histogram boosting, whose fits are noted. A round takes a millisecond per 100 rows."""
+    real = HistGradientBoostingRegressor.fit
 
-    def fit(self, X, y, sample_weight=None):
+    @wraps(real)
+    def fit(self, X, y):
         NOTES.append((self.max_iter, self.learning_rate))
         NOW[0] += 1e-5 * self.max_iter * len(y)
-        return super().fit(X, y, sample_weight)
+        return real(self, X, y)
+
+    monkeypatch.setattr(HistGradientBoostingRegressor, "fit", fit)
+    return HistGradientBoostingRegressor
 
 
 @pytest.mark.parametrize("counts", [[2, 5, 10, 20, 40], Integer(2, 40), list(range(2, 41))])
-@pytest.mark.parametrize("scoring", ["r2", lambda model, X, y: -abs(model[-1].n_iter_ - 10)])
-def test_all_of_the_users_round_counts_come_from_one_fit(notes, counts, scoring):
-    pipeline = make_pipeline(StandardScaler(), Watched(learning_rate=0.3))
+@pytest.mark.parametrize("scoring", ["r2", make_scorer(lambda y, given: -abs(given.std() - 2))])
+def test_all_of_the_users_round_counts_come_from_one_fit(notes, watched, counts, scoring):
+    pipeline = Pipeline([("scaler", StandardScaler()), ("watched", watched(learning_rate=0.1))])
     search = race(pipeline, {"watched__max_iter": counts}, cv=3, scoring=scoring).fit(*VALUES)
     assert len(notes) == 3 + 1
     assert notes[0][0] == 40
     assert search.best_params_.keys() == search.search_space_.keys() == {"watched__max_iter"}
-    assert (search.best_params_["watched__max_iter"] == 10) == callable(scoring)
+    assert (4 < search.best_params_["watched__max_iter"] < 12) == callable(scoring)
     assert_rows_are_true(search, *VALUES)
 
 
-def test_more_time_buys_a_lower_rate_and_more_rounds(now, notes):
+def test_more_time_buys_a_lower_rate_and_more_rounds(now, notes, watched):
     finals = []
-    for timeout in (0.3, 1.2):
+    for timeout in (1.2, 4.8):
         start = now[0]
-        race(Watched(max_leaf_nodes=4), n_iter=None, timeout=timeout, cv=2).fit(*VALUES)
+        race(watched(max_leaf_nodes=4), n_iter=None, timeout=timeout, cv=2).fit(*VALUES)
         assert 0.7 * timeout < now[0] - start < 1.05 * timeout
         finals.append(notes[-1])
     (few, high), (many, low) = finals
@@ -100,15 +104,15 @@ def test_more_time_buys_a_lower_rate_and_more_rounds(now, notes):
     assert low < high
 
 
-def test_what_the_user_set_or_started_with_stays(notes):
+def test_what_the_user_set_or_started_with_stays(notes, watched):
     start = {"max_iter": 7, "learning_rate": 0.33}
-    search = race(Watched(), n_iter=3, cv=2, initial_params=start).fit(*VALUES)
+    search = race(watched(), n_iter=3, cv=2, initial_params=start).fit(*VALUES)
     assert search.cv_results_["params"][0].items() >= start.items()
     notes.clear()
-    race(Watched(learning_rate=0.4), n_iter=3, cv=2).fit(*VALUES)
+    race(watched(learning_rate=0.4), n_iter=3, cv=2).fit(*VALUES)
     assert {rate for _, rate in notes} == {0.4}
     notes.clear()
-    race(Watched(max_iter=9), n_iter=3, cv=2).fit(*VALUES)
+    race(watched(max_iter=9), n_iter=3, cv=2).fit(*VALUES)
     assert {count for count, _ in notes} == {9}
 
 
@@ -160,7 +164,7 @@ def test_a_forest_is_scored_out_of_bag_and_its_last_fit_is_the_best_estimator(co
     results = search.cv_results_
     assert set(results["scored_on"]) == {"out of bag"}
     assert np.isnan(splits(search)).all()
-    assert sorted(results["param_n_estimators"]) == [20, 20, 80]
+    assert sorted(results["param_n_estimators"]) == [50, 50, 200]
     forest = RandomForestClassifier(random_state=0, oob_score=True, **search.best_params_).fit(X, y)
     assert search.best_score_ == pytest.approx(
         roc_auc_score(y, forest.oob_decision_function_[:, 1])
@@ -226,7 +230,7 @@ def test_few_trees_are_rated_as_many_would_be():
     X, y = make_friedman1(300, noise=1, random_state=0)
     forest = RandomForestRegressor(max_features=2, oob_score=True)
     many = clone(forest).set_params(n_estimators=400, random_state=0).fit(X, y).oob_score_
-    exam = Exam(Grading(Scorer(forest, "r2", raises=True)), Portion(X, y, {}))
+    exam = Exam(Grading(Scorer(forest, "r2", raises=True)), lambda: Portion(X, y, {}))
     few = [
         clone(forest).set_params(n_estimators=40, random_state=k).fit(X, y) for k in range(1, 21)
     ]
@@ -236,7 +240,6 @@ def test_few_trees_are_rated_as_many_would_be():
 
 
 def test_a_forest_grows_no_further_than_memory_allows(monkeypatch):
-    monkeypatch.setattr(bagging, "_TREES", 50)
     monkeypatch.setattr(assembly, "SPARE_BYTES", 150_000)
     search = race(RandomForestRegressor(random_state=0), n_iter=1).fit(*VALUES)
     assert 100 < search.best_params_["n_estimators"] < 115  # A tree takes about 14 kB.

@@ -32,7 +32,7 @@ def test_the_refit_is_within_the_limit_and_the_time_is_used(now, race, batch_siz
 def test_candidates_of_very_different_cost_keep_the_limit(now, race, seed):
     space = PLANE | {"cost": Real(1, 100, log=True)}
     search = timed(Peak(per_row=1e-4, power=1.2), space, timeout=30, race=race, random_state=seed)
-    assert 24 < now[0] <= 33
+    assert 24 < now[0] <= 30
     assert len(search.cv_results_["params"]) > 4
 
 
