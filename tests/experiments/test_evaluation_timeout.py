@@ -107,3 +107,34 @@ def test_an_executor_is_refused_before_any_evaluation(kind, tmp_path):
 def test_a_bad_limit_is_refused(seconds):
     with pytest.raises(ValueError, match="evaluation_timeout is"):
         minimize(sum, [(0, 1)], budget=2, evaluation_timeout=seconds)
+
+
+LEAVES_WORK_BEHIND = """
+import multiprocessing, os, subprocess, sys, threading, time
+from rbfsearch import minimize
+
+def fun(x):
+    ids = [os.getpid()]
+    if "thread" in sys.argv:
+        threading.Thread(target=time.sleep, args=[300]).start()
+    if "process" in sys.argv:
+        child = multiprocessing.Process(target=time.sleep, args=[300])
+        child.start()
+        ids.append(child.pid)
+    if "program" in sys.argv:
+        ids.append(subprocess.Popen([sys.executable, "-c", "import time; time.sleep(300)"]).pid)
+    print(*ids)
+    return 1
+
+assert minimize(fun, [(0, 1)], budget=2, evaluation_timeout=30).fun == 1
+"""
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs process groups")
+@pytest.mark.parametrize("left", ["thread", "process", "program"])
+def test_what_an_evaluation_leaves_running_ends_with_the_run(left, monkeypatch):
+    monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
+    command = [sys.executable, "-c", LEAVES_WORK_BEHIND, left]
+    printed = subprocess.check_output(command, text=True, timeout=60)
+    assert len(printed.splitlines()) == 2
+    assert have_ended(list(map(int, printed.split())))

@@ -8,6 +8,7 @@ import os
 import signal
 import sys
 import tempfile
+import threading
 import time
 import uuid
 from concurrent.futures import Future
@@ -20,6 +21,10 @@ import psutil
 
 from rbfsearch.driver.objective import Failure
 from rbfsearch.driver.workers import Processes, Task
+
+# How long a worker may take to exit when the run ends. A Python process waits for the threads and
+# the `multiprocessing` children that the objective left running, however long they live.
+EXIT_SECONDS = 1.0
 
 
 class TimedProcesses(Processes):
@@ -71,7 +76,13 @@ class TimedProcesses(Processes):
 
     def close(self) -> None:
         self._end(0)
+        workers = [process for pool in self._latest_task for process in list(pool._processes)]
+        killer = threading.Timer(EXIT_SECONDS, lambda: list(map(_kill_with_descendants, workers)))
+        killer.start()
         super().close()
+        killer.cancel()
+        for process in workers:
+            _kill_group(process)
         if self._folder:
             self._folder.cleanup()
         self._folder, self._notes = None, {}
@@ -84,6 +95,9 @@ def _noting_the_start(note: Path, task: Task) -> Any:
     finally:
         with suppress(OSError):  # Sending the answer back does not count either.
             note.unlink()
+        for stream in (sys.stdout, sys.stderr):  # A worker that is killed later cannot flush them.
+            with suppress(AttributeError, OSError, ValueError):  # None, broken or closed
+                stream.flush()
 
 
 def _read_note(note: Path) -> tuple[int | None, float]:
