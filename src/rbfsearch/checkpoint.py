@@ -25,6 +25,11 @@ class Checkpoint:
             if self._journal.is_behind:
                 self._journal.record()
 
+    def record_pending(self) -> None:
+        """Put on the disk a point that was just asked, with the state that asking left."""
+        with self.optimizer._lock:
+            self._journal.record()
+
     @contextmanager
     def closing(self) -> Iterator[None]:
         """Leave the file as one JSON document, however the block ends."""

@@ -132,7 +132,7 @@ def test_a_checkpoint_resumes(release, tmp_path):
 @each_sample(["killed"])
 def test_the_checkpoint_of_a_killed_run_opens_whole_and_resumes(release, name, tmp_path):
     path = Path(shutil.copy(release / "killed.json", tmp_path))
-    assert path.read_text().count('\n[{"op": ') == 8
+    assert path.read_text().count('"/evaluations/-"') == 8
     killed = RBFOptimizer.load(path)
     assert samples.describe(killed) == expected(release, name)
     result = minimize(samples.loss, samples.SPACE, budget=12, checkpoint=path)

@@ -7,6 +7,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -249,3 +250,92 @@ def test_a_patch_turns_the_old_into_the_new(items, before, after, start, removed
     patched, patch = json.loads(json.dumps([old, list(differences(old, new))]))
     apply_patch(patched, patch)
     assert json.dumps(patched) == json.dumps(new)
+
+
+@pytest.mark.parametrize("n_threads", [None, 4])
+def test_a_point_is_in_the_file_before_its_evaluation_starts(n_threads, path):
+    together, seen = threading.Barrier(n_threads or 1, timeout=60), []
+
+    def fun(params):
+        seen.append(params in RBFOptimizer.load(path).pending)
+        return together.wait()
+
+    with ThreadPoolExecutor(n_threads) as threads:
+        minimize(fun, SPACE, budget=8, checkpoint=path, executor=n_threads and threads)
+    assert seen == [True] * 8
+
+
+def test_a_point_is_in_the_file_before_a_process_evaluates_it(path):
+    def fun(params):
+        return float(params in RBFOptimizer.load(path).pending)
+
+    history = minimize(fun, SPACE, budget=4, checkpoint=path, n_jobs=2).optimizer.history()
+    assert history["value"].tolist() == [1] * 4
+
+
+def test_a_read_only_file_is_read_and_never_written(path):
+    optimizer = minimize(loss, SPACE, budget=2, checkpoint=path).optimizer
+    path.chmod(0o444)
+    before = path.read_bytes()
+    assert minimize(pytest.fail, SPACE, budget=2, checkpoint=path).nfev == 2
+    with pytest.raises(PermissionError, match=r"read-only.*run\.json"):
+        minimize(pytest.fail, SPACE, budget=3, checkpoint=path)
+    optimizer.ask()
+    with pytest.raises(PermissionError, match=r"read-only.*run\.json"):
+        optimizer.save(path)
+    assert (path.read_bytes(), list(path.parent.iterdir())) == (before, [path])
+
+
+def test_a_checkpoint_that_becomes_read_only_ends_the_run_with_its_result(path):
+    with pytest.raises(PermissionError, match="read-only") as caught:
+        minimize(lambda params: path.chmod(0o444) or 7, SPACE, budget=3, checkpoint=path)
+    assert (caught.value.optimizer.best_value, RBFOptimizer.load(path).n_told) == (7, 0)
+
+
+ANOTHER_USER = """
+import os, sys, tempfile
+from rbfsearch import RBFOptimizer, Real, minimize
+
+SPACE = {"x": Real(0, 1)}
+
+def try_as_another_user(*actions):
+    for action in actions:
+        if os.fork() == 0:
+            if os.getuid() == 0:
+                os.setuid(65534)
+            try:
+                action()
+                print("written", flush=True)
+            except OSError as error:
+                print(type(error).__name__, flush=True)
+            os._exit(0)
+        os.wait()
+
+def save():
+    RBFOptimizer(SPACE).save("run")
+
+def resume():
+    minimize(lambda params: 1, SPACE, budget=2, checkpoint="run")
+
+def intrude(result):
+    os.chmod(".run.lock", mode)
+    try_as_another_user(save, resume)
+    print(RBFOptimizer.load("run").n_told, flush=True)
+
+mode = int(sys.argv[1])
+os.umask(0o022)
+with tempfile.TemporaryDirectory() as folder:
+    os.chmod(folder, 0o777)
+    os.chdir(folder)
+    minimize(lambda params: 1, SPACE, budget=1, checkpoint="run", callback=intrude)
+    os.close(os.open(".run.lock", os.O_CREAT, mode))  # as a kill leaves it
+    try_as_another_user(save)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="forks, and changes the user")
+@pytest.mark.parametrize(("mode", "after_a_kill"), [(0o444, "written"), (0, "BlockingIOError")])
+def test_a_lock_file_that_cannot_be_written_still_locks(mode, after_a_kill):
+    command = [sys.executable, "-c", ANOTHER_USER, str(mode)]
+    printed = subprocess.check_output(command, text=True).split()
+    assert printed == ["BlockingIOError", "BlockingIOError", "1", after_a_kill]

@@ -99,6 +99,9 @@ class Loop:
         except SpaceExhausted:
             self._stop("The space is exhausted: every point has been evaluated.")
         else:
+            if self.checkpoint is not None:
+                with _interrupt_deferred():
+                    self.checkpoint.record_pending()
             task = partial(self.evaluate, self.as_argument(params))
             self.running[self.workers.submit(task)] = params
 

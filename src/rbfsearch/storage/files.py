@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import errno
 import hashlib
 import os
 import shutil
+import stat
 import sys
 import time
 from collections.abc import Iterator
@@ -34,6 +36,7 @@ def replace(path: Path, content: bytes, draft_suffix: str) -> Stamp:
     target, draft = Path(os.path.realpath(path)), beside(path, draft_suffix)
     try:
         with _saving(path):
+            _refuse_if_read_only(target)
             draft.unlink(missing_ok=True)  # left by a kill
             with draft.open("xb") as file:
                 file.write(content)
@@ -51,6 +54,14 @@ def replace(path: Path, content: bytes, draft_suffix: str) -> Stamp:
     return inode, len(content)
 
 
+def _refuse_if_read_only(path: Path) -> None:
+    """Honor a file's mode, which neither a rename nor any write by root looks at."""
+    with suppress(FileNotFoundError):
+        if not path.stat().st_mode & stat.S_IWUSR:
+            remedy = "the file is read-only; make it writable, or use another file"
+            raise PermissionError(errno.EACCES, remedy)
+
+
 def _rename(draft: Path, target: Path) -> None:
     deadline = time.monotonic() + PATIENCE_SECONDS
     while time.monotonic() < deadline:
@@ -62,8 +73,9 @@ def _rename(draft: Path, target: Path) -> None:
 
 
 def append(path: Path, content: bytes, stamp: Stamp) -> Stamp | None:
-    """Add to a file and flush it to the disk, or return None if it no longer has that stamp."""
+    """Add to a file and flush it to the disk, or return None if it is changed or read-only."""
     with _saving(path), suppress(FileNotFoundError, PermissionError), path.open("r+b") as file:
+        _refuse_if_read_only(path)
         found = os.fstat(file.fileno())
         if (found.st_ino, found.st_size) == stamp:
             file.seek(found.st_size)

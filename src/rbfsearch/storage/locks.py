@@ -47,21 +47,37 @@ class WriteLock:
                 raise BlockingIOError(
                     errno.EAGAIN,
                     "Cannot save: another run is writing this checkpoint and has it locked; wait "
-                    "for that run to end, or use another file",
+                    "for that run to end, or use another file. If another user's run was killed, "
+                    f"delete {self._lock_path.name}",
                     str(self._path),
                 )
             time.sleep(RETRY_SECONDS)
 
     def _attempt(self) -> bool:
+        existed = os.path.lexists(self._lock_path)
         try:
-            self._descriptor = os.open(self._lock_path, os.O_RDWR | os.O_CREAT, 0o666)
-            _open_locks.add(self)
-            if _try_lock(self._descriptor) and _is_at(self._descriptor, self._lock_path):
-                return True
+            return self._lock(os.O_RDWR | os.O_CREAT)
         except OSError as error:
+            if isinstance(error, PermissionError) and (existed or os.path.lexists(self._lock_path)):
+                return self._lock_other_users_file()
             # A file system without locks, or a folder in which any write will fail and say why.
             logger.info("%s cannot be locked against a second writer: %s", self._path, error)
             self.release()
+            return True
+
+    def _lock_other_users_file(self) -> bool:
+        """Lock a file that cannot be written. If it cannot be tested either, it counts as held."""
+        self._close()
+        try:
+            return self._lock(os.O_RDONLY)
+        except OSError:
+            self._close()
+            return False
+
+    def _lock(self, flags: int) -> bool:
+        self._descriptor = os.open(self._lock_path, flags, 0o666)
+        _open_locks.add(self)
+        if _try_lock(self._descriptor) and _is_at(self._descriptor, self._lock_path):
             return True
         self._close()
         return False

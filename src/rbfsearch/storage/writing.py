@@ -1,4 +1,4 @@
-"""Write a run as one document, or as a journal: a document followed by a line per result."""
+"""Write a run as one document, or as a journal: a document followed by a line per change."""
 
 from __future__ import annotations
 
@@ -67,7 +67,7 @@ class Journal:
             self.fold()
 
     def fold(self) -> None:
-        """Replace the file with one document, of the run as it was at its latest result.
+        """Replace the file with one document, of the run as it was at its latest record or result.
 
         Later changes are left out, since an exception may have ended an `ask` halfway.
         """
