@@ -147,6 +147,7 @@ def test_a_mutated_table_is_read_or_refused_with_the_cause(clean, path, data, to
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", r"\d+ of \d+ rows are outside the space")
+            warnings.filterwarnings("ignore", r"\d+ of the rows were already told|no row is told")
             optimizer.tell_history(frame)
     except ValueError as error:
         refusal = str(error)

@@ -151,7 +151,7 @@ def test_numbers_among_the_choices_follow_the_mark_and_labels_do_not(saved):
         ("x,note,value\n1,a,2\n3,b", "row 3 has 2 cells"),
         ('x,value,note\n1,2,"open\n3,4,\n', "row 2 opens a quote"),
         ("title\n\nx,value\n1,2\n1o,3\n", "row 5, column 'x': expected a number, got '1o'"),
-        ("x,value\n1,2\nMean,2\n", "row 3, column 'x'"),
+        ("x,value\n1,2\nBlank,2\n", "row 3, column 'x'"),
         ("1,2\n3,4\n", "its first row is ['1', '2']; give it a header row"),
         ("x,yield\n1,2\n", "give as value"),
         ("", "it is empty"),
