@@ -11,6 +11,7 @@ import unicodedata
 import warnings
 from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
@@ -41,7 +42,21 @@ _TRUTH_WORDS = {
     for word in words.split()
 }
 # A spreadsheet keeps 15 digits of a number, and `read_csv` may miss the last of those.
-_DIGITS_KEPT = 12
+DIGITS_KEPT = 12
+
+
+@dataclass(frozen=True, repr=False)
+class Ambiguous:
+    """A cell that shows some `text` and has two readings. It is an error where it is read."""
+
+    text: str
+    one: str
+    other: str
+    remedy: str = "give the cell the format General, and write the number that is meant"
+    is_percentage: bool = False  # and so `one` is the share
+
+    def __repr__(self) -> str:
+        return self.text
 
 
 def is_blank(cell: Any) -> bool:
@@ -83,12 +98,21 @@ def parse_number(cell: Any) -> int | float:
         with suppress(TypeError, ValueError, OverflowError):
             if np.ndim(cell) == 0:
                 return float(cell)
-    remedy = "correct the cell or drop the row"
-    if isinstance(cell, str) and "," in cell:
+    raise not_a_number(cell)
+
+
+def not_a_number(cell: Any) -> ValueError:
+    """Return the error for a cell that does not hold exactly one number."""
+    if isinstance(cell, Ambiguous):
+        return ValueError(f"{show(cell.text)} could be {cell.one} or {cell.other}; {cell.remedy}")
+    remedy = "correct the cell, or drop the row"
+    if isinstance(cell, str) and re.search(r"\d", cell):
+        remedy = "write the number alone, without a currency, unit or remark"
+    if isinstance(cell, str) and re.fullmatch(r"[-+\d.\s]*,[\d.,\s]+", cell):
         remedy = "give the file's path, or read it with decimal=',' or thousands=','"
     if isinstance(cell, str) and cell.startswith("="):
         remedy = "open and save the file in a spreadsheet, which computes its formulas"
-    raise ValueError(f"expected a number, got {show(cell)}; {remedy}")
+    return ValueError(f"expected a number, got {show(cell)}; {remedy}")
 
 
 def parse_float(cell: Any) -> float:
@@ -117,15 +141,21 @@ def parse_literal(cell: Any) -> Any:
 
 
 class ChoiceReader:
-    """Finds the choices that a cell stands for, under the strictest reading that gives any."""
+    """Finds the choices that a cell stands for, under the strictest reading that gives any.
 
-    def __init__(self, choices: Sequence[Any]) -> None:
+    For the cells of a file, `stored` gives what that type of file keeps of an object.
+    """
+
+    def __init__(
+        self, choices: Sequence[Any], stored: Callable[[Any], Hashable] | None = None
+    ) -> None:
         self._choices = choices
+        self._strictest = (stored,) if stored else (id, _type_and_text)
         self._indexes: dict[Callable[[Any], Hashable], dict[Hashable, list[Any]]] = {}
 
     def matches(self, cell: Any) -> list[Any]:
         """Return no choice, the one meant, or the several that the cell does not tell apart."""
-        for reading in (id, _type_and_text, _text, _time, _meaning, _loose_meaning):
+        for reading in (*self._strictest, _text, _time, _meaning, _loose_meaning):
             # A column of floats may have held integers, so the text "1.0" would prove nothing.
             if reading is _text and not isinstance(cell, str):
                 continue
@@ -143,6 +173,22 @@ class ChoiceReader:
             return self.matches((guarded[1] or guarded[2]).lstrip("'"))
         truth = _TRUTH_WORDS.get(plain_letters(text).casefold())
         return [c for c in self._choices if isinstance(c, bool | np.bool_) and c == truth]
+
+
+def stored_in_text(item: Any) -> Hashable:
+    """Return what is left of an item after a text file, where 1 and "1" are the same."""
+    return "" if item is None else str(item).lstrip(" ")
+
+
+def stored_in_workbook(item: Any, *, by_pandas: bool) -> Hashable:
+    """Return what is left of an item after a workbook, where 1 and 1.0 are the same."""
+    if by_pandas and isinstance(item, dt.timedelta):
+        item = item / dt.timedelta(days=1)
+    if isinstance(item, float | np.floating):
+        return float(f"{float(item):.{DIGITS_KEPT}g}")
+    if isinstance(item, str) and not item:
+        item = None
+    return item if type(item) is int else _type_and_text(item)
 
 
 def _type_and_text(item: Any) -> Hashable:
@@ -186,7 +232,7 @@ def _loose_meaning(item: Any) -> Hashable:
     """Also ignore letter case, last digits and an object's address; take booleans for 0 and 1."""
     literal = parse_literal(_text(item))
     if isinstance(literal, int | float) and not is_blank(item):
-        return literal if isinstance(literal, int) else float(f"{literal:.{_DIGITS_KEPT}g}")
+        return literal if isinstance(literal, int) else float(f"{literal:.{DIGITS_KEPT}g}")
     return re.sub(r" at 0x[0-9a-f]+", "", plain_letters(_text(item)).casefold())
 
 

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from rbfsearch.frames.cells import plain_letters, show
+from rbfsearch.frames.cells import is_blank, plain_letters, show
+from rbfsearch.frames.states import STATES, parse_state
 from rbfsearch.history import History
 
 # Ours, and Optuna's for `trial.set_constraint`.
-_CONSTRAINT = re.compile(r"(?:constraint[_\s]+|system_attrs_constraints:)(.+)", re.IGNORECASE)
+_CONSTRAINT = re.compile(r"(?is)(?:constraint(?:_|\s+)|system_attrs_constraints:)(.*)")
+# Numbers in brackets are no unit, but tell columns apart.
+_UNIT = re.compile(r"[(\[](?!\d+[)\]])([^()\[\]]*)[)\]]\s*$")
 
 
 @dataclass(frozen=True)
@@ -27,30 +30,57 @@ class Layout:
     constraints: dict[str, int]
     constraint_list: int | None
 
+    @property
+    def results(self) -> list[int]:
+        """The columns of measured numbers."""
+        costs = [] if self.cost is None else [self.cost]
+        return [*self.values, *self.constraints.values(), *costs]
+
+    @property
+    def used(self) -> list[int]:
+        """The columns that have a role."""
+        others = [c for c in (self.state, self.step, self.constraint_list) if c is not None]
+        return [*self.params.values(), *self.results, *others]
+
+    @property
+    def is_history(self) -> bool:
+        """Whether the table has the columns that only `history` writes."""
+        return None not in (self.state, self.step)
+
 
 def find_layout(
-    labels: Iterable[Any], history: History, value: str | Sequence[str], *, costs: bool
+    labels: Iterable[Any],
+    cells: Callable[[int], Iterable[Any]],
+    history: History,
+    value: str | Sequence[str],
+    *,
+    costs: bool,
 ) -> Layout:
     """Give each column at most one role. A variable's column may be missing, unlike a value's.
 
-    A column ``cost`` may mean anything in a user's table. So it is read only from a table that
-    `history` wrote, or for a run that deals in `costs`.
+    The columns ``state``, ``step`` and ``cost`` may mean anything in a user's table. The first is
+    judged by its `cells`, and the second by the other headers. The third is read only from a table
+    that `history` wrote, or for a run that deals in `costs`.
     """
     headers = _Headers(labels)
     names = list(history.space.variables)
     params = headers.take_each({name: _prefixed(name) for name in names})
     values = _value_columns(headers, history, value)
-    params |= headers.take_each({name: [name] for name in names if name not in params}, units=True)
+    is_prefixed = bool(params)
+    params |= _remaining_variables(headers, [name for name in names if name not in params])
 
     known = history.constraint_names or ()
-    constraints = headers.take_each({name: [f"constraint_{name}"] for name in known})
+    constraints = headers.take_each({name: [f"constraint_{name}"] for name in known}, units=True)
     for position, header in headers.free.items():
         if match := _CONSTRAINT.fullmatch(header):
             recased = not header[0].islower()  # so the name's own case is lost
             name = match[1].lower() if recased else match[1]
             if constraints.setdefault(name, position) != position:
                 raise headers.clash([constraints[name], position], f"constraint_{name}")
-    state, step = headers.take("state"), headers.take("step")
+    state = headers.take("state")
+    if state is not None and not _holds_states(headers.all[state], cells(state)):
+        state = None
+    step = headers.take("step") if is_prefixed or state is not None else None
     costs |= history.has_costs or history.space.fidelity is not None or None not in (state, step)
     return Layout(
         headers.all,
@@ -58,17 +88,26 @@ def find_layout(
         values,
         state=state,
         step=step,
-        cost=headers.take("cost") if costs else None,
+        cost=headers.take("cost", units=True) if costs else None,
         constraints=constraints,
         constraint_list=headers.take("system_attrs_constraints"),
     )
+
+
+def _holds_states(header: str, cells: Iterable[Any]) -> bool:
+    """Whether any cell is a state. Under our own spelling of the header, a blank is one."""
+    return any(header == "state" if is_blank(c) else parse_state(c) in STATES for c in cells)
 
 
 def find_variables(labels: Iterable[Any], names: list[str]) -> dict[str, int]:
     """Return the positions of those variables that have a column."""
     headers = _Headers(labels)
     found = headers.take_each({name: _prefixed(name) for name in names})
-    return found | headers.take_each({n: [n] for n in names if n not in found}, units=True)
+    return found | _remaining_variables(headers, [name for name in names if name not in found])
+
+
+def _remaining_variables(headers: _Headers, names: list[str]) -> dict[str, int]:
+    return headers.take_each({name: [name, *_prefixed(name)] for name in names}, units=True)
 
 
 def count_known(cells: Iterable[Any], names: list[str], values: Sequence[str]) -> int:
@@ -90,7 +129,9 @@ def _value_columns(headers: _Headers, history: History, value: str | Sequence[st
     elif count == 1 and (column := _single_value_column(headers, history, str(value))) is not None:
         found = [column]
     else:
-        found = [headers.take(f"{value}_{k}", f"{value}s_{k}") for k in range(count + 1)]
+        found = [
+            headers.take(f"{value}_{k}", f"{value}s_{k}", units=True) for k in range(count + 1)
+        ]
         found = found[:-1] if found[-1] is None else []  # the frame has more objectives
     columns = [column for column in found if column is not None]
     if len(columns) == len(found) == count:
@@ -128,7 +169,7 @@ class _Headers:
     def take_each(self, wanted: dict[str, Sequence[str]], *, units: bool = False) -> dict[str, int]:
         """Find a column for each key. Exact headers go first, so "C" and "c" can both be names.
 
-        With `units`, "temperature (K)" will do as a last resort.
+        With `units`, "temperature (K)" will do as a last resort, but not for "temperature (°C)".
         """
         taken: dict[str, int] = {}
         for normal in (str.strip, _fold, _without_unit)[: 2 + units]:
@@ -136,7 +177,12 @@ class _Headers:
             for position, header in self.free.items():
                 positions.setdefault(normal(header), []).append(position)
             for key in [key for key in wanted if key not in taken]:
-                found = [p for text in wanted[key] for p in positions.pop(normal(text), [])]
+                found = [
+                    position
+                    for text in wanted[key]
+                    for position in positions.get(normal(text), [])
+                    if position in self.free and _units_agree(text, self.free[position])
+                ]
                 if len(found) > 1:
                     raise self.clash(found, wanted[key][0])
                 if found:
@@ -163,5 +209,8 @@ def _fold(header: str) -> str:
 
 
 def _without_unit(header: str) -> str:
-    """Numbers in brackets are no unit, but tell columns apart."""
-    return _fold(re.sub(r"[(\[](?!\d+[)\]])[^()\[\]]*[)\]]\s*$", "", header))
+    return _fold(_UNIT.sub("", header))
+
+
+def _units_agree(one: str, other: str) -> bool:
+    return len({_fold(unit) for header in (one, other) for unit in _UNIT.findall(header)}) < 2

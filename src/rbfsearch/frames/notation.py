@@ -6,15 +6,19 @@ the space. If neither does, it is an error.
 
 from __future__ import annotations
 
+import datetime as dt
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
-from typing import Any, NamedTuple
+from functools import lru_cache, partial
+from typing import Any
 
-import pandas as pd
+import numpy as np
+from numpy.typing import NDArray
 
-from rbfsearch.frames.cells import ChoiceReader, plain_letters, show
-from rbfsearch.space import Axis
+from rbfsearch.frames.cells import Ambiguous, ChoiceReader, parse_literal, plain_letters
+from rbfsearch.frames.columns import Layout
+from rbfsearch.space import Axis, Space
 from rbfsearch.space.choices import ChoiceAxis
 
 # By decimal mark. Digits are grouped in threes, or as in India.
@@ -25,62 +29,94 @@ _FORMS = {
     )
     for mark, other in (".,", ",.")
 }
-_PLAIN = re.compile(r"[+-]?\d*")
+_INTEGER = re.compile(r"[+-]?\d*")
+# Numbers with one reading: no grouping, and no mark that could be grouping, as that of "1.234".
+_PLAIN = re.compile(
+    r"-?(?![1-9]\d?\d?[.,]\d{3}(?!\d))\d{1,15}(?:([.,])\d+(?:e[+-]\d\d)?)?", re.ASCII
+)
+# A run of such numbers, joined by NUL, that have too many digits to be worth sharing.
+_LONG = re.compile(r"(?:-?\d+\.\d{5,}(?:e[+-]\d\d)?\0)+", re.ASCII)
+# Equal texts among the latest this many share one object, which saves time and memory.
+_REMEMBERED = 2**15
 
 
-class _Cell(NamedTuple):
-    column: int
-    text: str
+class Notation:
+    """Reads the numbers of one file's variables and results."""
+
+    def __init__(self, layout: Layout, space: Space, separator: str) -> None:
+        variables = {c: space.axes[space.columns[name]] for name, c in layout.params.items()}
+        self._axes: dict[int, Axis | None] = variables | dict.fromkeys(layout.results)
+        self._is_history, self._separator = layout.is_history, separator
+        self._marks: set[str] = set()  # of the numbers that have one reading
+        self._shared = lru_cache(_REMEMBERED, typed=True)(lambda cell: cell)
+        self._number = lru_cache(_REMEMBERED, typed=True)(partial(_plain_number, self._marks))
+
+    def read_plain(self, column: int, cells: Sequence[Any]) -> Iterator[Any]:
+        """Convert those of a column's cells that need no knowledge of the others."""
+        if column not in self._axes or isinstance(self._axes[column], ChoiceAxis):
+            return map(self._shared, cells)
+        if self._separator and None not in cells and _LONG.fullmatch("\0".join([*cells, ""])):
+            self._marks.add(".")
+            return map(float, cells)
+        return map(self._number, cells)
+
+    def read_rest(self, columns: Mapping[int, NDArray[np.object_]]) -> None:
+        """Rewrite the other numbers of whole columns as Python writes them, or as `Ambiguous`."""
+        texts = {column: _texts(columns[column], axis) for column, axis in self._axes.items()}
+        mark = self._decimal_mark(texts)
+        for column, axis in self._axes.items():
+            cells = columns[column]
+            if texts[column]:
+                numbers = {text: _under_mark(text, mark) for text in texts[column]}
+                cells[:] = [numbers.get(cell, cell) for cell in cells]
+            if not {*map(type, cells)} <= {str, int, float, bool, type(None)}:
+                _read_formatted(cells, axis)
+
+    def _decimal_mark(self, texts: Mapping[int, list[str]]) -> str | None:
+        marks, doubtful = set(self._marks), []
+        for column, each in texts.items():
+            for text in each:
+                if len(found := _readings(text)) == 1:
+                    marks.update(found)
+                elif len(set(found.values())) > 1:
+                    doubtful.append((text, self._axes[column]))
+        has_commas = any("," in text for text, _ in doubtful)
+        if not marks and self._is_history and not has_commas:
+            return "."
+        if not marks:
+            allowed = (_allowed(_readings(text), axis) for text, axis in doubtful)
+            marks = {each[0] for each in allowed if len(each) == 1}
+        if not marks and self._separator == "," and not has_commas:
+            return "."  # Whoever writes a decimal comma separates cells with something else.
+        return marks.pop() if len(marks) == 1 else None
 
 
-def with_plain_numbers(table: pd.DataFrame, axes: Mapping[int, Axis | None]) -> pd.DataFrame:
-    """Return a table in which the numbers of some columns, by position, are as Python writes them.
-
-    A column's axis is that of its variable, or None for a result.
-    """
-    readings = {
-        _Cell(column, text): found
-        for column, axis in axes.items()
-        for text in _texts(table.iloc[:, column], axis)
-        if (found := _readings(text))
-    }
-    marks = {next(iter(found)) for found in readings.values() if len(found) == 1}
-    doubtful = [cell for cell, found in readings.items() if len(set(found.values())) > 1]
-    if not marks:
-        allowed = (_allowed(readings[cell], axes[cell.column]) for cell in doubtful)
-        marks = {each[0] for each in allowed if len(each) == 1}
-    if (
-        not marks
-        and table.attrs.get("separator") == ","
-        and not any("," in c.text for c in doubtful)
-    ):
-        marks = {"."}  # Whoever writes a decimal comma separates cells with something else.
-    plain: dict[int, dict[str, str]] = {column: {} for column in axes}
-    for cell, found in readings.items():
-        numbers = set(found.values()) if len(marks) != 1 or len(found) == 1 else {found[min(marks)]}
-        if len(numbers) > 1:
-            raise _doubt(table, cell, *sorted(numbers, key=Decimal))
-        number = numbers.pop()
-        if cell.text.rstrip().endswith("%"):
-            share = str(Decimal(number).scaleb(-2))
-            if getattr(axes[cell.column], "high", 0) > 1:
-                raise _doubt(table, cell, share, number)
-            number = share
-        plain[cell.column][cell.text] = number
-    cells = table.to_numpy(dtype=object, copy=True)
-    for column, numbers_by_text in plain.items():
-        cells[:, column] = [numbers_by_text.get(cell, cell) for cell in cells[:, column]]
-    return pd.DataFrame(cells, table.index, table.columns, dtype=object)
+def _plain_number(marks: set[str], cell: Any) -> Any:
+    """Return the number of a plain text and add its decimal mark to `marks`, or else the cell."""
+    if not isinstance(cell, str) or not (match := _PLAIN.fullmatch(cell)):
+        return cell
+    if not match[1]:
+        return int(cell)
+    marks.add(match[1])
+    return float(cell.replace(",", "."))
 
 
-def _texts(cells: pd.Series[Any], axis: Axis | None) -> list[str]:
+def _texts(cells: Iterable[Any], axis: Axis | None) -> list[str]:
     """Return the different texts of a column, but for plain integers and choices."""
-    texts = [c for c in dict.fromkeys(cells) if isinstance(c, str) and not _PLAIN.fullmatch(c)]
+    texts = [t for t in {c for c in cells if isinstance(c, str)} if not _INTEGER.fullmatch(t)]
     if not isinstance(axis, ChoiceAxis):
         return texts
-    labels = ChoiceReader([choice for choice in axis.choices if isinstance(choice, str)])
-    has_numbers = any(isinstance(c, int | float) and not isinstance(c, bool) for c in axis.choices)
-    return [text for text in texts if has_numbers and not labels.matches(text)]
+    labels = _labels(axis)
+    return [text for text in texts if not labels.matches(text)] if _numbers(axis.choices) else []
+
+
+def _labels(axis: Axis | None) -> ChoiceReader:
+    choices = axis.choices if isinstance(axis, ChoiceAxis) else []
+    return ChoiceReader([choice for choice in choices if isinstance(choice, str)])
+
+
+def _numbers(items: Iterable[Any]) -> list[float]:
+    return [item for item in items if isinstance(item, int | float) and not isinstance(item, bool)]
 
 
 def _readings(text: str) -> dict[str, str]:
@@ -98,10 +134,37 @@ def _allowed(readings: dict[str, str], axis: Axis | None) -> list[str]:
     return [mark for mark, text in readings.items() if axis is None or float(text) in axis]
 
 
-def _doubt(table: pd.DataFrame, cell: _Cell, one: str, other: str) -> ValueError:
-    row = table.index[table.iloc[:, cell.column].tolist().index(cell.text)]
-    return ValueError(
-        f"row {row}, column {table.columns[cell.column]!r}: {show(cell.text)} could be {one} or "
-        f"{other}; write it without grouping or %, or give pandas.read_csv(path, sep=..., "
-        "decimal=..., thousands=...)"
-    )
+def _under_mark(text: str, mark: str | None) -> str | Ambiguous:
+    found = _readings(text)
+    numbers = [found[mark]] if mark in found else sorted(set(found.values()), key=Decimal)
+    if len(numbers) > 1:
+        remedy = "write it without grouping, or give pandas.read_csv(path, sep=..., decimal=...)"
+        return Ambiguous(text, numbers[0], numbers[1], remedy)
+    if numbers and plain_letters(text).rstrip().endswith("%"):
+        share = str(Decimal(numbers[0]).scaleb(-2))
+        remedy = "write the number that is meant, without %"
+        return Ambiguous(text, share, numbers[0], remedy, is_percentage=True)
+    return numbers[0] if numbers else text
+
+
+def _read_formatted(cells: NDArray[np.object_], axis: Axis | None) -> None:
+    """Read percentages as shares, unless the column goes above 1. Dates are no numbers."""
+    if axis is None:
+        scale = _numbers(map(parse_literal, set(cells)))
+    elif isinstance(axis, ChoiceAxis):
+        scale = _numbers(axis.choices)
+    else:
+        scale = [axis.decode(0.0), axis.decode(1.0)]
+    are_shares, labels = not any(abs(number) > 1 for number in scale), _labels(axis)
+    for row, cell in enumerate(cells):
+        if isinstance(cell, Ambiguous) and cell.is_percentage:
+            if labels.matches(cell.text):
+                cells[row] = cell.text
+            elif are_shares or not float(cell.other):
+                cells[row] = cell.one
+        elif isinstance(cell, dt.date | dt.time | dt.timedelta) and not isinstance(
+            axis, ChoiceAxis
+        ):
+            from openpyxl.utils.datetime import to_excel
+
+            cells[row] = Ambiguous(str(cell), "a date or time", f"{to_excel(cell):.12g}")

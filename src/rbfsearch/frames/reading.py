@@ -1,4 +1,4 @@
-"""The rows of a DataFrame as results."""
+"""The rows of a table as results."""
 
 from __future__ import annotations
 
@@ -6,237 +6,304 @@ import math
 import os
 import re
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from itertools import compress, count
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
+from rbfsearch.arrays import Mask
 from rbfsearch.frames.cells import (
+    Ambiguous,
     ChoiceReader,
     check_size,
     is_blank,
+    not_a_number,
     parse_float,
     parse_literal,
     parse_number,
     show,
 )
-from rbfsearch.frames.columns import Layout, find_layout
-from rbfsearch.frames.notation import with_plain_numbers
-from rbfsearch.frames.sources import as_table
-from rbfsearch.frames.table_files import read_table
+from rbfsearch.frames.columns import find_layout
+from rbfsearch.frames.finished_rows import about_skipped, select_rows
+from rbfsearch.frames.repeats import about_repeats, is_pending
+from rbfsearch.frames.sources import Cells, as_table, frame_cells
+from rbfsearch.frames.states import FAILED, STATES, UNFINISHED, parse_state
+from rbfsearch.frames.table_files import file_cells
 from rbfsearch.history import EXTERNAL_STEP, History, is_failure
 from rbfsearch.reports import Report
-from rbfsearch.space import Axis, Integer, OutsideSpace, Params
+from rbfsearch.space import Axis, Integer, OutsideSpace
+from rbfsearch.space.axes import ContinuousAxis
 from rbfsearch.space.choices import ChoiceAxis, python_values
 from rbfsearch.space.variables import ordinary
 from rbfsearch.validation import read_cost
 
-# Our states and Optuna's. A pruned trial's value, if any, is only an intermediate one.
-_FINISHED = ("complete", "infeasible", "outside")
-_FAILED = ("failed", "fail")
-_UNFINISHED = ("running", "waiting", "pruned", "pending")
+_ABSENT = object()  # in the place of a variable that has no value
 
 
-class _Missing(ValueError):
-    """An active variable has no value."""
+class _Disallowed(NamedTuple):
+    value: Any
+    reason: str
 
 
 def read_frame(
     frame: Any, history: History, value: str | Sequence[str], *, costs: bool = False
-) -> list[Report]:
-    """Return the finished rows of a frame or a file, for the space and objectives of `history`."""
+) -> Iterable[Report]:
+    """Return the finished rows of a frame or a file, for the space and objectives of `history`.
+
+    Every error and warning comes before the first report, and the reports are made one at a time.
+    """
     if isinstance(frame, str | os.PathLike):
-        reports, first_outside = _read_file(frame, history, value, costs=costs)
+        try:
+            results = _Results(file_cells(frame, history, value, costs=costs), history)
+        except ValueError as error:
+            raise ValueError(f"cannot read {os.fspath(frame)!r}: {error}") from error.__cause__
     elif len(table := as_table(frame, "frame")):
-        layout = find_layout(table.columns, history, value, costs=costs)
-        reports, first_outside = _read_rows(table, _RowReader(layout, history))
+        layout = find_layout(
+            table.columns, lambda c: table.iloc[:, c].array, history, value, costs=costs
+        )
+        results = _Results(frame_cells(table, layout, history.space), history)
     else:
         return []
-    if count := sum(report.outside for report in reports):
-        warnings.warn(
-            f"{count} of {len(reports)} rows are outside the space; they are kept in the history "
-            f"and cannot become the best. The first is {first_outside}",
-            stacklevel=3,
-        )
-    return reports
+    for warning in [*results.warnings, *about_repeats(history, results)]:
+        warnings.warn(warning, stacklevel=3)
+    return results
 
 
-def _read_file(
-    path: str | os.PathLike[str], history: History, value: str | Sequence[str], *, costs: bool
-) -> tuple[list[Report], str]:
-    values = [str(name) for name in value] if isinstance(value, list | tuple) else [str(value)]
-    try:
-        table, space = read_table(path, history.space, values), history.space
-        layout = find_layout(table.columns, history, value, costs=costs)
-        variables = {c: space.axes[space.columns[name]] for name, c in layout.params.items()}
-        results = [*layout.values, *layout.constraints.values()]
-        results += [] if layout.cost is None else [layout.cost]
-        table = with_plain_numbers(table, variables | dict.fromkeys(results))
-        return _read_rows(table, _RowReader(layout, history, skips_notes=True))
-    except ValueError as error:
-        raise ValueError(f"cannot read {os.fspath(path)!r}: {error}") from error.__cause__
+class _Results:
+    """Replaces a table's cells by their values, a column at a time, and yields rows as reports."""
 
-
-def _read_rows(table: pd.DataFrame, reader: _RowReader) -> tuple[list[Report], str]:
-    """Return the results, and where the first lies that is outside the space."""
-    columns = [column.array for _, column in table.items()]
-    labels = list(table.index)
-    if not table.index.is_unique:  # as after `concat`
-        labels = [f"{label} (position {position})" for position, label in enumerate(labels)]
-    rows = (reader.read(label, cells) for label, *cells in zip(labels, *columns, strict=True))
-    return [report for report in rows if report is not None], reader.first_outside
-
-
-class _RowReader:
-    """Reads one row after another, and says in which cell an error lies."""
-
-    def __init__(self, layout: Layout, history: History, *, skips_notes: bool = False) -> None:
-        self._skips_notes = skips_notes
-        self._layout, self._space, self._signs = layout, history.space, history.signs
+    def __init__(self, cells: Cells, history: History) -> None:
+        self._cells, self._layout, self._history = cells, cells.layout, history
         self._choices = {
-            axis.name: ChoiceReader(axis.choices)
-            for axis in self._space.axes
-            if isinstance(axis, ChoiceAxis)
+            self._layout.params[axis.name]: ChoiceReader(axis.choices, cells.stored)
+            for axis in history.space.axes
+            if isinstance(axis, ChoiceAxis) and axis.name in self._layout.params
         }
-        self._constraint_names = history.constraint_names
-        self._label: Any = None
-        self._cells: list[Any] = []
-        self.first_outside = ""
+        self._selected, self.warnings = select_rows(cells, self._choices)
+        self._outside = np.zeros_like(self._selected)
+        self._first_outside = (len(self._selected), "")
+        self._read(self._layout.state, self._selected, _read_state)
+        self._selected &= ~self._has_state(*UNFINISHED)
+        self._read_params()
+        self._read_results()
+        self._skip_awaited()
+        self._check_constraints()
+        if n_outside := np.count_nonzero(self._outside & self._selected):
+            self.warnings.append(
+                f"{n_outside} of {len(self)} rows are outside the space; they are kept in the "
+                f"history and cannot become the best. The first is {self._first_outside[1]}"
+            )
+        if not len(self) and not self.warnings:
+            self.warnings.append(
+                f"no row is told, since none of the {len(cells.labels)} rows holds a finished "
+                "result; fill in the results, and tell the table again"
+            )
 
-    def read(self, label: Any, cells: list[Any]) -> Report | None:
-        """Return a row's result, or None if it is blank or unfinished."""
-        self._label, self._cells = label, cells
-        layout = self._layout
-        telling = (*layout.params.values(), *layout.values, layout.state)
-        if all(column is None or is_blank(cells[column]) for column in telling):
-            return None
-        if self._skips_notes and self._is_note():
-            return None
-        state = self._state()
-        if state in _UNFINISHED:
-            return None
-        try:
-            params, outside = self._params()
-        except _Missing as error:
-            if state == "fail":  # Optuna's trial ended before it had drawn every parameter.
-                return None
-            raise ValueError(*error.args) from None
-        values = tuple(self._number(column) for column in layout.values)
-        if state in _FAILED and not is_failure(values, self._signs):
-            values = (math.nan,) * len(values)
-        constraints = self._constraints(failed=is_failure(values, self._signs))
-        step = None if layout.step is None else parse_literal(cells[layout.step])
-        step = step if isinstance(step, str) else EXTERNAL_STEP
-        return Report(params, values, constraints, step, outside, cost=self._cost())
+    def __len__(self) -> int:
+        return int(np.count_nonzero(self._selected))
 
-    def _is_note(self) -> bool:
-        """Whether a row holds no setting and no result, as one of units, remarks or headers."""
-        layout = self._layout
-        names = {column: name for name, column in layout.params.items()}
-        for column in (*names, *layout.values):
-            if is_blank(cell := self._cells[column]):
-                continue
-            choices = self._choices.get(names.get(column, ""))
-            if isinstance(parse_literal(cell), int | float) or (choices and choices.matches(cell)):
-                return False
-            if not choices and re.match(r"\s*[=+-]?[.,]?\d|=", str(cell)):
-                return False  # A mistyped number or a formula, which deserves an error.
-        return True
+    def __iter__(self) -> Iterator[Report]:
+        return map(self._report, compress(count(), self._selected))
 
-    def _cost(self) -> float | None:
-        if self._layout.cost is None:
-            return None
-        with self._cell(self._layout.cost) as cell:
-            return None if is_blank(cell) else read_cost(parse_float(cell))
-
-    def _where(self, column: int) -> str:
-        return f"row {self._label}, column {self._layout.headers[column]!r}"
-
-    @contextmanager
-    def _cell(self, column: int) -> Iterator[Any]:
-        try:
-            check_size(self._cells[column])
-            yield self._cells[column]
-        except (TypeError, ValueError) as error:
-            kind = _Missing if isinstance(error, _Missing) else ValueError
-            raise kind(f"{self._where(column)}: {error}") from None
-
-    def _number(self, column: int) -> float:
-        with self._cell(column) as cell:
-            return parse_float(cell)
-
-    def _state(self) -> str:
-        if self._layout.state is None:
-            return "complete"
-        with self._cell(self._layout.state) as cell:
-            text = "complete" if is_blank(cell) else str(getattr(cell, "name", cell))
-            state = text.strip().lower().removeprefix("trialstate.")
-            if state not in (known := (*_FINISHED, *_FAILED, *_UNFINISHED)):
-                raise ValueError(f"got {show(cell)}; give one of {list(known)}, or drop the column")
-        return state
-
-    def _params(self) -> tuple[Params, bool]:
-        """Return the values of the active variables, and whether any is outside the space."""
-        params: Params = {}
-        allowed: Params = {}
-        for axis in self._space.active_axes(allowed):
-            column = self._column_of(axis.name)
-            with self._cell(column) as cell:
-                params[axis.name] = value = self._value(axis, cell)
-                try:
-                    params[axis.name] = allowed[axis.name] = axis.accept(value)
-                except OutsideSpace as reason:
-                    self.first_outside = self.first_outside or f"{self._where(column)}: {reason}"
-        return params, len(allowed) < len(params)
-
-    def _column_of(self, name: str) -> int:
-        if name in self._layout.params:
-            return self._layout.params[name]
-        raise _Missing(
-            f"row {self._label} needs a column 'param_{name}' or {name!r}, but the frame has "
-            f"{show(self._layout.headers)}; add or rename one"
+    def _report(self, row: int) -> Report:
+        layout, columns = self._layout, self._cells.columns
+        params = {n: x for n, c in layout.params.items() if (x := columns[c][row]) is not _ABSENT}
+        values = tuple([columns[column][row] for column in layout.values])
+        constraints = {name: columns[c][row] for name, c in layout.constraints.items()}
+        if layout.constraint_list is not None:
+            constraints |= columns[layout.constraint_list][row]
+        if layout.state is not None and columns[layout.state][row] in FAILED:
+            values = (
+                values if is_failure(values, self._history.signs) else (math.nan,) * len(values)
+            )
+        if constraints and all(map(math.isnan, constraints.values())):
+            constraints = {} if is_failure(values, self._history.signs) else constraints
+        step = EXTERNAL_STEP if layout.step is None else columns[layout.step][row]
+        cost = None if layout.cost is None else columns[layout.cost][row]
+        return Report(
+            params, values, constraints or None, step, bool(self._outside[row]), cost=cost
         )
 
-    def _value(self, axis: Axis, cell: Any) -> Any:
-        if axis.name in self._choices:
-            matches = self._choices[axis.name].matches(cell)
-            if len(matches) > 1:
-                raise ValueError(
-                    f"{show(cell)} could be any of {show(matches)}; put the choice itself there"
-                )
-            if matches:
-                return matches[0]
-            if not is_blank(cell):
-                return parse_literal(python_values(cell) if isinstance(cell, np.generic) else cell)
-        number = parse_number(cell)
-        if is_blank(number):
-            raise _Missing(f"it is blank, but {axis.name!r} is active; fill it in or drop the row")
-        variable = ordinary(self._space.variables[axis.name])
-        if isinstance(number, float) and isinstance(variable, Integer):
-            if math.isinf(number) or not math.isclose(number, round(number), rel_tol=1e-12):
-                raise ValueError(f"got {number!r}; give a whole number")
-            return round(number)
-        return number
+    def _read(self, column: int | None, rows: Mask, read: Callable[[Any], Any]) -> None:
+        """Replace some cells of a column by what `read` makes of them, once for equal cells."""
+        if column is None:
+            return
+        cells, known = self._cells.columns[column], {}
+        originals, positions = cells[rows], np.flatnonzero(rows)
+        for row, cell in zip(positions, originals, strict=True):
+            kind = type(cell)
+            key = (kind, cell) if kind in (str, int, float, np.int64, np.float64) else id(cell)
+            if key not in known:
+                try:
+                    check_size(cell)
+                    known[key] = read(cell)
+                except (TypeError, ValueError) as error:
+                    raise ValueError(f"{self._cells.where(row, column)}: {error}") from None
+            cells[row] = known[key]
 
-    def _constraints(self, *, failed: bool) -> dict[str, float] | None:
+    def _has_state(self, *states: str) -> Mask:
+        found = np.zeros_like(self._selected)
+        if self._layout.state is not None:
+            cells = self._cells.columns[self._layout.state][self._selected]
+            found[self._selected] = [state in states for state in cells]
+        return found
+
+    def _read_params(self) -> None:
+        space = self._history.space
+        # The coordinates of the parents, which say in which rows other variables are active.
+        points = np.full((len(self._selected), space.dimension if space.conditions else 0), np.nan)
+        measured = self._has_state("outside")
+        for index in space.order:
+            axis, active = space.axes[index], self._selected & space.is_active(index, points)
+            if (column := self._layout.params.get(axis.name)) is None:
+                self._skip_incomplete(np.flatnonzero(active), axis.name)
+                continue
+            cells, unread = self._cells.columns[column], active.copy()
+            cells[~active] = _ABSENT
+            if type(axis) is ContinuousAxis:  # which accepts a float within its bounds as it is
+                floats = self._cells.floats(column)
+                unread &= ~((axis.low <= floats) & (floats <= axis.high))
+            self._read(column, unread & measured, partial(self._value, axis, measured=True))
+            self._read(column, unread & ~measured, partial(self._value, axis, measured=False))
+            rows = np.flatnonzero(unread)
+            self._skip_incomplete([row for row in rows if cells[row] is _ABSENT], axis.name)
+            for row in rows:
+                if isinstance(cell := cells[row], _Disallowed):
+                    cells[row], self._outside[row] = cell.value, True
+                    if row < self._first_outside[0]:
+                        where = self._cells.where(row, column)
+                        self._first_outside = int(row), f"{where}: {cell.reason}"
+                elif space.is_parent[index] and cell is not _ABSENT:
+                    points[row, index] = axis.encode(cell)
+
+    def _skip_incomplete(self, rows: Iterable[Any], name: str) -> None:
+        """Skip rows that lack an active variable if they are Optuna's failures. Refuse others."""
         layout = self._layout
-        levels = {name: self._number(column) for name, column in layout.constraints.items()}
-        if layout.constraint_list is not None:
-            with self._cell(layout.constraint_list) as cell:
-                listed = () if is_blank(cell) else parse_literal(cell)
-                if not isinstance(listed, list | tuple) and np.ndim(listed) != 1:
-                    raise ValueError(f"got {show(cell)}; give a list of numbers, such as [0.3]")
-                levels |= {str(k): parse_float(item) for k, item in enumerate(listed)}
-        if failed and all(map(math.isnan, levels.values())):
-            return None
-        if self._constraint_names is None:
-            self._constraint_names = tuple(levels)
-        if levels.keys() != set(self._constraint_names):
-            raise ValueError(
-                f"row {self._label} has the constraints {list(levels) or 'none'}, but earlier "
-                f"results had {list(self._constraint_names) or 'none'}; give one column "
-                "'constraint_<name>' for each"
-            )
-        return levels
+        for row in rows:
+            if layout.state is not None and self._cells.columns[layout.state][row] == "fail":
+                self._selected[row] = False
+            elif name in layout.params:
+                raise ValueError(
+                    f"{self._cells.where(row, layout.params[name])}: it is blank, but {name!r} is "
+                    "active; fill it in or drop the row"
+                )
+            else:
+                raise ValueError(
+                    f"row {self._cells.labels[row]} needs a column 'param_{name}' or {name!r}, but "
+                    f"the frame has {show(layout.headers)}; add or rename one"
+                )
+
+    def _value(self, axis: Axis, cell: Any, *, measured: bool) -> Any:
+        """Return a variable's value. An integer that was `measured` may lie between the steps."""
+        variables = self._history.space.variables
+        if reader := self._choices.get(self._layout.params[axis.name]):
+            value = _choice(reader, cell)
+        elif is_blank(value := parse_number(cell)):
+            value = _ABSENT
+        elif isinstance(value, float) and isinstance(ordinary(variables[axis.name]), Integer):
+            value = _whole(value, measured=measured)
+        try:
+            return value if value is _ABSENT else axis.accept(value)
+        except OutsideSpace as reason:
+            return _Disallowed(value, str(reason))
+
+    def _read_results(self) -> None:
+        layout = self._layout
+        for column in [*layout.values, *layout.constraints.values()]:
+            is_float = ~np.isnan(self._cells.floats(column))
+            self._read(column, self._selected & ~is_float, _read_output)
+        self._read(layout.constraint_list, self._selected, _read_constraint_list)
+        self._read(layout.cost, self._selected, _read_cost)
+        self._read(layout.step, self._selected, _read_step)
+
+    def _skip_awaited(self) -> None:
+        """Leave a point pending if its row has no result yet, and does not say that it failed."""
+        if not self._history.n_pending:
+            return
+        is_open = np.isnan([self._cells.floats(c) for c in self._layout.values]).any(axis=0)
+        rows = np.flatnonzero(is_open & self._selected & ~self._has_state(*FAILED)).tolist()
+        reports = {row: self._report(row) for row in rows}
+        awaited = {row: r.params for row, r in reports.items() if is_pending(self._history, r)}
+        self._selected[list(awaited)] = False
+        remedy = "they stay pending, so tell None or give the state 'failed' for any that failed"
+        self.warnings += about_skipped(self._cells, awaited, "have a blank result", remedy)
+
+    def _check_constraints(self) -> None:
+        names = self._history.constraint_names
+        if not (names or self._layout.constraints or self._layout.constraint_list is not None):
+            return
+        for row, report in zip(compress(count(), self._selected), self, strict=True):
+            given = tuple(report.constraints or ())
+            if not given and is_failure(report.values, self._history.signs):
+                continue
+            names = given if names is None else names
+            if set(given) != set(names):
+                raise ValueError(
+                    f"row {self._cells.labels[row]} has the constraints {list(given) or 'none'}, "
+                    f"but earlier results had {list(names) or 'none'}; give one column "
+                    "'constraint_<name>' for each"
+                )
+
+
+def _choice(reader: ChoiceReader, cell: Any) -> Any:
+    """Return the choice that a cell stands for, or else what it spells."""
+    if isinstance(cell, Ambiguous):
+        raise not_a_number(cell)
+    if len(matches := reader.matches(cell)) > 1:
+        raise ValueError(
+            f"{show(cell)} could be any of {show(matches)}; put the choice itself there"
+        )
+    if matches:
+        return matches[0]
+    if isinstance(cell, str) and cell.startswith("="):
+        raise not_a_number(cell)
+    if is_blank(cell):
+        return _ABSENT
+    return parse_literal(python_values(cell) if isinstance(cell, np.generic) else cell)
+
+
+def _whole(number: float, *, measured: bool) -> float:
+    if math.isfinite(number) and math.isclose(number, round(number), rel_tol=1e-12):
+        return round(number)
+    if not measured:
+        raise ValueError(f"got {number!r}; give a whole number")
+    return number
+
+
+def _read_state(cell: Any) -> str:
+    if (state := "complete" if is_blank(cell) else parse_state(cell)) not in STATES:
+        raise ValueError(
+            f"got {show(cell)}; give 'complete', 'failed' or 'pending', or rename the column if it "
+            "means something else"
+        )
+    return state
+
+
+def _read_output(cell: Any) -> float:
+    if (
+        isinstance(cell, str)
+        and not re.search(r"[\d=]|inf|nan", cell.lower())
+        and not is_blank(cell)
+    ):
+        raise ValueError(
+            f"expected a number, got {show(cell)}; leave the cell blank if the evaluation failed, "
+            "or write 'pending' if it is not done"
+        )
+    return parse_float(cell)
+
+
+def _read_step(cell: Any) -> str:
+    return step if isinstance(step := parse_literal(cell), str) else EXTERNAL_STEP
+
+
+def _read_cost(cell: Any) -> float | None:
+    return None if is_blank(cell) else read_cost(parse_float(cell))
+
+
+def _read_constraint_list(cell: Any) -> dict[str, float]:
+    listed = () if is_blank(cell) else parse_literal(cell)
+    if not isinstance(listed, list | tuple) and np.ndim(listed) != 1:
+        raise ValueError(f"got {show(cell)}; give a list of numbers, such as [0.3]")
+    return {str(index): parse_float(item) for index, item in enumerate(listed)}

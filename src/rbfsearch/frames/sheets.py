@@ -8,13 +8,15 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache, partial
+from decimal import Decimal
+from functools import cache, lru_cache, partial
+from itertools import chain
 from typing import Any
 
-from rbfsearch.frames.cells import plain_letters
+from rbfsearch.frames.cells import Ambiguous, plain_letters
 
 Row = tuple[int, list[Any]]  # Its number in the file, and its cells.
 
@@ -34,6 +36,8 @@ _CODE_PAGES = (
     *("cp437", "iso8859_2", "iso8859_15", "koi8_r"),
 )
 _SAMPLE_BYTES = 2**18
+# A program that cannot compute formulas stores 0 for each, and asks the spreadsheet to do it.
+_RECALCULATE = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
 _END = "\x1e"  # A last line of our own, which a quote that is never closed would swallow.
 
 
@@ -41,7 +45,7 @@ _END = "\x1e"  # A last line of our own, which a quote that is never closed woul
 class Sheet:
     """`rows` yields those that are not empty. Text has no title; it `is_cut` without a newline."""
 
-    rows: Callable[[], Iterator[Row]]
+    rows: Callable[[], Iterable[Row]]
     title: str = ""
     separator: str = ""
     is_cut: bool = False
@@ -74,7 +78,7 @@ def _decode(content: bytes, words: Sequence[str]) -> str:
     if encoding is None and 10 * max(even, odd) > min(len(content), 400) > 20 * min(even, odd):
         encoding = "utf-16-be" if even > odd else "utf-16-le"
     try:
-        return content.decode(encoding or "utf-8")
+        return content.decode(encoding or "utf-8-sig")
     except UnicodeDecodeError as error:
         if encoding:
             raise ValueError(f"its {encoding} text is damaged at byte {error.start}") from None
@@ -93,7 +97,8 @@ def _decode(content: bytes, words: Sequence[str]) -> str:
 
 
 def _text_rows(text: str, separator: str) -> Iterator[Row]:
-    lines = io.StringIO(f"{text}\n{_END}", newline="")
+    # A `StringIO` would copy the text, at four bytes a letter.
+    lines = chain((line[0] for line in re.finditer(r"[^\r\n]*\r?\n?", text)), [_END])
     reader, number = csv.reader(lines, delimiter=separator, skipinitialspace=True), 1
     try:
         for cells in reader:
@@ -119,7 +124,11 @@ def workbook_sheets(content: bytes) -> list[Sheet]:
 
     with _reading_workbook(), zipfile.ZipFile(io.BytesIO(content)) as archive:
         parts = [part for part in archive.infolist() if "/media/" not in part.filename]
-    if sum(part.file_size for part in parts) > MAX_BYTES:
+        is_large = sum(part.file_size for part in parts) > MAX_BYTES
+        settings = (archive.read(p) for p in parts if p.filename.endswith("workbook.xml"))
+        # Asked of the XML, since openpyxl takes a missing attribute for true.
+        has_placeholders = not is_large and any(map(_RECALCULATE.search, settings))
+    if is_large:
         raise too_large()
 
     @cache
@@ -131,32 +140,66 @@ def workbook_sheets(content: bytes) -> list[Sheet]:
         sheet.reset_dimensions()  # Many programs write wrong ones.
         return iter(sheet.rows)
 
-    def rows(title: str) -> Iterator[Row]:
+    @cache
+    def rows(title: str) -> list[Row]:
         with _reading_workbook():
-            found = _sheet_rows(partial(cells, title))
+            found = _sheet_rows(partial(cells, title), has_placeholders=has_placeholders)
         if found is None:
             raise too_large()
-        return iter(found)
+        return found
 
     with _reading_workbook():
         titles = [s.title for s in book(computed=False).worksheets if s.sheet_state == "visible"]
     return [Sheet(partial(rows, title), title) for title in titles]
 
 
-def _sheet_rows(cells: Callable[..., Iterator[Any]]) -> list[Row] | None:
+def _sheet_rows(cells: Callable[..., Iterator[Any]], *, has_placeholders: bool) -> list[Row] | None:
     """Read a sheet, unless it is too large. A formula that was never computed stays as its text."""
+    from openpyxl.worksheet.cell_range import CellRange
+
     rows, formulas, count = {}, set(), 0
+    arrays: list[CellRange] = []
     for number, row in enumerate(cells(computed=False), 1):
         if (count := count + len(row) + 1) > MAX_CELLS:
             return None
         if any(cell.value is not None for cell in row):
-            rows[number] = [cell.value for cell in row]
-            formulas |= {number} if any(cell.data_type == "f" for cell in row) else set()
+            rows[number] = list(map(_content, row))
+        # Of the range of an array formula, only the first cell holds the formula.
+        arrays = [array for array in arrays if array.max_row >= number]
+        for column, cell in enumerate(row, 1):
+            if cell.data_type == "f" and hasattr(cell.value, "ref"):
+                arrays.append(CellRange(cell.value.ref))
+            if in_array := number in rows and any(a.min_col <= column <= a.max_col for a in arrays):
+                rows[number][column - 1] = "={...}"
+            if in_array or cell.data_type == "f":
+                formulas.add((number, column))
     for number, row in enumerate(cells(computed=True) if formulas else (), 1):
-        for column, cell in enumerate(row if number in formulas else ()):
-            if cell.value is not None or cell.data_type != "n":
-                rows[number][column] = cell.value
+        for column, cell in enumerate(row, 1):
+            is_unset = cell.value is None or (has_placeholders and cell.value == 0)
+            if (number, column) in formulas and not (is_unset and cell.data_type == "n"):
+                rows[number][column - 1] = _content(cell)
     return list(rows.items())
+
+
+def _content(cell: Any) -> Any:
+    """Return a cell's value, or both readings if its format shows another number than it holds."""
+    value = cell.value
+    if type(value) not in (int, float) or not value or not cell.has_style:
+        return value
+    if not (power := _shown_power(cell.number_format)):
+        return value
+    shown = f"{Decimal(repr(value)).scaleb(power).normalize():f}"
+    return Ambiguous(shown + "%" * (power > 0), repr(value), shown, is_percentage=power > 0)
+
+
+@lru_cache
+def _shown_power(number_format: str) -> int:
+    """Return the power of ten by which a format scales: 2 for "0%", and -3 for "0.0,"."""
+    if re.search(r',[\s"\\]*[kKMB]\b', number_format):  # as in 1.2M, which has one reading
+        return 0
+    code = re.sub(r'"[^"]*"|\[[^]]*]|[\\_*].', "", number_format)
+    commas = re.search(r"[0#?](,+)(?![,0#?])", code)
+    return 2 if "%" in code else -3 * len(commas[1]) if commas else 0
 
 
 @contextmanager

@@ -3,33 +3,60 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from array import array
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from itertools import islice
+from functools import partial
+from itertools import islice, zip_longest
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
+import numpy as np
 
-from rbfsearch.frames.cells import is_blank, show
-from rbfsearch.frames.columns import count_known
+from rbfsearch.frames.cells import is_blank, show, stored_in_text, stored_in_workbook
+from rbfsearch.frames.columns import Layout, count_known, find_layout
+from rbfsearch.frames.notation import Notation
 from rbfsearch.frames.sheets import (
     MAX_BYTES,
+    Row,
     Sheet,
     UnclosedQuote,
     text_sheets,
     too_large,
     workbook_sheets,
 )
+from rbfsearch.frames.sources import Cells
+from rbfsearch.frames.summaries import summary_labels
+from rbfsearch.history import History
 from rbfsearch.space import Space
 
 # Rows that are not empty, among which the header must be.
 HEADER_ROWS = 200
+# A file is read this many cells at a time, so that its unused columns are never all in memory.
+BLOCK_CELLS = 20_000
 _ZIP, _OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
-def read_table(path: str | os.PathLike[str], space: Space, values: Sequence[str]) -> pd.DataFrame:
-    """Return the rows below the header, labeled with their numbers in the file."""
+def file_cells(
+    path: str | os.PathLike[str], history: History, value: str | Sequence[str], *, costs: bool
+) -> Cells:
+    """Return the cells below the header, labeled with the numbers of their rows in the file."""
+    space = history.space
+    values = [str(name) for name in value] if isinstance(value, list | tuple) else [str(value)]
+    sheet, position = _find_header(_sheets(path, space, values), list(space.variables), values)
+    _, header = next(islice(sheet.rows(), position, None))
+
+    def rows() -> Iterator[Row]:
+        return _full_rows(sheet, islice(sheet.rows(), position + 1, None), len(header))
+
+    headers = ["" if label is None else label for label in header]
+    layout = find_layout(
+        headers, lambda column: (row[column] for _, row in rows()), history, value, costs=costs
+    )
+    return _collect(sheet, rows(), layout, space)
+
+
+def _sheets(path: str | os.PathLike[str], space: Space, values: Sequence[str]) -> list[Sheet]:
     with Path(path).expanduser().open("rb") as file:
         if os.fstat(file.fileno()).st_size > MAX_BYTES:
             raise too_large()
@@ -40,19 +67,23 @@ def read_table(path: str | os.PathLike[str], space: Space, values: Sequence[str]
         raise ValueError("it is an old or a locked workbook; save it as xlsx without a password")
     choices = (choice for axis in space.axes for choice in getattr(axis, "choices", ())[:1000])
     words = [*space.variables, *values, *(each for each in choices if isinstance(each, str))]
-    sheets = workbook_sheets(content) if content.startswith(_ZIP) else text_sheets(content, words)
-    sheet, position = _find_header(sheets, list(space.variables), values)
-    (_, header), *rows = islice(sheet.rows(), position, None)
-    for number, cells in rows:
-        _check_width(sheet, number, cells, len(header), is_last=number == rows[-1][0])
-    table = pd.DataFrame(
-        [(cells + [None] * len(header))[: len(header)] for _, cells in rows],
-        index=[number for number, _ in rows],
-        columns=["" if label is None else label for label in header],
-        dtype=object,
-    )
-    table.attrs["separator"] = sheet.separator
-    return table
+    return workbook_sheets(content) if content.startswith(_ZIP) else text_sheets(content, words)
+
+
+def _collect(sheet: Sheet, rows: Iterator[Row], layout: Layout, space: Space) -> Cells:
+    notation, labels = Notation(layout, space, sheet.separator), array("q")
+    lists: dict[int, list[Any]] = {column: [] for column in layout.used}
+    found: dict[int, dict[int, str]] = {}
+    while block := list(islice(rows, 1 + BLOCK_CELLS // len(layout.headers))):
+        for column, cells in enumerate(zip_longest(*(row for _, row in block))):
+            found.setdefault(column, {}).update(summary_labels(cells, start=len(labels)))
+            if column in lists:
+                lists[column] += notation.read_plain(column, cells)
+        labels.extend(number for number, _ in block)
+    columns = {c: np.fromiter(lists.pop(c), object, len(labels)) for c in layout.used}
+    notation.read_rest(columns)
+    in_workbook = partial(stored_in_workbook, by_pandas=layout.is_history)
+    return Cells(layout, labels, columns, found, in_workbook if sheet.title else stored_in_text)
 
 
 def _find_header(sheets: list[Sheet], names: list[str], values: Sequence[str]) -> tuple[Sheet, int]:
@@ -81,16 +112,22 @@ def _top_rows(sheet: Sheet) -> list[list[Any]]:
     return rows
 
 
-def _check_width(sheet: Sheet, number: int, cells: list[Any], width: int, *, is_last: bool) -> None:
-    """Refuse a row of text whose cells may have slipped into other columns, or been cut off."""
-    if sheet.title or sum(not is_blank(cell) for cell in cells) < 2:
-        return
-    if not all(map(is_blank, cells[width:])):
-        raise ValueError(
-            f"row {number} has {len(cells)} cells, and the header {width}; put quotes around "
-            f"any cell that holds {sheet.separator!r}, or name the further columns"
-        )
-    if len(cells) < width and (sheet.separator == " " or (is_last and sheet.is_cut)):
-        raise ValueError(
-            f"row {number} has {len(cells)} cells, and the header {width}; complete or drop it"
-        )
+def _full_rows(sheet: Sheet, rows: Iterator[Row], width: int) -> Iterator[Row]:
+    """Fill up short rows. Refuse text whose cells may have slipped sideways, or been cut off."""
+    cut = None
+    for number, cells in rows:
+        cut = None
+        if len(cells) != width and not sheet.title and sum(not is_blank(c) for c in cells) > 1:
+            problem = f"row {number} has {len(cells)} cells, and the header {width}"
+            if not all(map(is_blank, cells[width:])):
+                raise ValueError(
+                    f"{problem}; put quotes around any cell that holds {sheet.separator!r}, or "
+                    "name the further columns"
+                )
+            if len(cells) < width:
+                cut = ValueError(f"{problem}; complete or drop it")
+        if cut and sheet.separator == " ":
+            raise cut
+        yield number, cells + [None] * (width - len(cells))
+    if cut and sheet.is_cut:
+        raise cut

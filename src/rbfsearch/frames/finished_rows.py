@@ -1,0 +1,119 @@
+"""Which rows of a table are finished results, as against blanks, notes and summaries."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from rbfsearch.arrays import Mask
+from rbfsearch.frames.cells import Ambiguous, ChoiceReader, is_blank, parse_literal, show
+from rbfsearch.frames.sources import Cells
+from rbfsearch.frames.states import STATES, UNFINISHED, parse_state
+from rbfsearch.frames.summaries import are_summaries
+
+# A mistyped number, a formula or a spreadsheet's error, each of which deserves an error.
+_MEANT_AS_NUMBER = re.compile(r"\s*[=+-]?[.,]?\d|=|#[A-Z/0]+[!?]")
+# A digit that is not part of a name or a unit, as those of "x1" and "cm^-1" are.
+_AMOUNT = re.compile(r"(?<![\w^/-])-?\d")
+
+
+def select_rows(cells: Cells, choices: Mapping[int, ChoiceReader]) -> tuple[Mask, list[str]]:
+    """Return which rows are to be told, and warnings about the others.
+
+    `choices` has a reader for the column of each categorical variable.
+    """
+    layout = cells.layout
+    selected = np.ones(len(cells.labels), dtype=bool)
+    outputs = [*layout.values, *layout.constraints.values()]
+    # Only a row in which some output is not plainly a number needs a closer look.
+    for column in outputs:
+        selected &= np.array(
+            [type(c) in (int, float) and c == c for c in cells.columns[column]], bool
+        )
+    notes: dict[int, Any] = {}
+    telling = [*layout.params.values(), *layout.values]
+    for row in np.flatnonzero(~selected).tolist():
+        filled = {c: cell for c in telling if not is_blank(cell := cells.columns[c][row])}
+        if not filled:
+            selected[row] = layout.state is not None and not is_blank(
+                cells.columns[layout.state][row]
+            )
+        elif cells.stored and _is_note(filled, choices, layout.headers):
+            if not _is_plainly_a_note(filled, layout.headers, is_first=row == 0):
+                notes[row] = list(filled.values())
+        else:
+            results = (cells.columns[column][row] for column in outputs)
+            selected[row] = not any(parse_state(cell) in UNFINISHED for cell in results)
+    summaries = _summaries(cells, choices, selected)
+    selected[list(summaries)] = False
+    return selected, [
+        *about_skipped(
+            cells, notes, "hold no number and no choice", "correct any that is a result"
+        ),
+        *about_skipped(
+            cells, summaries, "are labeled as summaries", "change the label of any that is a result"
+        ),
+    ]
+
+
+def about_skipped(cells: Cells, rows: Mapping[int, Any], reason: str, remedy: str) -> list[str]:
+    """Return a warning, if there are any rows. Each comes with what to show of it."""
+    first = ", ".join(f"row {cells.labels[row]} ({show(rows[row])})" for row in sorted(rows)[:5])
+    first += ", ..." * (len(rows) > 5)
+    count = f"{len(rows)} of {len(cells.labels)} rows"
+    return [f"{count} {reason}, and are skipped: {first}; {remedy}"] if rows else []
+
+
+def _is_note(
+    filled: dict[int, Any], choices: Mapping[int, ChoiceReader], headers: list[str]
+) -> bool:
+    """Whether a row holds no setting and no result, as one of units, remarks or headers."""
+    for column, cell in filled.items():
+        if isinstance(parse_literal(cell), int | float | Ambiguous):
+            return False
+        if (
+            choices[column].matches(cell)
+            if column in choices
+            else _MEANT_AS_NUMBER.match(str(cell))
+        ):
+            return False
+    if _repeats_header(filled, headers):
+        return True
+    texts = [str(cell).strip() for cell in filled.values()]
+    has_amounts = all(map(_AMOUNT.search, texts))
+    is_other_header = set(texts) <= set(headers)  # so the columns below have another order
+    return len(texts) == 1 or not (has_amounts or is_other_header)
+
+
+def _is_plainly_a_note(filled: dict[int, Any], headers: list[str], *, is_first: bool) -> bool:
+    """Whether a note is the header again, the units below it, or a remark in one cell."""
+    has_amount = any(_AMOUNT.search(str(cell)) for cell in filled.values())
+    return _repeats_header(filled, headers) or (not has_amount and (is_first or len(filled) == 1))
+
+
+def _repeats_header(filled: dict[int, Any], headers: list[str]) -> bool:
+    return all(str(cell).strip("\ufeff ") == headers[column] for column, cell in filled.items())
+
+
+def _summaries(cells: Cells, choices: Mapping[int, ChoiceReader], selected: Mask) -> dict[int, str]:
+    """Return the labels of the selected rows that are summaries. A row with a state is none."""
+    layout, n_rows = cells.layout, int(selected.sum())
+    states = None if layout.state is None else cells.columns[layout.state]
+    # The columns of a search's results for variables that the space lacks.
+    settings = {c for c, text in enumerate(layout.headers) if re.match("params?_", text)}
+    settings -= cells.columns.keys()
+    found: dict[int, str] = {}
+    for column, candidates in cells.summary_labels.items():
+        labels = {
+            row: text
+            for row, text in candidates.items()
+            if selected[row]
+            and not (column in choices and choices[column].matches(text))
+            and (states is None or parse_state(states[row]) not in STATES)
+        }
+        if column not in settings and are_summaries(labels, n_rows):
+            found |= labels
+    return found
