@@ -9,15 +9,22 @@ import pandas as pd
 import pytest
 from sklearn.base import clone
 from sklearn.cluster import KMeans
-from sklearn.datasets import load_iris, make_friedman1
+from sklearn.datasets import load_iris, make_classification, make_friedman1
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import LogisticRegression, Ridge, SGDClassifier
-from sklearn.metrics import get_scorer, log_loss, make_scorer, r2_score
-from sklearn.model_selection import KFold
-from sklearn.neighbors import KNeighborsClassifier
-from sklearn.pipeline import make_pipeline
+from sklearn.metrics import balanced_accuracy_score, get_scorer, log_loss, make_scorer, r2_score
+from sklearn.model_selection import (
+    FixedThresholdClassifier,
+    KFold,
+    ShuffleSplit,
+    TimeSeriesSplit,
+    TunedThresholdClassifierCV,
+)
+from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
+from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
+from sklearn.semi_supervised import SelfTrainingClassifier
 from sklearn.svm import SVC, SVR
 from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 
@@ -204,3 +211,86 @@ def test_a_booster_that_saw_one_class_can_take_part():
     booster = make("lightgbm.LGBMClassifier")
     fitted = search(booster, {"n_estimators": [2, 3]}, cv=cv, race=True, refit=False).fit(X, y)
     assert fitted.predict_proba(X[-1:]).tolist() == [[1, 0, 0]]
+
+
+RARE = make_classification(400, 6, weights=[0.9], class_sep=0.6, random_state=0)
+
+
+@pytest.mark.parametrize("scoring", ["recall", "f1", "accuracy"])
+def test_members_that_have_a_threshold_of_their_own_vote(scoring):
+    classifier = FixedThresholdClassifier(LogisticRegression(), threshold=0.1)
+    space = {"threshold": Real(0.02, 0.3)}
+    fitted = search(classifier, space, scoring=scoring, n_iter=4).fit(*RARE)
+    members, weights = fitted.ensemble_.estimators_, fitted.ensemble_.weights_
+    votes = weights @ [member.predict(RARE[0]) for member in members]
+    is_clear = ~np.isclose(votes, 0.5)
+    assert len(members) > 1
+    assert list(fitted.predict(RARE[0])[is_clear]) == list(votes[is_clear] > 0.5)
+    assert fitted.score(*RARE) > 0.9 * get_scorer(scoring)(fitted.best_estimator_, *RARE)
+
+
+def test_members_with_a_tuned_threshold_keep_it():
+    classifier = TunedThresholdClassifierCV(LogisticRegression(), cv=2, thresholds=20)
+    space = {"estimator__tol": [1e-4, 1e-3]}
+    fitted = search(classifier, space, scoring="balanced_accuracy", cv=3).fit(*RARE)
+    assert (
+        fitted.score(*RARE)
+        > balanced_accuracy_score(RARE[1], fitted.predict_proba(RARE[0])[:, 1] > 0.5) + 0.05
+    )
+
+
+SHUFFLED = np.random.default_rng(0).permutation(300)
+IN_TIME = list(TimeSeriesSplit(4).split(TRAIN[0]))
+
+
+@pytest.mark.parametrize("race", [False, True])
+@pytest.mark.parametrize(
+    "cv",
+    [
+        TimeSeriesSplit(5),
+        TimeSeriesSplit(2, test_size=10, gap=30),
+        [(SHUFFLED[train], SHUFFLED[test]) for train, test in IN_TIME],
+        [(SHUFFLED[train], SHUFFLED[test]) for train, test in IN_TIME[::-1]],
+        ShuffleSplit(3, train_size=0.2, random_state=0),
+    ],
+)
+def test_models_that_lack_the_latest_rows_or_most_rows_are_left_out(cv, race):
+    fitted = search(TREE, cv=cv, race=race, n_iter=4).fit(*TRAIN)
+    assert fitted.ensemble_.estimators_ == [fitted.best_estimator_]
+
+
+def test_without_a_refit_a_time_series_has_the_models_of_its_last_fold():
+    fitted = search(TREE, cv=IN_TIME, refit=False).fit(*TRAIN)
+    assert {member.tree_.n_node_samples[0] for member in fitted.ensemble_.estimators_} == {240}
+
+
+def test_without_a_refit_the_best_is_that_of_the_target_metric():
+    options = {"scoring": ["r2", "neg_mean_absolute_error"], "target_metric": "r2", "refit": False}
+    fitted = search(Ridge(), {"alpha": [1e6, 1]}, initial_params={"alpha": 1e6}, **options)
+    assert {member.alpha for member in fitted.fit(*TRAIN).ensemble_.estimators_} == {1}
+
+
+def test_several_quantiles_of_one_target_are_averaged():
+    booster = make("xgboost.XGBRegressor", objective="reg:quantileerror", quantile_alpha=[0.2, 0.8])
+    scoring = make_scorer(lambda y, given: -np.abs(given.mean(axis=1) - y).mean())
+    fitted = search(booster, {"n_estimators": [5, 9]}, scoring=scoring, cv=2).fit(*TRAIN)
+    members = [member.predict(TEST[0]) for member in fitted.ensemble_.estimators_]
+    assert len(members) > 1
+    mean = np.tensordot(fitted.ensemble_.weights_, members, 1)
+    np.testing.assert_allclose(fitted.predict(TEST[0]), mean, rtol=1e-5)
+
+
+def test_a_target_of_one_column_gives_one_prediction_per_row():
+    space = {"model": [KNeighborsRegressor(), TREE]}  # The first gives a column, the second not.
+    fitted = search(Pipeline([("model", TREE)]), space, scoring="r2")
+    fitted.fit(TRAIN[0], TRAIN[1][:, None])
+    assert len({type(member[-1]) for member in fitted.ensemble_.estimators_}) == 2
+    assert fitted.predict(TEST[0]).shape == fitted.best_estimator_.predict(TEST[0]).shape
+
+
+def test_the_mark_of_unlabelled_rows_is_no_class():
+    classifier = SelfTrainingClassifier(DecisionTreeClassifier(random_state=0))
+    labels = np.where(np.arange(150) % 4, y, -1)
+    fitted = search(classifier, {"estimator__max_depth": [2, 3]}).fit(X, labels)
+    assert list(fitted.classes_) == [0, 1, 2]
+    assert fitted.predict_proba(X).shape == (150, 3)

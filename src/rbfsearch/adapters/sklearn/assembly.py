@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from joblib import effective_n_jobs
+from sklearn import get_config
 from sklearn.base import is_classifier
 
 from rbfsearch.adapters.sklearn.branches import Branches
@@ -16,7 +17,11 @@ from rbfsearch.adapters.sklearn.cv_results import CVResults
 from rbfsearch.adapters.sklearn.default_spaces import DefaultSpace, build_default_space
 from rbfsearch.adapters.sklearn.dispatcher import Dispatcher
 from rbfsearch.adapters.sklearn.early_stopping import check_early_stopping
-from rbfsearch.adapters.sklearn.ensembling.library import Library, check_averageable
+from rbfsearch.adapters.sklearn.ensembling.library import (
+    Library,
+    check_averageable,
+    serves_squared_error,
+)
 from rbfsearch.adapters.sklearn.evaluation import CrossValidation, Setup, open_pool
 from rbfsearch.adapters.sklearn.final_step import FinalStep
 from rbfsearch.adapters.sklearn.grading import Grading
@@ -26,7 +31,8 @@ from rbfsearch.adapters.sklearn.nesting import is_plain_pipeline
 from rbfsearch.adapters.sklearn.notices import warn
 from rbfsearch.adapters.sklearn.racing.race import Race
 from rbfsearch.adapters.sklearn.racing.shortcuts import Shortcuts, choose_shortcuts
-from rbfsearch.adapters.sklearn.rows import Fold, classes_of, count_rows
+from rbfsearch.adapters.sklearn.racing.tactic import Tactic
+from rbfsearch.adapters.sklearn.rows import Fold, check_query_groups, classes_of, count_rows
 from rbfsearch.adapters.sklearn.scoring import Metrics, Scorer
 from rbfsearch.adapters.sklearn.search_loop import SearchLoop
 from rbfsearch.adapters.sklearn.starts import place_starts, read_starts
@@ -64,6 +70,7 @@ class Assembly:
         score_params: Params,
     ) -> None:
         self._search, estimator = search, search.estimator
+        check_query_groups(fit_params, count_rows(X))
         raises, scores_train = search.error_score == "raise", search.return_train_score
         metrics = Metrics(search.scoring, search.refit, search.target_metric)
         self.results = CVResults(
@@ -85,9 +92,11 @@ class Assembly:
         probes = [*given, *self._branches.draw(_PROBES)]
         self._searched = self._branches.names.union(*given)
         self._step = FinalStep.find(estimator, self._searched)
+        check_early_stopping(self.validation, probes)
+        self._extremes = list(self._branches.extremes())
+        probes += self._extremes
         if search.ensemble:
             check_averageable(estimator, y, grading.classes, probes)
-        check_early_stopping(self.validation, probes)
 
         # The memory goes to those that use any: a larger winner, an ensemble, a pipeline's heads.
         has_heads = races and is_plain_pipeline(estimator)
@@ -95,7 +104,12 @@ class Assembly:
         self._room = room = SPARE_BYTES // max(users, 1)
         self.library, self._shortcuts = None, None
         if search.ensemble:
-            self.library = Library(search.scoring, grading.classes, room, refits=bool(search.refit))
+            self.library = Library(
+                self.validation,
+                room,
+                aligned=serves_squared_error(search.scoring, self._step),
+                refits=bool(search.refit),
+            )
         if races:
             self._shortcuts = choose_shortcuts(
                 search, self.validation, self._step, self._branches, probes, room
@@ -113,7 +127,8 @@ class Assembly:
 
     def _steer(self, given: list[Params], default: DefaultSpace) -> Steering:
         search, seed = self._search, self._search.random_state
-        held = self._shortcuts.tactic.held if self._shortcuts else ()
+        tactic = self._shortcuts.tactic if self._shortcuts else Tactic()
+        held = tactic.held
         branches = self._branches.without(held) if held else self._branches
         new_optimizer = partial(
             RBFOptimizer,
@@ -123,7 +138,7 @@ class Assembly:
             strategy=search.strategy,
             seed=seed.randint(2**31 - 1) if isinstance(seed, np.random.RandomState) else seed,
         )
-        starts = place_starts(search.estimator, given, default, branches, held)
+        starts = place_starts(search.estimator, given, default, branches, tactic)
         return Steering(branches, starts, new_optimizer)
 
     def run(self, root: Task, start: float) -> None:
@@ -141,7 +156,14 @@ class Assembly:
         task.begin()
         with open_pool(search.n_jobs, search.pre_dispatch) as pool:
             dispatcher = Dispatcher(
-                self.validation, pool, task, clock, results.metrics, printer, self.library
+                self.validation,
+                pool,
+                task,
+                clock,
+                results.metrics,
+                printer,
+                self._extremes,
+                self.library,
             )
             if self._shortcuts:
                 # Without a time limit, the workers must not change the result.
@@ -168,9 +190,11 @@ class Assembly:
         self, shortcuts: Shortcuts, dispatcher: Dispatcher, n_iter: float, width: int
     ) -> None:
         data = self.validation
-        dispatcher.heads = Heads(
-            data.estimator, self._searched, data.X, data.y, data.setup.fit_params, self._room
-        )
+        has_metadata = data.setup.fit_params or data.setup.score_params
+        if not (has_metadata and get_config()["enable_metadata_routing"]):
+            dispatcher.heads = Heads(
+                data.estimator, self._searched, data.X, data.y, data.setup.fit_params, self._room
+            )
         race = Race(
             dispatcher,
             self.steering,

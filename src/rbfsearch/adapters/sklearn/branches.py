@@ -1,8 +1,11 @@
 """Read `param_distributions`, and join a list of spaces into one conditional space."""
 
+import math
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
+from itertools import product
 from numbers import Integral
+from numbers import Real as RealNumber
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +24,8 @@ from rbfsearch.space import (
 )
 
 _BRANCH = "branch"
+# A search may well try all of this many points.
+_SMALL_SPACE = 100
 
 
 class Candidate(NamedTuple):
@@ -98,8 +103,22 @@ class Branches:
         for point in space.snap(space.spread(quantiles)):
             yield self.at(space.decode(point)).params
 
+    def extremes(self) -> Iterator[Params]:
+        """Yield candidates that have, among them, every choice and both ends of every range."""
+        for branch, space in zip(self._branches, self._spaces, strict=True):
+            if space is None:
+                continue
+            middle = space.decode(space.snap(np.full((1, space.dimension), 0.5))[0])
+            for axis in space.axes:
+                variable = branch[axis.name]
+                ends = (axis.decode(axis.snap(np.array([end]))[0]) for end in (0.0, 1.0))
+                values = variable.choices if isinstance(variable, Categorical) else ends
+                yield from (middle | {axis.name: value} for value in values)
+
     def complete(self, given: Mapping[str, Any], current: Params, stand_ins: Params) -> Candidate:
         """Fill in a starting candidate, and place it in the first branch that holds it.
+
+        If none does, the numbers that the estimator supplied are placed at the nearest in range.
 
         Parameters
         ----------
@@ -111,10 +130,13 @@ class Branches:
             Values in the space that mean what current ones do, such as a number for "sqrt".
         """
         known = {**current, **stand_ins, **given}
-        for index, (branch, space) in enumerate(zip(self._branches, self._spaces, strict=True)):
+        pairs = list(enumerate(zip(self._branches, self._spaces, strict=True)))
+        for is_exact, (index, (branch, space)) in product([True, False], pairs):
             if not given.keys() <= branch.keys():
                 continue
             values = {name: known[name] for name in branch if name in known}
+            if space and not is_exact:
+                values = _moved_inside(space, values) | dict(given)
             try:
                 active = space.accept(values)[0] if space else {}
             except (TypeError, ValueError):
@@ -123,6 +145,25 @@ class Branches:
             kept = {name: current[name] for name in active if name in current}
             return Candidate(kept | dict(given), point)
         return Candidate(dict(given), None)
+
+
+def _moved_inside(space: Space, values: Params) -> Params:
+    """Replace each number by the nearest that its variable allows.
+
+    A small space is left alone: a told point is never asked, and there every point may be wanted.
+    """
+    if math.prod(axis.size for axis in space.axes) <= _SMALL_SPACE:
+        return values
+    moved = dict(values)
+    for axis in space.axes:
+        value, variable = values.get(axis.name), space.variables[axis.name]
+        if not isinstance(value, RealNumber):
+            continue
+        if not isinstance(variable, Categorical):
+            moved[axis.name] = axis.nearest(value)
+        elif numbers := [each for each in variable.choices if isinstance(each, RealNumber)]:
+            moved[axis.name] = numbers[np.abs(np.array(numbers, float) - float(value)).argmin()]
+    return moved
 
 
 def _prefixed(index: int, mapping: Mapping[str, Any]) -> dict[str, Any]:

@@ -9,7 +9,14 @@ import numpy as np
 from sklearn.utils import indexable
 
 from rbfsearch.adapters.sklearn.families import family_of
-from rbfsearch.adapters.sklearn.families.family import Aliased, Entries, Family, Portfolio, defaults
+from rbfsearch.adapters.sklearn.families.family import (
+    Aliased,
+    Entries,
+    Family,
+    Portfolio,
+    defaults,
+    is_default,
+)
 from rbfsearch.adapters.sklearn.notices import warn
 from rbfsearch.adapters.sklearn.rows import count_rows
 from rbfsearch.adapters.sklearn.sizing.feeds import Feed, inner_feeds
@@ -171,7 +178,7 @@ def _tunable(
 def _is_default(name: str, value: Any, default: Any) -> bool:
     if isinstance(value, int | float | np.number) and name not in _COUNT_OR_FRACTION:
         return bool(value == default)
-    return repr(value) == repr(default)  # as scikit-learn decides, since values can be anything
+    return is_default(value, default)
 
 
 def _nearest(variable: Variable, value: Any, aliases: Mapping[Any, float]) -> Any:

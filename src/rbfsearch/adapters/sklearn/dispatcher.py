@@ -15,16 +15,22 @@ from rbfsearch.adapters.sklearn.grading import Member
 from rbfsearch.adapters.sklearn.heads import Head, Heads
 from rbfsearch.adapters.sklearn.scoring import Metrics
 from rbfsearch.adapters.sklearn.verbosity import Printer
+from rbfsearch.space import Params
+
+# After this many fits, three candidates on five folds, a search that has only failures is checked.
+_FIRST_FAILURES = 15
 
 
 @dataclass
 class Dispatcher:
     """Runs batches of jobs as subtasks of `task`.
 
+    If the first fits all fail, `extremes` of the space are tried to see whether any would not.
+
     Attributes
     ----------
     stopped : bool
-        Whether a callback has asked the search to end.
+        Whether a callback has asked the search to end, or no candidate can be fitted.
     """
 
     validation: CrossValidation
@@ -33,9 +39,11 @@ class Dispatcher:
     clock: Clock
     metrics: Metrics
     printer: Printer
+    extremes: Sequence[Params]
     library: Library | None = None
     heads: Heads | None = None
     stopped: bool = False
+    _failed: list[bool] = field(default_factory=list)
     _tasks: dict[tuple[int, int], Task] = field(default_factory=dict)
 
     @contextmanager
@@ -48,8 +56,11 @@ class Dispatcher:
             for index, job in enumerate(jobs)
         }
         self.printer.batch_begins(jobs)
+        before = len(self._failed)
         yield
         self.stopped |= task.end()
+        if before < _FIRST_FAILURES <= len(self._failed) and all(self._failed):
+            self.stopped |= self.validation.fails_whatever(self.extremes)
 
     def run(
         self, jobs: Sequence[Job], *, here: bool = False
@@ -60,12 +71,14 @@ class Dispatcher:
         if self.heads:
             heads = self.heads.of([job.rows for job in jobs], self.pool)
         if self.library:
-            jobs = [job if job.sampled else replace(job, keep=True) for job in jobs]
+            jobs = [replace(job, keep=True) if self.library.wants(job) else job for job in jobs]
         tasks = [self._tasks[job.row, job.fold] for job in jobs]
         for job, fit in self.validation.run(
             jobs, heads, Parallel(backend="sequential") if here else self.pool, tasks
         ):
             self.clock.observe(job, fit)
+            if not (job.sampled and fit.error):  # What fails on part of the rows may work on all.
+                self._failed.append(bool(fit.error))
             for grade in fit.verdict.grades.values():
                 self.metrics.learn_from(grade.test)
             self.printer.fit_ends(job, fit)

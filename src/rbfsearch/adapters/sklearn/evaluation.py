@@ -9,6 +9,7 @@ import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 from sklearn.base import clone
@@ -147,9 +148,16 @@ class CrossValidation:
         for index, fit in pool(calls):
             yield jobs[index], fit
 
-    def try_fit(self, params: Params) -> Exception | None:
-        """Fit a candidate to the first fold, outside the search, and return what it raised."""
-        model, train = configured(self.estimator, params), self.folds[0].train
+    def fails_whatever(self, candidates: Sequence[Params]) -> bool:
+        """Whether the estimator as given fails on every fold, and all candidates alike."""
+        if not all(self.try_fit({}, fold) for fold in range(1, len(self.folds))):
+            return False
+        error = self.try_fit({})
+        return bool(error) and all(repr(self.try_fit(each)) == repr(error) for each in candidates)
+
+    def try_fit(self, params: Params, fold: int = 0) -> Exception | None:
+        """Fit a candidate to one fold, outside the search, and return what it raised."""
+        model, train = configured(self.estimator, params), self.folds[fold].train
         X, y = take_inputs(model, self.X, train, train=train), take_rows(self.y, train)
         metadata = take_metadata(self.setup.fit_params, train, out_of=count_rows(self.X))
         try:
@@ -191,39 +199,51 @@ def _fit_and_score(
 ) -> tuple[int, Fit]:
     """Run in a worker. `index` comes back, since results arrive in any order."""
     start, size = time.perf_counter() - (head.seconds if head else 0.0), count_rows(X)
-    y_train = take_rows(y, rows.train)
-    params = take_metadata(setup.fit_params, rows.train, out_of=size)
-    if head:
-        model, X_train, params = head.rest(model), head.train(), head.passed_on(params)
-    else:
-        X_train = take_inputs(model, X, rows.train, train=rows.train)
+    trained = head.rest(model) if head else model
+    # The training rows of a cached head may differ from their transformation, as for TargetEncoder.
+    skips_head = head and setup.grading.scorer.sees_only_predictions and not setup.scores_train
 
-    def scored(part: Any, inputs: Any) -> Portion:
-        if inputs is None:
-            inputs = take_inputs(model, X, part, train=rows.train)
-        return Portion(
-            inputs, take_rows(y, part), take_metadata(setup.score_params, part, out_of=size)
+    # Each use of some rows gets a copy of its own, since a step may work in place.
+    def training_data() -> tuple[Any, Any, Params]:
+        params = take_metadata(setup.fit_params, rows.train, out_of=size)
+        inputs = head.train() if head else take_inputs(model, X, rows.train, train=rows.train)
+        return inputs, take_rows(y, rows.train), head.passed_on(params) if head else params
+
+    def portion(part: Any) -> Portion:
+        inputs = (
+            head.test() if head and skips_head else take_inputs(model, X, part, train=rows.train)
         )
+        metadata = take_metadata(setup.score_params, part, out_of=size)
+        return Portion(inputs, take_rows(y, part), metadata)
 
+    def as_scored(fitted: Any) -> Any:
+        return head.joined(fitted) if head and not skips_head else fitted
+
+    def fit_again(params: Params) -> Any:
+        other = configured(trained, params)
+        fit_model(other, *training_data())
+        return as_scored(other)
+
+    data = training_data()
     try:
-        with task.shared_with(model):
-            task.begin(X_train, y_train, params)
+        with task.shared_with(trained):
+            task.begin(*data)
             try:
-                fit_model(model, X_train, y_train, params)
+                fit_model(trained, *data)
             except Exception:
                 if setup.raises:
                     raise
                 seconds = time.perf_counter() - start
                 return index, Fit(seconds, seconds, error=traceback.format_exc())
         fit_seconds = time.perf_counter() - start
-        if head and (setup.scores_train or not setup.grading.scorer.sees_only_predictions):
-            model, head, X_scored = head.joined(model), None, None
-        else:
-            X_scored = X_train
-        X_test = X_scored if rows.test is rows.train else head.test() if head else None
-        train = scored(rows.train, X_scored) if setup.scores_train else None
-        exam = Exam(setup.grading, scored(rows.test, X_test), train, head.joined if head else None)
-        verdict = judge(model, exam, keep=keep)
+        exam = Exam(
+            setup.grading,
+            partial(portion, rows.test),
+            partial(portion, rows.train) if setup.scores_train else None,
+            head.joined if head and skips_head else None,
+            fit_again,
+        )
+        verdict = judge(as_scored(trained), exam, keep=keep)
         return index, Fit(fit_seconds, time.perf_counter() - start, verdict)
     finally:
-        task.end(X_train, y_train, params)
+        task.end(*data)

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 from itertools import product
+from typing import Any
 
 import numpy as np
 from sklearn.exceptions import FitFailedWarning
@@ -15,13 +16,13 @@ _RULE = "-" * 80
 _ADVICE = "To stop at the first failure and debug it, set error_score='raise'."
 
 
-def report_failures(results: CVResults) -> None:
+def report_failures(results: CVResults, X: Any) -> None:
     """Warn of each kind of failure, or raise `ValueError` if every fit failed.
 
     Where scikit-learn's searches have the same message, it opens with their words, so that a
     filter written for them applies.
     """
-    _report_fits(results)
+    _report_fits(results, X)
     columns = list(product(results.metrics.names, results.sides))
     left_out = [
         _describe_fold(results, int(fold), metric, side)
@@ -54,13 +55,13 @@ def report_failures(results: CVResults) -> None:
             warn("\n".join([opening, *sorted(remarks)]))
 
 
-def _report_fits(results: CVResults) -> None:
+def _report_fits(results: CVResults, X: Any) -> None:
     fits = results.fits
     errors = [fit.error for fit in fits if fit.error]
     if results.nothing_fitted:
         raise ValueError(
             f"\nAll the {len(fits)} fits failed.\nCheck the estimator, the space and the data. "
-            f"{_ADVICE}\n{_tally(errors, 'fits')}"
+            f"{_describe_columns(X)}{_ADVICE}\n{_tally(errors, 'fits')}"
         )
     if errors:
         warn(
@@ -68,6 +69,21 @@ def _report_fits(results: CVResults) -> None:
             f"as {results.error_score}. {_ADVICE}\n{_tally(errors, 'fits')}",
             FitFailedWarning,
         )
+
+
+def _describe_columns(X: Any) -> str:
+    """Name the columns of a pandas or polars frame that hold no numbers."""
+
+    def is_numeric(dtype: Any) -> bool:
+        return bool(dtype.is_numeric() if hasattr(dtype, "is_numeric") else dtype.kind in "biuf")
+
+    columns = zip(getattr(X, "columns", ()), getattr(X, "dtypes", ()), strict=False)
+    if names := [name for name, dtype in columns if not is_numeric(dtype)]:
+        return (
+            f"The columns {names} of X are not numbers. If the estimator does not take them, drop "
+            "them or encode them, as with a ColumnTransformer and an OrdinalEncoder in a pipeline. "
+        )
+    return ""
 
 
 def _describe_fold(results: CVResults, fold: int, metric: str, side: Side) -> str:

@@ -1,16 +1,16 @@
 """The estimator at the end of any pipelines: the one that does the work, if it is of a family."""
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
-from rbfsearch.adapters.sklearn.families import family_of
-from rbfsearch.adapters.sklearn.families.family import Family
-from rbfsearch.adapters.sklearn.nesting import is_plain_pipeline
+from rbfsearch.adapters.sklearn.families import FAMILIES, family_of
+from rbfsearch.adapters.sklearn.families.family import Family, defaults, is_default
+from rbfsearch.adapters.sklearn.nesting import is_plain_pipeline, lineage
 from rbfsearch.space import Params
 
 
@@ -69,17 +69,37 @@ class FinalStep:
         count = int(count) if isinstance(count, Integral) else 0
         return self.member_work(params) * (count if count > 0 else self.family.usual_members)
 
-    def inherits(self, *methods: str) -> bool:
-        """Whether these methods are its library's, and not those of the user's subclass."""
-        found = (getattr(type(self.estimator), name, None) for name in methods)
-        libraries = ("sklearn", "lightgbm", "xgboost", "catboost")
-        return all(each.__module__.partition(".")[0] in libraries for each in found if each)
+    @property
+    def is_subclass(self) -> bool:
+        """Whether its class comes from another package than its family's, and may act otherwise."""
+        known = next(name for name in lineage(self.estimator) if name in FAMILIES)
+        return lineage(self.estimator)[0].partition(".")[0] != known.partition(".")[0]
+
+    def is_tested(self, candidates: Iterable[Params]) -> bool:
+        """Whether the class, and each option of each candidate, is in `Family.tested`."""
+        options = self.family.tested.get(lineage(self.estimator)[0])
+        unset = defaults(self.estimator)
+        if options is None:
+            return False
+
+        def is_allowed(name: str, value: Any) -> bool:
+            values = options.get(name, ())
+            return values is None or any(is_default(value, v) for v in (unset.get(name), *values))
+
+        return all(
+            is_allowed(*each) for params in candidates for each in self.settings(params).items()
+        )
 
 
 def with_last(model: Any, change: Callable[[Any], Any]) -> Any:
-    """Return a fitted model with `change` applied to the estimator at the end of its pipelines."""
+    """Return a fitted model with `change` applied to the estimator at the end of its pipelines.
+
+    It is None if `change` gives None.
+    """
     if not is_plain_pipeline(model):
         return change(model)
     changed, (name, last) = copy(model), model.steps[-1]
-    changed.steps = [*model.steps[:-1], (name, with_last(last, change))]
+    if (last := with_last(last, change)) is None:
+        return None
+    changed.steps = [*model.steps[:-1], (name, last)]
     return changed

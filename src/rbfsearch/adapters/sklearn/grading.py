@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -80,6 +81,10 @@ class _ReplayedClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     def predict_proba(self, X: Any) -> Floats:
         return self.predictions
 
+    def predict_log_proba(self, X: Any) -> Floats:
+        with np.errstate(divide="ignore"):
+            return np.log(self.predictions)
+
     def predict(self, X: Any) -> Any:
         return self.classes_[self.predictions.argmax(axis=1)]
 
@@ -99,16 +104,24 @@ class Exam:
     Attributes
     ----------
     grading : Grading
-    test, train : Portion
-        `train` is None unless it is scored too.
+    test, train : callable
+        Each returns a new copy of its rows. `train` is None unless it is scored too.
     whole : callable or None
         From a model that takes these rows, to one that takes the user's, if they differ.
+    fit_again : callable or None
+        From some parameters, to the same model with those changed, fitted to the same rows.
     """
 
     grading: Grading
-    test: Portion
-    train: Portion | None = None
+    test: Callable[[], Portion]
+    train: Callable[[], Portion] | None = None
     whole: Callable[[Any], Any] | None = None
+    fit_again: Callable[[Params], Any] | None = None
+
+    @cached_property
+    def _truth(self) -> Portion:
+        """The test rows, for uses in which no model sees them."""
+        return self.test()
 
     def grade(self, model: Any) -> Grade:
         """Score a model."""
@@ -116,18 +129,18 @@ class Exam:
         if self.grading.smooths and (predictions := self.predict(model)) is not None:
             test, merit = self.grade_predictions(predictions)
         else:
-            test = scorer(model, *self.test)
+            test = scorer(model, *self.test())
             merit = math.nan if self.grading.smooths else test.of(self.grading.target)
         seconds = time.perf_counter() - start
-        return Grade(test, scorer(model, *self.train) if self.train else Scores(), merit, seconds)
+        return Grade(test, scorer(model, *self.train()) if self.train else Scores(), merit, seconds)
 
     def grade_predictions(self, predictions: Floats) -> tuple[Scores, float]:
         """Return the scores and the merit of what `predict` gives."""
         classes = self.grading.classes
         if classes is None:
-            scores = self.grading.scorer(_ReplayedRegressor(predictions), *self.test)
+            scores = self.grading.scorer(_ReplayedRegressor(predictions), *self._truth)
         else:
-            scores = self.grading.scorer(_ReplayedClassifier(classes, predictions), *self.test)
+            scores = self.grading.scorer(_ReplayedClassifier(classes, predictions), *self._truth)
         merit = scores.of(self.grading.target)
         if self.grading.smooths and not math.isnan(merit):
             merit = -refinement_loss(*self._thinned(predictions))
@@ -136,7 +149,7 @@ class Exam:
     def predict(self, model: Any) -> Floats | None:
         """Return the test rows' values or probabilities, or None if the model cannot give them."""
         with suppress(Exception):  # The scorer reports what is wrong.
-            return predictions_of(model, self.test.X, self.grading.classes)
+            return predictions_of(model, self.test().X, self.grading.classes)
         return None
 
     def member(self, model: Any, merit: float, predictions: Floats | None = None) -> Member | None:
@@ -145,22 +158,24 @@ class Exam:
         if predictions is None:
             return None
         given, truth = self._thinned(predictions)
-        residuals = (given - truth).reshape(len(given), -1)
-        if (weights := self.test.metadata.get("sample_weight")) is not None:
+        if truth.shape[1] not in (1, given.shape[1]):
+            return None
+        residuals = given - truth
+        if (weights := self._truth.metadata.get("sample_weight")) is not None:
             rows = self._stride(given.size / len(given))
             residuals *= np.sqrt(np.asarray(weights)[rows])[:, None]
         whole = self.whole(model) if self.whole else model
         return Member(whole, residuals.ravel(), merit, size_of(whole) + residuals.nbytes)
 
     def _stride(self, width: float) -> slice:
-        return slice(None, None, math.ceil(len(self.test.y) * width / _MOST_CELLS))
+        return slice(None, None, math.ceil(len(self._truth.y) * width / _MOST_CELLS))
 
     def _thinned(self, predictions: Floats) -> tuple[Floats, Floats]:
         """Return the predictions of evenly spaced rows, and what they should have been."""
         rows, classes = self._stride(predictions.size / len(predictions)), self.grading.classes
-        given, y = predictions[rows], np.asarray(self.test.y)[rows]
-        truth = y.reshape(given.shape) if classes is None else y.reshape(-1, 1) == classes
-        return given, truth.astype(float)
+        given, y = predictions[rows], np.asarray(self._truth.y)[rows]
+        truth = y.reshape(len(y), -1) if classes is None else y.reshape(-1, 1) == classes
+        return given.reshape(len(given), -1), truth.astype(float)
 
 
 def predictions_of(model: Any, X: Any, classes: Any) -> Floats:
@@ -168,6 +183,8 @@ def predictions_of(model: Any, X: Any, classes: Any) -> Floats:
     if classes is None:
         return np.asarray(model.predict(X), dtype=float)
     own = np.asarray(model.predict_proba(X), dtype=float)
+    if not np.isin(model.classes_, classes).all():
+        raise ValueError(f"the classes {model.classes_} of {model!r} are not among {classes}")
     probabilities = np.zeros((len(own), len(classes)))
     # LightGBM gives two columns even for a single class.
     probabilities[:, np.searchsorted(classes, model.classes_)] = own[:, : len(model.classes_)]

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from itertools import takewhile
 from typing import Any
 
-from sklearn import get_config
 from sklearn.base import clone
 from sklearn.utils import get_tags
 from sklearn.utils.parallel import Parallel, delayed
@@ -54,16 +53,18 @@ class Heads:
     def __init__(
         self, estimator: Any, searched: Collection[str], X: Any, y: Any, params: Params, room: int
     ) -> None:
-        count = _count_unchanged(estimator, searched, params)
+        count = _count_unchanged(estimator, searched)
         self._steps = _with_steps(estimator, estimator.steps[:count]) if count else None
         self._data, self._room = (X, y, params), room
         self._kept: dict[Any, tuple[Head, int]] = {}
+        self._folds: dict[int, Fold] = {}
         self._largest = 0
 
     def of(self, folds: Sequence[Fold], pool: Parallel) -> list[Head | None]:
         """Return the head of each fold, or None where the whole pipeline must be fitted."""
-        # The rows of a fold are the same array for as long as a search uses it.
-        missing = {id(fold.train): fold for fold in folds if id(fold.train) not in self._kept}
+        # A fold is known by its identity, which `_folds` keeps from going to another object.
+        missing = {id(fold): fold for fold in folds if id(fold) not in self._kept}
+        self._folds |= missing
         while self._steps is not None and missing and self._largest <= self._free:
             count = self._free // self._largest if self._largest else 1
             keys = list(missing)[:count]
@@ -74,21 +75,21 @@ class Heads:
                     self._steps = None  # The candidates' own fits will report the error.
                 elif size <= self._free:
                     self._kept[key] = head, size
-        return [self._kept.get(id(fold.train), (None, 0))[0] for fold in folds]
+        return [self._kept.get(id(fold), (None, 0))[0] for fold in folds]
 
     def clear(self) -> None:
         """Forget all folds."""
         self._kept.clear()
+        self._folds.clear()
 
     @property
     def _free(self) -> int:
         return self._room - sum(size for _, size in self._kept.values())
 
 
-def _count_unchanged(pipeline: Any, searched: Collection[str], fit_params: Params) -> int:
+def _count_unchanged(pipeline: Any, searched: Collection[str]) -> int:
     """Return how many first steps can be fitted apart from the others."""
-    routes = fit_params and get_config()["enable_metadata_routing"]
-    if not is_plain_pipeline(pipeline) or routes or get_tags(pipeline).input_tags.pairwise:
+    if not is_plain_pipeline(pipeline) or get_tags(pipeline).input_tags.pairwise:
         return 0
     changed = {name.split("__")[0] for name in searched}
     if changed - dict(pipeline.steps).keys():  # such as the list of steps itself
@@ -114,7 +115,7 @@ def _fit_head(
     try:
         train = steps.fit_transform(take_rows(X, fold.train), take_rows(y, fold.train), **own)
         seconds = time.perf_counter() - start
-        test = train if fold.test is fold.train else steps.transform(take_rows(X, fold.test))
+        test = train if fold.out_of_bag else steps.transform(take_rows(X, fold.test))
     except Exception:  # noqa: BLE001
         return key, None, 0
     head = Head(steps.steps, (train, test), seconds)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sized
 from contextlib import suppress
+from copy import deepcopy
 from numbers import Integral
 from typing import Any, NamedTuple, Self
 
@@ -11,15 +12,20 @@ from sklearn.utils import _safe_indexing, get_tags, indexable  # all three are d
 
 
 class Fold(NamedTuple):
-    """The rows to fit to and the rows to score on, as indices or as masks."""
+    """The rows to fit to and the rows to score on, as indices or as masks.
+
+    If `out_of_bag`, they are the same rows, and each is predicted by the trees that did not see it.
+    """
 
     train: Any
     test: Any
+    out_of_bag: bool = False
 
     @classmethod
     def of(cls, train: Any, test: Any) -> Self:
         """Return a splitter's pair as arrays. Those on a device stay there."""
-        return cls(*(rows if _has_device(rows) else _compact(rows) for rows in (train, test)))
+        train, test = (rows if _has_device(rows) else _compact(rows) for rows in (train, test))
+        return cls(train, test)
 
     @property
     def n_train(self) -> int:
@@ -38,7 +44,7 @@ def _count(rows: Any) -> int:
 
 def _compact(rows: Any) -> Any:
     """Halve the size of indices, which on data of few columns can outweigh the data."""
-    array = np.asarray(rows)
+    array = np.array(rows)  # A copy, since a splitter may write each split into the same mask.
     is_small = array.dtype.kind == "i" and np.abs(array).max(initial=0) < 2**31
     return array.astype(np.int32) if is_small else array
 
@@ -68,22 +74,57 @@ def classes_of(y: Any) -> Any:
     return None
 
 
+def copy_arrays(data: Any) -> Any:
+    """Return data that an estimator may overwrite, as a step with ``copy=False`` does.
+
+    Arrays and frames are copied, also inside lists, tuples and dicts. Other objects, such as
+    callbacks, stay the user's own.
+    """
+    if type(data) in (list, tuple):
+        return type(data)(map(copy_arrays, data))
+    if type(data) is dict:
+        return {key: copy_arrays(value) for key, value in data.items()}
+    return deepcopy(data) if isinstance(getattr(data, "shape", None), tuple) else data
+
+
 def take_rows(data: Any, rows: Any) -> Any:
-    """Return some rows in the same kind of container. No data, such as no target, stays None."""
+    """Return a copy of some rows, in the same kind of container. None, for no target, stays."""
+    if data is None:
+        return None
     if _has_device(data) and get_config()["array_api_dispatch"]:
         # Scikit-learn 1.6 leaves it to the caller to move the indices, and has no public way to.
         from sklearn.utils._array_api import get_namespace
 
         rows = get_namespace(data)[0].asarray(rows, device=data.device)
-    return None if data is None else _safe_indexing(indexable(data)[0], rows)
+    taken = _safe_indexing(indexable(data)[0], rows)
+    # The rows of a list are the same objects, and pandas returns a view if all rows are taken.
+    may_share = isinstance(taken, list) or count_rows(taken) == count_rows(data)
+    return copy_arrays(taken) if may_share else taken
 
 
 def take_metadata(metadata: Mapping[str, Any], rows: Any, *, out_of: int | None) -> dict[str, Any]:
-    """Return some rows of each value that has as many as the data, and other values whole."""
-    return {
-        name: take_rows(value, rows) if out_of and count_rows(value) == out_of else value
-        for name, value in metadata.items()
-    }
+    """Copy some rows of each value that has as many as the data, and other values whole."""
+
+    def take(value: Any) -> Any:
+        is_per_row = out_of and count_rows(value) == out_of
+        return take_rows(value, rows) if is_per_row else copy_arrays(value)
+
+    return {name: take(value) for name, value in metadata.items()}
+
+
+def check_query_groups(fit_params: Mapping[str, Any], n_rows: int | None) -> None:
+    """Refuse a ranker's ``group``, which holds the size of each query and cannot follow a fold."""
+    for name, sizes in fit_params.items():
+        if name.rpartition("__")[2] != "group" or count_rows(sizes) in (None, n_rows):
+            continue
+        if np.asarray(sizes).dtype.kind in "iuf" and np.sum(sizes) == n_rows:
+            raise ValueError(
+                f"{name} holds the sizes of {len(sizes)} queries, which cannot be split by fold. "
+                f"Give each row its query instead: qid = np.repeat(range(len({name})), {name}), "
+                "with cv=GroupKFold() and fit(X, y, groups=qid, qid=qid). XGBRanker takes qid. "
+                "For LGBMRanker, write a subclass whose fit(self, X, y, qid) returns "
+                "super().fit(X, y, group=np.unique(qid, return_counts=True)[1])."
+            )
 
 
 def take_inputs(model: Any, X: Any, rows: Any, *, train: Any) -> Any:

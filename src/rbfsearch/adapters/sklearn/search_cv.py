@@ -21,7 +21,7 @@ from rbfsearch.adapters.sklearn.ensembling.predicting import PredictsByEnsemble
 from rbfsearch.adapters.sklearn.evaluation import CrossValidation, configured, fit_model
 from rbfsearch.adapters.sklearn.failures import report_failures
 from rbfsearch.adapters.sklearn.notices import warnings_by_thread
-from rbfsearch.adapters.sklearn.rows import Fold
+from rbfsearch.adapters.sklearn.rows import Fold, copy_arrays
 from rbfsearch.adapters.sklearn.scoring import UNNAMED
 from rbfsearch.space import Params
 from rbfsearch.strategy import Settings
@@ -64,7 +64,8 @@ class RBFSearchCV(PredictsByEnsemble, BaseSearchCV):  # type: ignore[misc]
         Candidates evaluated together, which keeps ``batch_size * n_splits`` workers busy.
         "auto" is the least that fills `n_jobs`. Smaller batches learn more from each candidate.
     timeout : float, optional
-        Seconds for the whole of `fit`, with the refit. The first candidate always runs.
+        Seconds for the whole of `fit`, with the refit. The first candidate always runs, and a
+        fit is never interrupted, so an unexpectedly slow one ends the search late.
     initial_params : dict or list of dict, optional
         Candidates to evaluate first. What one leaves out keeps the estimator's value.
     strategy : {"auto", "msrsm", "gutmann"}, MSRSM or Gutmann, default "auto"
@@ -86,8 +87,8 @@ class RBFSearchCV(PredictsByEnsemble, BaseSearchCV):  # type: ignore[misc]
     ensemble_ : estimator object
         With ``ensemble=True``, the mean of the fitted ``estimators_`` by their ``weights_``.
     optimizer_ : RBFOptimizer
-        The optimizer, told the mean score of every candidate that lies in the space; in a race,
-        an estimate of it.
+        The optimizer, told the mean score of every candidate that lies in the space. After a
+        race, these are estimates, of which none is above `best_score_`.
     search_space_ : dict
         The variables that were searched.
 
@@ -220,14 +221,15 @@ class RBFSearchCV(PredictsByEnsemble, BaseSearchCV):  # type: ignore[misc]
         finally:
             if len(assembly.results):
                 self._keep(assembly)
-        report_failures(assembly.results)
+        report_failures(assembly.results, X)
 
         if callable(self.refit):
             self._choose(self._index_from(self.refit))
         if self.refit:
             self._refit(assembly.validation, task.subtask("refit-with-best-params"), assembly.refit)
         if assembly.library:
-            best = assembly.results.rows[getattr(self, "best_index_", 0)]
+            by_target = self.cv_results_[f"rank_test_{assembly.results.metrics.target}"].argmin()
+            best = assembly.results.rows[getattr(self, "best_index_", by_target)]
             self.ensemble_ = assembly.library.ensemble(best, getattr(self, "best_estimator_", None))
         self.scorer_ = assembly.validation.setup.grading.scorer.public
         task.end(X, y, params)
@@ -281,7 +283,7 @@ class RBFSearchCV(PredictsByEnsemble, BaseSearchCV):  # type: ignore[misc]
             task.begin(*data)
             start = time.perf_counter()
             if not done:
-                fit_model(model, *data)
+                fit_model(model, *copy_arrays(data))
             self.refit_time_ = seconds + time.perf_counter() - start
         self.best_estimator_ = model
         if hasattr(model, "feature_names_in_"):

@@ -13,10 +13,14 @@ _MOST_REFUSALS = 8
 
 
 class Start(NamedTuple):
-    """A first candidate. One that comes `after` another is tried only while that is the best."""
+    """A first candidate. One that comes `after` another is tried only while that is the best.
+
+    The `baseline` is a booster as given, in a race that sets the rate and the rounds of all others.
+    """
 
     candidate: Candidate
     after: Candidate | None = None
+    baseline: bool = False
 
 
 class Steering:
@@ -33,7 +37,9 @@ class Steering:
     def __init__(
         self, branches: Branches, starts: list[Start], new_optimizer: Callable[[], RBFOptimizer]
     ) -> None:
-        self.branches, self.starts = branches, starts
+        self.branches, self.starts = branches, [start for start in starts if not start.baseline]
+        self.baseline = next((start.candidate for start in starts if start.baseline), None)
+        self.n_before_baseline = next((k for k, start in enumerate(starts) if start.baseline), 0)
         self.optimizer = new_optimizer()
         self._new_optimizer = new_optimizer
 

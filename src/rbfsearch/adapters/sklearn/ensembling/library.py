@@ -3,6 +3,9 @@
 Selection is with replacement (Caruana et al. 2004), on the squared error of the fold's test rows.
 Each fold makes its own, so a model of a dropped candidate can take part, and the folds' chance
 preferences average out.
+
+A fold's models must be able to stand beside the refitted one. Those of a time series cannot, since
+they lack the latest rows; nor can those of a fold that trains on few of the rows.
 """
 
 import math
@@ -16,14 +19,16 @@ from sklearn.utils import get_tags
 
 from rbfsearch.adapters.sklearn.cv_results import Row
 from rbfsearch.adapters.sklearn.ensembling.means import MeanClassifier, MeanRegressor, mean_of
-from rbfsearch.adapters.sklearn.evaluation import Job, configured
+from rbfsearch.adapters.sklearn.evaluation import CrossValidation, Job, configured
+from rbfsearch.adapters.sklearn.final_step import FinalStep
 from rbfsearch.adapters.sklearn.grading import Member
+from rbfsearch.adapters.sklearn.rows import Fold, count_rows
 from rbfsearch.arrays import Floats
 from rbfsearch.space import Params
 
 # Metrics that a lower squared error serves. For others, only a fold's few best models are kept.
 _ALIGNED = (
-    *("accuracy", "roc_auc", "average_precision", "neg_log_loss", "neg_brier_score"),
+    *("roc_auc", "average_precision", "neg_log_loss", "neg_brier_score"),
     *("r2", "neg_mean_squared_error", "neg_root_mean_squared_error"),
 )
 _MOST_MEMBERS, _FEW_MEMBERS = 10, 3
@@ -32,6 +37,8 @@ _ROUNDS = 12
 _HEAD_START = 3
 # The refitted best candidate weighs as much as this many folds. On 12 tasks, 0 and 5 did worse.
 _REFIT_WORTH = 2
+# The least share of the rows that a member is fitted to. Two folds have half, give or take a few.
+_LEAST_SHARE = 0.45
 
 
 class _Entry(NamedTuple):
@@ -43,13 +50,16 @@ class _Entry(NamedTuple):
 class Library:
     """The models that an ensemble may use: `room` bytes, but one at least unless it `refits`."""
 
-    def __init__(self, scoring: Any, classes: Any, room: int, *, refits: bool) -> None:
-        self._fewest = 0 if refits else 1
-        self._is_aligned = scoring is None or (
-            isinstance(scoring, str) and scoring.startswith(_ALIGNED)
-        )
-        self._classes, self._room, self._newest = classes, room, -1
+    def __init__(self, data: CrossValidation, room: int, *, aligned: bool, refits: bool) -> None:
+        self._fewest, self._is_aligned = 0 if refits else 1, aligned
+        self._classes, self._room, self._newest = data.setup.grading.classes, room, -1
+        self._unusable = _unusable_folds(data.folds, count_rows(data.X) or 0, refits=refits)
         self._folds: dict[int, list[_Entry]] = defaultdict(list)
+
+    def wants(self, job: Job) -> bool:
+        """Whether the model of a job may become a member."""
+        is_left_out = job.fold in self._unusable and not job.rows.out_of_bag
+        return not job.sampled and not is_left_out
 
     def add(self, job: Job, member: Member) -> None:
         """Take a model, and let the least useful go if there are too many."""
@@ -79,7 +89,7 @@ class Library:
     def ensemble(self, best: Row, refitted: Any) -> MeanClassifier | MeanRegressor:
         """Return the mean of the folds' selections, given the best candidate and its refit."""
         # On a fold that the best has not run, the others may be far worse.
-        folds = [self._folds[fold] for fold in best.fits if self._folds[fold]]
+        folds = [entries for fold in best.fits if (entries := self._eligible(fold, best))]
         if not folds and refitted is None:
             folds = [entries for entries in self._folds.values() if entries]
         weights: dict[int, float] = defaultdict(float)
@@ -97,7 +107,55 @@ class Library:
                 "ensemble=True found no model with a finite score to average; set refit=True, or "
                 "choose a scoring that suits the folds"
             )
-        return mean_of(list(models.values()), np.array([weights[k] for k in models]), self._classes)
+        classes = self._classes
+        if classes is not None and refitted is not None:
+            # A model's classes may be other than the target's, as in semi-supervised learning.
+            classes = np.unique(np.concatenate([model.classes_ for model in models.values()]))
+        return mean_of(list(models.values()), np.array([weights[k] for k in models]), classes)
+
+    def _eligible(self, fold: int, best: Row) -> list[_Entry]:
+        """Return a fold's models; unless the squared error can judge them, none below the best."""
+        least = -math.inf if self._is_aligned else best.fits[fold].grade(best.count).merit
+        return [entry for entry in self._folds[fold] if entry.member.merit >= least]
+
+
+def serves_squared_error(scoring: Any, step: FinalStep | None) -> bool:
+    """Whether a metric improves with the squared error of the values or the probabilities.
+
+    For accuracy and for an estimator's own ``score``, that is known only of the known estimators.
+    Another may have a threshold of its own, or score by another metric.
+    """
+    if scoring in (None, "accuracy"):
+        return step is not None and not step.is_subclass
+    return isinstance(scoring, str) and scoring.startswith(_ALIGNED)
+
+
+def _unusable_folds(folds: list[Fold], n_rows: int, *, refits: bool) -> set[int]:
+    """Return the folds whose models are left out. Without a refit, the latest fold stands in."""
+    if (latest := _latest_fold(folds, n_rows)) is not None:
+        return set(range(len(folds))) - (set() if refits else {latest})
+    return {k for k, fold in enumerate(folds) if refits and fold.n_train < _LEAST_SHARE * n_rows}
+
+
+def _latest_fold(folds: list[Fold], n_rows: int) -> int | None:
+    """Return the last fold in time, if each tests on later rows than it trains on."""
+    if not isinstance(folds[0].train, np.ndarray):
+        return None
+    rows = np.arange(n_rows)
+    if all(
+        rows[fold.train].max(initial=-1) < rows[fold.test].min(initial=n_rows) for fold in folds
+    ):
+        return int(np.argmax([rows[fold.train].max(initial=-1) for fold in folds]))
+    # The rows need not be sorted by time: a later fold trains on an earlier one's test rows, and
+    # the earlier never on the later one's.
+    for earlier, later in [(-2, -1), (1, 0)] * (len(folds) > 1):
+        follows, precedes = (
+            np.isin(rows[folds[a].test], rows[folds[b].train]).any()
+            for a, b in [(earlier, later), (later, earlier)]
+        )
+        if follows and not precedes:
+            return later % len(folds)
+    return None
 
 
 def _bytes(entries: list[_Entry]) -> int:

@@ -3,12 +3,14 @@
 Users pickle these, so the names of this module, its classes and their attributes must stay.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 
 from rbfsearch.adapters.sklearn.grading import predictions_of
+from rbfsearch.adapters.sklearn.rows import copy_arrays
 from rbfsearch.arrays import Floats
 
 
@@ -25,11 +27,10 @@ class _Mean(BaseEstimator):  # type: ignore[misc]
         """The number of features that the members take."""
         return int(self.estimators_[0].n_features_in_)
 
-    def _mean(self, X: Any, classes: Any) -> Floats:
-        pairs = zip(self.weights_, self.estimators_, strict=True)
-        return np.asarray(
-            sum(weight * predictions_of(model, X, classes) for weight, model in pairs)
-        )
+    def _members(self, X: Any, classes: Any) -> Iterator[tuple[float, Any, Floats]]:
+        """Yield each weight, model and prediction. A model may overwrite its copy of `X`."""
+        for weight, model in zip(self.weights_, self.estimators_, strict=True):
+            yield weight, model, predictions_of(model, copy_arrays(X), classes)
 
 
 class MeanClassifier(ClassifierMixin, _Mean):  # type: ignore[misc]
@@ -47,8 +48,10 @@ class MeanClassifier(ClassifierMixin, _Mean):  # type: ignore[misc]
 
     def predict_proba(self, X: Any) -> Floats:
         """Return the probabilities of `classes_`, shape (n_samples, n_classes)."""
-        mean = self._mean(X, self.classes_)
-        return np.asarray(mean / mean.sum(axis=1, keepdims=True))
+        mean = np.asarray(sum(weight * own for weight, _, own in self._members(X, self.classes_)))
+        # Rounding is undone, as metrics require; one-against-all sums stay as the members' are.
+        sums = mean.sum(axis=1, keepdims=True)
+        return np.asarray(mean / np.where(np.isclose(sums, 1), sums, 1))
 
     def predict_log_proba(self, X: Any) -> Floats:
         """Return their logarithms."""
@@ -56,8 +59,27 @@ class MeanClassifier(ClassifierMixin, _Mean):  # type: ignore[misc]
             return np.asarray(np.log(self.predict_proba(X)))
 
     def predict(self, X: Any) -> Any:
-        """Return the likeliest class of each row."""
-        return self.classes_[self.predict_proba(X).argmax(axis=1)]
+        """Return the likeliest class of each row, or else the class that the members vote for.
+
+        They vote on a row for which any of them predicts another class than its likeliest, as one
+        with a tuned threshold does. The mean probability then breaks ties.
+        """
+        if len(self.estimators_) == 1:
+            return self.estimators_[0].predict(copy_arrays(X))
+        mean, votes, has_own_rule = np.zeros(1), np.zeros(1), np.zeros(1, dtype=bool)
+        for weight, model, probabilities in self._members(X, self.classes_):
+            labels = np.asarray(model.predict(copy_arrays(X)))
+            chosen = labels.reshape(-1, 1) == self.classes_
+            if not chosen.any(axis=1).all():
+                raise ValueError(
+                    f"{model!r} predicts labels that are not among its classes, {self.classes_}, "
+                    "so an ensemble cannot combine them. Predict with best_estimator_ instead."
+                )
+            mean, votes = mean + weight * probabilities, votes + weight * chosen
+            has_own_rule = has_own_rule | (probabilities[chosen] < probabilities.max(axis=1))
+        is_outvoted = ~np.isclose(votes, votes.max(axis=1, keepdims=True))
+        ratings = np.where(has_own_rule[:, None] & is_outvoted, -np.inf, mean)
+        return self.classes_[ratings.argmax(axis=1)].reshape(labels.shape)
 
 
 class MeanRegressor(RegressorMixin, _Mean):  # type: ignore[misc]
@@ -72,7 +94,9 @@ class MeanRegressor(RegressorMixin, _Mean):  # type: ignore[misc]
 
     def predict(self, X: Any) -> Floats:
         """Return the mean prediction for each row."""
-        return self._mean(X, None)
+        terms = [weight * own for weight, _, own in self._members(X, None)]
+        # For a target of one column, some estimators give a column and others a flat array.
+        return np.asarray(sum(term.reshape(terms[-1].shape) for term in terms))
 
 
 def mean_of(models: list[Any], weights: Floats, classes: Any) -> MeanClassifier | MeanRegressor:

@@ -5,7 +5,14 @@ from functools import partial
 from typing import Any
 
 from rbfsearch.adapters.sklearn.families import boosting
-from rbfsearch.adapters.sklearn.families.family import Aliased, Boosting, Entries, Family, log_range
+from rbfsearch.adapters.sklearn.families.family import (
+    Aliased,
+    Boosting,
+    Entries,
+    Family,
+    any_value,
+    log_range,
+)
 from rbfsearch.adapters.sklearn.sizing.scales import Scales
 from rbfsearch.space import Integer, Params
 
@@ -50,19 +57,24 @@ def _shortened(model: Any, rounds: int) -> Any:
     return shorter
 
 
-def _is_additive(params: Params) -> bool:
-    shrinks = ("model_shrink_rate", "langevin", "posterior_sampling", "monotone_constraints")
-    settled = all(params.get(name) is not None for name in [*_PINNED, "learning_rate"])
-    return settled and not any(params.get(name) for name in shrinks)
-
-
+_OPTIONS = any_value(
+    "iterations learning_rate depth l2_leaf_reg random_strength rsm border_count cat_features "
+    "leaf_estimation_iterations max_ctr_complexity random_state random_seed thread_count verbose "
+    "silent logging_level allow_writing_files train_dir"
+)
+_TESTED = {
+    "catboost.CatBoostClassifier": _OPTIONS
+    | {"loss_function": ("Logloss", "MultiClass"), "auto_class_weights": ("Balanced",)},
+    "catboost.CatBoostRegressor": _OPTIONS | {"loss_function": ("RMSE", "MAE")},
+}
 _FAMILY = Family(
     _recipe,
     partial(boosting.portfolio, names=_NAMES),
     members="iterations",
     usual_members=1000,
     member_work=lambda params: 1.5 ** ((params["depth"] or 6) - 6),
-    boosting=Boosting("learning_rate", _shortened, _is_additive, _PINNED),
+    boosting=Boosting("learning_rate", _shortened, ("learning_rate", *_PINNED), _PINNED),
+    tested=_TESTED,
     hides_defaults=True,
 )
 FAMILIES = {"catboost.CatBoostClassifier": _FAMILY, "catboost.CatBoostRegressor": _FAMILY}

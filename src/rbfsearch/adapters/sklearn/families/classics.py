@@ -78,9 +78,11 @@ def _kernel_machine(data: Scales, params: Params, cost: float) -> Entries:
     low, high = (0.1, 3) if kernel == "poly" else (1e-3, 30)
     gamma = log_range(low * unit, high * unit, when={"kernel": ["rbf", "poly", "sigmoid"]})
     cost /= data.weight  # a row costs C times its weight
-    unit_cost = cost * (0.1 / (features * data.mean_variance) if kernel == "linear" else 1)
+    variances = {"linear": features * data.mean_variance, "precomputed": data.kernel_variance}
+    unit_cost = cost * (0.1 / variances[kernel] if kernel in variances else 1)
+    widest = kernel in ("rbf", *variances)
     return {
-        "C": log_range(0.03 * unit_cost, (1e3 if kernel in ("rbf", "linear") else 100) * unit_cost),
+        "C": log_range(0.03 * unit_cost, (1e3 if widest else 100) * unit_cost),
         "gamma": Aliased(gamma, {"scale": unit, "auto": 1 / features}),
         "degree": Integer(2, 4, when={"kernel": ["poly"]}),
         "coef0": Real(0.0, 1.0, when={"kernel": ["poly", "sigmoid"]}),
@@ -101,9 +103,10 @@ def _kernel_ridge(data: Scales, params: Params) -> Entries:
     features = data.features or 1
     units = [1 / (features * data.mean_variance), 1 / (features * math.sqrt(data.mean_variance))]
     gamma = log_range(1e-3 * min(units), 30 * max(units), when={"kernel": ["rbf", "laplacian"]})
+    penalty = data.weight * data.kernel_variance
     return {
         "kernel": Categorical(["linear", "rbf", "laplacian"]),
-        "alpha": log_range(1e-4 * data.weight, 100 * data.weight),
+        "alpha": log_range(1e-4 * penalty, 100 * penalty),
         "gamma": Aliased(gamma, {None: 1 / features}),
     }
 

@@ -26,6 +26,8 @@ Recipe = Callable[[Scales, Params], Entries]
 # Lines of candidates, each going further from the untuned estimator in one direction. A line is
 # followed only while its last candidate is the best of all.
 Portfolio = list[list[Params]]
+# Options of an estimator, each with the values that it may have, or with None for any value.
+Options = Mapping[str, tuple[Any, ...] | None]
 
 
 @dataclass(frozen=True)
@@ -38,16 +40,17 @@ class Boosting:
         The parameter that shrinks each round.
     shortened : callable
         From a fitted model and a count, to one that predicts with only that many rounds. It may
-        change the given model, but so that a later call with any count is still right.
-    is_additive : callable
-        From the parameters, to whether the first rounds are the same however many follow.
+        change the given model, but so that a later call with any count is still right. It
+        returns None if the model does not tell which trees those rounds made.
+    required : tuple of str
+        Parameters that must be set, since the library would choose them by the number of rounds.
     pinned : dict
-        What a race over the default space sets, to make that so or to keep a fit's time steady.
+        What a race over the default space sets: those parameters, or what keeps times steady.
     """
 
     rate: str
     shortened: Callable[[Any, int], Any]
-    is_additive: Callable[[Params], bool]
+    required: tuple[str, ...] = ()
     pinned: Params = field(default_factory=dict)
 
 
@@ -72,6 +75,9 @@ class Family:
         It is only a first guess, which measured times correct.
     boosting : Boosting or None
         None for a forest, if it has members.
+    tested : dict
+        By exact class, the options under which the tests compare a race's shortcuts with plain
+        fits. Any other class, and any other option that is not at its default, gets plain fits.
     stoppers : tuple of str
         The parameters and the classes of callbacks that make it stop early on an ``eval_set``.
     hides_defaults : bool
@@ -85,6 +91,7 @@ class Family:
     usual_members: int = 100
     member_work: Callable[[Params], float] = lambda params: 1.0
     boosting: Boosting | None = None
+    tested: Mapping[str, Options] = field(default_factory=dict)
     stoppers: tuple[str, ...] = ()
     hides_defaults: bool = False
 
@@ -103,6 +110,16 @@ def defaults(estimator: Any) -> Params:
         for name, parameter in inspect.signature(init).parameters.items()
         if name != "self" and parameter.kind < parameter.VAR_KEYWORD
     }
+
+
+def any_value(names: str) -> dict[str, tuple[Any, ...] | None]:
+    """Return options, named with spaces between, that may have any value."""
+    return dict.fromkeys(names.split())
+
+
+def is_default(value: Any, default: Any) -> bool:
+    """Compare as scikit-learn does when it prints an estimator, since values can be anything."""
+    return repr(value) == repr(default)
 
 
 def log_range(low: float, high: float, when: dict[str, list[Any]] | None = None) -> Real:

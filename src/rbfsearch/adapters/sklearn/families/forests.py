@@ -7,6 +7,7 @@ from rbfsearch.adapters.sklearn.families.family import (
     Entries,
     Family,
     Portfolio,
+    any_value,
     leaf_rows,
 )
 from rbfsearch.adapters.sklearn.sizing.scales import Scales
@@ -73,8 +74,17 @@ def _portfolio(data: Scales) -> Portfolio:
     ]
 
 
+# What shapes one of scikit-learn's trees, and what changes no prediction.
+TREE_OPTIONS = any_value(
+    "max_depth min_samples_split min_samples_leaf min_weight_fraction_leaf max_features "
+    "max_leaf_nodes min_impurity_decrease ccp_alpha random_state verbose"
+)
+_OPTIONS = TREE_OPTIONS | any_value("n_estimators criterion bootstrap max_samples oob_score n_jobs")
 FAMILIES = {
-    f"sklearn.{kind}{task}": Family(recipe, _portfolio, members="n_estimators")
-    for kind in ("RandomForest", "ExtraTrees")
-    for task, recipe in [("Classifier", _classifier), ("Regressor", _regressor)]
+    name: Family(recipe, _portfolio, members="n_estimators", tested={name: options})
+    for task, recipe, options in [
+        ("Classifier", _classifier, _OPTIONS | any_value("class_weight")),
+        ("Regressor", _regressor, _OPTIONS),
+    ]
+    for name in (f"sklearn.RandomForest{task}", f"sklearn.ExtraTrees{task}")
 }

@@ -5,8 +5,8 @@ from functools import partial
 from typing import Any
 
 from rbfsearch.adapters.sklearn.families import boosting
-from rbfsearch.adapters.sklearn.families.family import Boosting, Entries, Family
-from rbfsearch.adapters.sklearn.families.forests import split_features
+from rbfsearch.adapters.sklearn.families.family import Boosting, Entries, Family, any_value
+from rbfsearch.adapters.sklearn.families.forests import TREE_OPTIONS, split_features
 from rbfsearch.adapters.sklearn.sizing.scales import Scales
 from rbfsearch.space import Integer, Params, Real
 
@@ -51,6 +51,12 @@ def _shortened(attribute: str, model: Any, rounds: int) -> Any:
     return shorter
 
 
+_SHARED_OPTIONS = any_value("learning_rate validation_fraction n_iter_no_change tol")
+_BINNED_OPTIONS = _SHARED_OPTIONS | any_value(
+    "max_iter max_leaf_nodes max_depth min_samples_leaf l2_regularization max_features max_bins "
+    "categorical_features monotonic_cst early_stopping random_state verbose"
+)
+_EXACT_OPTIONS = _SHARED_OPTIONS | TREE_OPTIONS | any_value("n_estimators subsample")
 _BINNED = Family(
     _binned,
     partial(boosting.portfolio, names=_BINNED_NAMES),
@@ -59,16 +65,25 @@ _BINNED = Family(
     boosting=Boosting(
         "learning_rate",
         partial(_shortened, "_predictors"),
-        lambda params: True,
         pinned={"early_stopping": False},
     ),
+    tested={
+        "sklearn.HistGradientBoostingClassifier": _BINNED_OPTIONS | any_value("class_weight"),
+        "sklearn.HistGradientBoostingRegressor": _BINNED_OPTIONS
+        | {"loss": ("absolute_error", "gamma", "poisson", "quantile"), "quantile": None},
+    },
 )
 _EXACT = Family(
     _exact,
     partial(boosting.portfolio, names=_EXACT_NAMES),
     members="n_estimators",
     member_work=lambda params: (params["max_depth"] or 12) / 3,
-    boosting=Boosting("learning_rate", partial(_shortened, "estimators_"), lambda params: True),
+    boosting=Boosting("learning_rate", partial(_shortened, "estimators_")),
+    tested={
+        "sklearn.GradientBoostingClassifier": _EXACT_OPTIONS,
+        "sklearn.GradientBoostingRegressor": _EXACT_OPTIONS
+        | {"loss": ("absolute_error", "huber", "quantile"), "alpha": None},
+    },
 )
 FAMILIES = {
     "sklearn.HistGradientBoostingClassifier": _BINNED,

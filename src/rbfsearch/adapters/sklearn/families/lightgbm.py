@@ -4,7 +4,13 @@ from functools import partial
 from typing import Any
 
 from rbfsearch.adapters.sklearn.families import boosting
-from rbfsearch.adapters.sklearn.families.family import Boosting, Entries, Family, log_range
+from rbfsearch.adapters.sklearn.families.family import (
+    Boosting,
+    Entries,
+    Family,
+    any_value,
+    log_range,
+)
 from rbfsearch.adapters.sklearn.sizing.scales import Scales
 from rbfsearch.space import Categorical, Params, Real
 
@@ -72,19 +78,32 @@ def _setting(params: Params, name: str) -> Any:
 
 
 def _shortened(model: Any, rounds: int) -> Any:
-    model.booster_.best_iteration = rounds
+    # A round that finds no split adds no tree, and the model does not say which round that was.
+    has_every_round = model.booster_.current_iteration() == model.n_estimators
+    if rounds < model.n_estimators and not has_every_round:
+        return None
+    model.booster_.best_iteration = min(rounds, model.booster_.current_iteration())
     return model
-
-
-def _is_additive(params: Params) -> bool:
-    renamed = not params.keys().isdisjoint(_SYNONYMS["n_estimators"].split())
-    return not renamed and not _modes(params) & {"dart", "rf", "random_forest"}
 
 
 def _work(params: Params) -> float:
     return float((params["num_leaves"] / 31) ** 0.55 * (0.8 if params.get("extra_trees") else 1))
 
 
+_OPTIONS = any_value(
+    "n_estimators learning_rate num_leaves max_depth min_child_samples min_child_weight "
+    "min_split_gain subsample subsample_freq colsample_bytree reg_alpha reg_lambda extra_trees "
+    "max_bin random_state n_jobs verbose verbosity importance_type deterministic force_row_wise "
+    "force_col_wise"
+)
+_TESTED = {
+    "lightgbm.LGBMClassifier": _OPTIONS
+    | any_value("class_weight scale_pos_weight is_unbalance")
+    | {"objective": ("binary", "multiclass")},
+    "lightgbm.LGBMRegressor": _OPTIONS
+    | any_value("alpha")
+    | {"objective": ("regression", "regression_l1", "huber", "quantile", "poisson", "tweedie")},
+}
 FAMILIES = {
     "lightgbm.LGBMModel": Family(
         _recipe,
@@ -94,7 +113,8 @@ FAMILIES = {
         ),
         members="n_estimators",
         member_work=_work,
-        boosting=Boosting("learning_rate", _shortened, _is_additive),
+        boosting=Boosting("learning_rate", _shortened),
+        tested=_TESTED,
         stoppers=(
             *("early_stopping_round", "early_stopping_rounds", "early_stopping"),
             *("n_iter_no_change", "lightgbm._EarlyStoppingCallback"),

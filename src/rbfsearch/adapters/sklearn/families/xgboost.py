@@ -5,7 +5,14 @@ from functools import partial
 from typing import Any
 
 from rbfsearch.adapters.sklearn.families import boosting
-from rbfsearch.adapters.sklearn.families.family import Aliased, Boosting, Entries, Family, log_range
+from rbfsearch.adapters.sklearn.families.family import (
+    Aliased,
+    Boosting,
+    Entries,
+    Family,
+    any_value,
+    log_range,
+)
 from rbfsearch.adapters.sklearn.sizing.scales import Scales
 from rbfsearch.space import Categorical, Integer, Params, Real
 
@@ -64,6 +71,18 @@ def _shortened(model: Any, rounds: int) -> Any:
     return model
 
 
+_OPTIONS = {"booster": ("gbtree",), "tree_method": ("hist", "approx", "exact")} | any_value(
+    "n_estimators learning_rate max_depth max_leaves max_bin min_child_weight gamma subsample "
+    "colsample_bytree colsample_bylevel colsample_bynode reg_alpha reg_lambda enable_categorical "
+    "random_state n_jobs verbosity importance_type"
+)
+_TESTED = {
+    "xgboost.XGBClassifier": _OPTIONS
+    | {"objective": ("multi:softprob",), "scale_pos_weight": None}
+    | {"eval_metric": ("logloss", "mlogloss", "auc")},
+    "xgboost.XGBRegressor": _OPTIONS
+    | {"objective": ("reg:absoluteerror", "reg:tweedie", "count:poisson")},
+}
 _FOREST = Family(_forest, stoppers=_STOPPERS)
 FAMILIES = {
     "xgboost.XGBModel": Family(
@@ -72,11 +91,8 @@ FAMILIES = {
         extras=_extras,
         members="n_estimators",
         member_work=lambda params: ((params["max_depth"] or 6) / 6) ** 1.1,
-        boosting=Boosting(
-            "learning_rate",
-            _shortened,
-            lambda params: params["booster"] in (None, "gbtree") and not params.get("rate_drop"),
-        ),
+        boosting=Boosting("learning_rate", _shortened),
+        tested=_TESTED,
         stoppers=_STOPPERS,
     ),
     "xgboost.XGBRFClassifier": _FOREST,

@@ -51,7 +51,7 @@ class OutOfBagJudge(Judge):
 
     def __call__(self, model: Any, exam: Exam, *, keep: bool) -> Verdict:
         """Grade a model, and perhaps `keep` it."""
-        start, forest, X = time.perf_counter(), model, exam.test.X
+        start, forest, X = time.perf_counter(), model, exam.test().X
         while is_plain_pipeline(forest):
             X, forest = forest[:-1].transform(X) if len(forest) > 1 else X, forest[-1]
         sums, counts = _out_of_bag(forest, X)

@@ -19,7 +19,7 @@ _MOST_SAMPLED_FOLDS = 3
 
 @dataclass(frozen=True)
 class Course:
-    """Some folds. If their test rows are their training rows, they are scored out of bag."""
+    """Some folds, with all their rows or `sampled`."""
 
     folds: list[Fold]
     sampled: bool = False
@@ -32,7 +32,7 @@ class Course:
     @property
     def is_out_of_bag(self) -> bool:
         """Whether no rows are held out."""
-        return self.folds[0].test is self.folds[0].train
+        return self.folds[0].out_of_bag
 
     def sample(self, size: int, y: Any, classes: Any) -> "Course":
         """Return the last folds with about `size` of their training rows, and of each class."""
@@ -41,7 +41,7 @@ class Course:
         for fold in self.folds[-_MOST_SAMPLED_FOLDS:]:
             train = _sample(fold.train, size, labels, rng)
             if self.is_out_of_bag:
-                folds.append(Fold(train, train))
+                folds.append(Fold(train, train, out_of_bag=True))
             else:
                 folds.append(
                     Fold(train, _sample(fold.test, max(size, _FEWEST_TEST_ROWS), labels, rng))

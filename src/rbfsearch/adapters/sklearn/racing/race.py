@@ -1,7 +1,7 @@
 """The schedule of a race: explore, promote the best to more rows, and finish the winner."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -68,6 +68,7 @@ class Race:
         self._asked: list[Candidate] = []
         self._heats: list[Heat] = []
         self._winner: Entrant | None = None
+        self._baseline: Entrant | None = None
         self._effort = 1.0
         self.refit: tuple[Any, float] | None = None
 
@@ -75,11 +76,19 @@ class Race:
         """Race up to `n_iter` candidates, with `width` fits under way at a time."""
         try:
             first, *larger = courses = self._courses()
+            if untuned := self._steering.baseline:
+                self._asked.append(untuned)
+                self._baseline = Entrant(0, untuned, first)
+                if n_iter == 1:
+                    self._baseline = self._winner = Entrant(0, untuned, self._full)
+                    self._complete(self._winner)
+                    return
             self._explore(first, n_iter, width)
             for course in larger:
                 if course.sampled or not self._tactic.scales:
                     self._promote(course)
             self._finish(courses[-2:][0])
+            self._compare_with_baseline()
         finally:
             self._report()
 
@@ -116,8 +125,10 @@ class Race:
             if not runs:
                 break
             self._run(runs)
-            if len(heat.entrants) == 1:
-                self._effort = self._timetable.effort(heat.entrants[0])
+            if len(heat.entrants) == 1 and len(heat.entrants[0].fits) == 1:
+                self._effort = self._timetable.effort(first := heat.entrants[0])
+                if self._baseline and self._timetable.allows([(self._baseline, 0)], first, share):
+                    self._run([(self._baseline, 0)])
             heat.settle()
             untold = self._tell(untold, heat.is_decided)
         heat.settle(final=True)
@@ -202,6 +213,23 @@ class Race:
             if not entrant.failures:
                 return
 
+    def _compare_with_baseline(self) -> None:
+        """Give the estimator as given more folds while it is ahead, and the win if it stays so."""
+        baseline, winner = self._baseline, self._winner
+        if not (baseline and winner and baseline.fits) or baseline.course is not winner.course:
+            return
+        while winner.fits.keys() >= baseline.fits.keys() and (
+            sum(baseline.merits.values()) > sum(winner.merits[fold] for fold in baseline.fits)
+        ):
+            runs = [(baseline, fold) for fold in baseline.missing if fold in winner.fits][:1]
+            if not runs:
+                if self._timetable.need(baseline) < self._clock.left:
+                    self._winner = baseline
+                return
+            if self._dispatcher.stopped or not self._timetable.allows_extra(runs[0], winner):
+                return
+            self._run(runs)
+
     def _finisher(self, leader: Entrant, largest_sample: Course) -> Entrant | None:
         has_failed = len(leader.failures) == len(leader.fits)
         if not self._tactic.scales or self._dispatcher.stopped or has_failed:
@@ -260,9 +288,44 @@ class Race:
     def _report(self) -> None:
         """Fill the results with the last form that each candidate was scored in."""
         ranked = [self._winner, *(each for heat in self._heats[::-1] for each in heat.standings())]
+        if self._baseline and self._baseline.fits:
+            ranked.append(self._baseline)
         latest: dict[int, Entrant] = {}
         for entrant in filter(None, ranked):
             latest.setdefault(entrant.row, entrant)
         rows = [entrant.as_row(place) for place, entrant in enumerate(latest.values(), 1)]
-        for row in sorted(rows, key=lambda row: row.number):
+        # The baseline has the number 0, but its place in the table is after the user's starts.
+        first = self._steering.n_before_baseline + 0.5
+        for row in sorted(rows, key=lambda row: row.number or first):
             self._results.add(row)
+        if rows:
+            self._tell_scores(list(latest.values()))
+
+    def _tell_scores(self, ranked: list[Entrant]) -> None:
+        """Leave the optimizer with scores in the user's metric, in the place of merits.
+
+        A candidate gets the winner's score plus its mean difference from the winner on the folds
+        that both ran, or else its own mean. It lost the race, so it stays below the winner.
+        """
+        target = self._results.metrics.target
+        scores = [
+            {fold: fit.grade(each.best_count).test.of(target) for fold, fit in each.fits.items()}
+            for each in ranked
+        ]
+        top, estimates = _finite_mean(scores[0].values()), {}
+        for entrant, own in zip(ranked, scores, strict=True):
+            shared = own.keys() & scores[0].keys() if entrant.course is ranked[0].course else ()
+            gap = _finite_mean(own[fold] - scores[0][fold] for fold in shared)
+            estimate = _finite_mean(own.values()) if math.isnan(gap) else top + gap
+            if entrant.failures - ranked[0].failures:
+                estimate = math.nan
+            if entrant is not ranked[0] and estimate >= top:
+                estimate = math.nextafter(top, -math.inf)
+            estimates[entrant.row] = estimate
+        order = sorted(estimates)
+        self._steering.tell_anew([self._asked[i] for i in order], [estimates[i] for i in order])
+
+
+def _finite_mean(values: Iterable[float]) -> float:
+    finite = [value for value in values if math.isfinite(value)]
+    return float(np.mean(finite)) if finite else math.nan

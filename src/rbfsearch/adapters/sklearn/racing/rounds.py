@@ -40,6 +40,7 @@ _LOWEST_RATE, _MOST_ROUNDS = 0.015, 10_000
 class RoundsJudge(Judge):
     """Grades a booster at several `counts`; on a first fold, to a `window` past the best."""
 
+    members: str = ""
     counts: tuple[int, ...] = ()
     shortened: Callable[[Any, int], Any] = max
     window: int | None = None
@@ -49,18 +50,22 @@ class RoundsJudge(Judge):
         size, best = size_of(model) if self.window else 0, 0
         grades: list[Grade] = []
         for index, count in enumerate(self.counts):
-            grades.append(exam.grade(self._at(model, count)))
+            grades.append(exam.grade(self._at(model, count, exam)))
             if grades[index].merit > grades[best].merit:
                 best = index
             if self.window and index == best + self.window:
                 break
-        member = (
-            exam.member(self._at(model, self.counts[best]), grades[best].merit) if keep else None
-        )
+        member = None
+        if keep:
+            member = exam.member(self._at(model, self.counts[best], exam), grades[best].merit)
         return Verdict(dict(zip(self.counts, grades, strict=False)), member, size)
 
-    def _at(self, model: Any, count: int) -> Any:
-        return with_last(model, lambda booster: self.shortened(booster, count))
+    def _at(self, model: Any, count: int, exam: Exam) -> Any:
+        """Return the model of `count` rounds: a part of this one if possible, or a plain fit."""
+        shorter = with_last(model, lambda booster: self.shortened(booster, count))
+        if shorter is None and exam.fit_again:
+            return exam.fit_again({self.members: count})
+        return shorter
 
 
 class RoundsTactic(Tactic):
@@ -95,7 +100,9 @@ class RoundsTactic(Tactic):
             return Judge()
         is_first, counts = not entrant.fits, tuple(entrant.counts)
         window = 2 * WINDOW if entrant.course.sampled else WINDOW
-        return RoundsJudge(0, counts, self._boosting.shortened, window if is_first else None)
+        return RoundsJudge(
+            0, self._members, counts, self._boosting.shortened, window if is_first else None
+        )
 
 
 class PacedTactic(RoundsTactic):

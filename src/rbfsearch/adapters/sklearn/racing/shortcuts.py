@@ -33,8 +33,14 @@ _UNSUPERVISED = tuple(
 _SUPERVISED = {"TargetEncoder"}
 # Out of bag, a handful of rows says too little.
 _FEWEST_ROWS = 30
-# The fit parameters that leave a booster's course alone, unlike validation data or callbacks.
-_HARMLESS = ("sample_weight", "categorical_feature", "cat_features", "feature_name", "verbose")
+# The fit parameters under which shortcuts are tested. Validation data and callbacks are not.
+_TESTED_FIT_PARAMS = (
+    "sample_weight",
+    "categorical_feature",
+    "cat_features",
+    "feature_name",
+    "verbose",
+)
 
 
 @dataclass(frozen=True)
@@ -69,20 +75,26 @@ def choose_shortcuts(
     probes: list[Params],
     room: int,
 ) -> Shortcuts:
-    """Return them for a search, of whose candidates `probes` are a sample."""
+    """Return them for a search, given `probes`: some candidates, with every choice among them."""
     tactic, full, smooths = Tactic(), Course(data.folds), False
     classes, is_default = data.setup.grading.classes, search.param_distributions is None
-    if step and step.family.members and step.inherits("predict", "predict_proba", "score"):
+    if (
+        step
+        and step.family.members
+        and step.is_tested(probes)
+        and data.setup.grading.scorer.sees_only_predictions
+        and all(name.rpartition("__")[2] in _TESTED_FIT_PARAMS for name in data.setup.fit_params)
+    ):
         smooths = search.scoring in (None, "accuracy") and classes is not None
-        smooths &= not data.setup.score_params and hasattr(data.estimator, "predict_proba")
+        smooths &= not data.setup.score_params
         if step.family.boosting:
-            tactic = _for_booster(step, data.setup.fit_params, branches, probes, is_default, room)
+            tactic = _for_booster(step, branches, probes, is_default, room)
         else:
             untouched = step.own[step.family.members] == step.family.usual_members
             tactic = ForestTactic(step, scales=is_default and untouched, room=room)
             if _scores_out_of_bag(step, data, search.cv, probes):
                 rows = np.arange(count_rows(data.X) or 0, dtype=np.int32)
-                full = Course([Fold(rows, rows)])
+                full = Course([Fold(rows, rows, out_of_bag=True)])
                 # The few trees behind each prediction make ties, which blur the ranks.
                 smooths |= search.scoring == "roc_auc"
     can_sample = isinstance(data.folds[0].train, np.ndarray) and (
@@ -94,7 +106,6 @@ def choose_shortcuts(
 
 def _for_booster(
     step: FinalStep,
-    fit_params: Params,
     branches: Branches,
     probes: list[Params],
     is_default: bool,
@@ -114,11 +125,8 @@ def _for_booster(
     free = is_default and step.prefix + boosting.rate in branches.only
     paced = pinned | ({step.prefix + boosting.rate: 0.1} if free else {})
     for settings in (step.settings(paced | params) for params in probes):
-        stops = any(settings.get(name) for name in (*step.family.stoppers, "callbacks"))
-        if stops or not boosting.is_additive(settings):
+        if any(settings[name] is None for name in boosting.required):
             return Tactic()
-    if not all(name.endswith(_HARMLESS) for name in fit_params):
-        return Tactic()
     if is_default:
         return PacedTactic(step, boosting, pinned, free=free, room=room)
     return RoundsTactic(step, boosting, variable)
@@ -132,7 +140,6 @@ def _scores_out_of_bag(
     return (
         _treats_rows_alike(cv)
         and not (setup.fit_params or setup.score_params or setup.scores_train)
-        and setup.grading.scorer.sees_only_predictions
         and y is not None
         and len(shape := getattr(y, "shape", None) or np.shape(y)) == 1
         and shape[0] >= _FEWEST_ROWS

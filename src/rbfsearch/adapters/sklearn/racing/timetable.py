@@ -62,6 +62,11 @@ class Timetable:
             reserve = min(wanted / self._tactic.optimism, most)
         return clock.seconds([self.job(*run) for run in runs]) + reserve < clock.left
 
+    def allows_extra(self, run: Run, winner: Entrant) -> bool:
+        """Whether there is time for one more run between finishing the winner and its refit."""
+        refit = self._clock.refit_seconds([winner.at(winner.best_count)])
+        return self._clock.seconds([self.job(*run)]) + refit < self._clock.left
+
     def is_late(self, winner: Entrant) -> bool:
         """Whether the winner must give up its largest count."""
         return self.need(winner) > self._clock.left + _GRACE * self._clock.timeout

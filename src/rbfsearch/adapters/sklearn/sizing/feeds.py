@@ -15,7 +15,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from rbfsearch.adapters.sklearn.nesting import earlier_steps, inner_predictors, is_sampler, lineage
-from rbfsearch.adapters.sklearn.rows import count_rows, take_metadata, take_rows
+from rbfsearch.adapters.sklearn.rows import copy_arrays, count_rows, take_metadata, take_rows
 from rbfsearch.arrays import Indices
 from rbfsearch.space import Params
 
@@ -101,6 +101,7 @@ def _transformed(transformer: Any, feed: Feed, fit_params: Params) -> Feed:
         y = take_rows(y, feed.picked)
     try:
         step = clone(transformer)
+        X, y, fit_params = copy_arrays((X, y, fit_params))
         if hasattr(step, "fit_transform"):
             return replace(feed, X=step.fit_transform(X, y, **fit_params))
         return replace(feed, X=step.fit(X, y, **fit_params).transform(X))
@@ -111,7 +112,9 @@ def _transformed(transformer: Any, feed: Feed, fit_params: Params) -> Feed:
 def _resampled(sampler: Any, feed: Feed, fit_params: Params) -> Feed:
     # If it fails, the rows that it was given are the best guess at those that it would return.
     with suppress(Exception):
-        X, y = clone(sampler).fit_resample(feed.X, feed.y, **fit_params)
+        X, y = clone(sampler).fit_resample(
+            *copy_arrays((feed.X, feed.y)), **copy_arrays(fit_params)
+        )
         return replace(feed, X=X, y=y, rows=feed.rows * len(y) // len(feed.y))
     return feed
 
@@ -119,7 +122,7 @@ def _resampled(sampler: Any, feed: Feed, fit_params: Params) -> Feed:
 def _with_transformed_target(regressor: TransformedTargetRegressor, feed: Feed) -> Feed:
     transformer = regressor.transformer or FunctionTransformer(regressor.func)
     try:
-        columns = np.reshape(feed.y, (len(feed.y), -1))
+        columns = np.reshape(np.array(feed.y), (len(feed.y), -1))
         y = np.asarray(clone(transformer).fit_transform(columns))
         return replace(feed, y=y.ravel() if np.ndim(feed.y) == 1 else y)
     except Exception as error:  # noqa: BLE001 (as above)

@@ -39,6 +39,8 @@ class Scales:
         Of all entries taken together.
     median_variance, mean_variance, max_variance : float
         Of the columns that vary.
+    kernel_variance : float
+        For a precomputed kernel, the total variance of the features whose products it holds.
     target_std : float
         Standard deviation of a numeric target.
     """
@@ -52,6 +54,7 @@ class Scales:
     median_variance: float = 1.0
     mean_variance: float = 1.0
     max_variance: float = 1.0
+    kernel_variance: float = 1.0
     target_std: float = 1.0
 
     @property
@@ -62,12 +65,13 @@ class Scales:
     @classmethod
     def measure(cls, feed: Feed, params: Params) -> "Scales":
         """Measure what an estimator with `params` is fed. Reporting bad data is left to it."""
+        thinned, is_kernel = feed.thinned(), params.get("kernel") == "precomputed"
         with np.errstate(all="ignore"):
             return cls(
                 max(feed.rows, 1),
                 feed.rows_given,
                 _mean_weight(feed, params),
-                **_feature_scales(feed.thinned().X),
+                **(_kernel_scale(thinned) if is_kernel else _feature_scales(thinned.X)),
                 **_target_scale(feed.y),
             )
 
@@ -113,6 +117,17 @@ def _feature_scales(X: Any) -> dict[str, Any]:
         "mean_variance": float(varying.mean()),
         "max_variance": float(varying.max()),
     }
+
+
+def _kernel_scale(feed: Feed) -> dict[str, Any]:
+    """The total variance is the mean of the kernel's diagonal less the mean of all its entries."""
+    kernel = _as_matrix(feed.X)
+    if kernel is None:
+        return {}
+    if kernel.shape[1] == feed.picked_from:
+        kernel = kernel[:, feed.picked]
+    variance = float(kernel.diagonal().mean() - kernel.mean())
+    return {"kernel_variance": variance} if 0 < variance < np.inf else {}
 
 
 def _target_scale(y: Any) -> dict[str, Any]:
