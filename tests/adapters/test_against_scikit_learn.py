@@ -90,32 +90,101 @@ BAGGED = {"subsample": 0.5, "subsample_freq": 1}
 # For classification and for regression: a way to make an estimator, its space, and sets of options.
 LEARNERS = {
     True: [
-        ("sklearn.RandomForestClassifier", FOREST, [{"class_weight": "balanced"}, {"max_samples": 0.5}]),
+        (
+            "sklearn.RandomForestClassifier",
+            FOREST,
+            [{"class_weight": "balanced"}, {"max_samples": 0.5}],
+        ),
         ("sklearn.ExtraTreesClassifier", FOREST, [{"bootstrap": True}]),
         (Resampling, FOREST, []),
         (Cautious, FOREST, []),
         (partial(BalancedRandomForestClassifier, bootstrap=True), FOREST, []),
-        ("sklearn.HistGradientBoostingClassifier", ITERATIONS, [{"early_stopping": True, "n_iter_no_change": 2}, {"max_features": 0.5}]),
-        ("sklearn.GradientBoostingClassifier", ROUNDS, [{"subsample": 0.6}, {"n_iter_no_change": 2}, {"init": "zero"}]),
-        ("lightgbm.LGBMClassifier", ROUNDS, [BAGGED, {"boosting_type": "dart"}, {"class_weight": "balanced"}, {"extra_trees": True, "colsample_bytree": 0.3}, {"linear_tree": True}]),
-        ("xgboost.XGBClassifier", ROUNDS, [{"objective": "binary:logitraw"}, {"objective": "binary:hinge"}, {"subsample": 0.5}, {"num_parallel_tree": 2}]),
-        ("catboost.CatBoostClassifier", CATBOOST, [SETTLED, SETTLED | {"grow_policy": "Depthwise"}, SETTLED | {"langevin": True}]),
-        ("sklearn.LogisticRegression", {"tol": Real(1e-5, 0.1, log=True)}, [{"class_weight": "balanced"}]),
+        (
+            "sklearn.HistGradientBoostingClassifier",
+            ITERATIONS,
+            [{"early_stopping": True, "n_iter_no_change": 2}, {"max_features": 0.5}],
+        ),
+        (
+            "sklearn.GradientBoostingClassifier",
+            ROUNDS,
+            [{"subsample": 0.6}, {"n_iter_no_change": 2}, {"init": "zero"}],
+        ),
+        (
+            "lightgbm.LGBMClassifier",
+            ROUNDS,
+            [
+                BAGGED,
+                {"boosting_type": "dart"},
+                {"class_weight": "balanced"},
+                {"extra_trees": True, "colsample_bytree": 0.3},
+                {"linear_tree": True},
+            ],
+        ),
+        (
+            "xgboost.XGBClassifier",
+            ROUNDS,
+            [
+                {"objective": "binary:logitraw"},
+                {"objective": "binary:hinge"},
+                {"subsample": 0.5},
+                {"num_parallel_tree": 2},
+            ],
+        ),
+        (
+            "catboost.CatBoostClassifier",
+            CATBOOST,
+            [SETTLED, SETTLED | {"grow_policy": "Depthwise"}, SETTLED | {"langevin": True}],
+        ),
+        (
+            "sklearn.LogisticRegression",
+            {"tol": Real(1e-5, 0.1, log=True)},
+            [{"class_weight": "balanced"}],
+        ),
         ("sklearn.DecisionTreeClassifier", {"max_depth": Integer(1, 6)}, []),
         ("sklearn.SVC", {"C": Real(0.1, 10, log=True)}, []),
     ],
     False: [
         ("sklearn.RandomForestRegressor", FOREST, [{"criterion": "poisson"}, {"bootstrap": False}]),
         (Offset, FOREST, []),
-        ("sklearn.HistGradientBoostingRegressor", ITERATIONS, [{"loss": "poisson"}, {"loss": "quantile", "quantile": 0.8}]),
+        (
+            "sklearn.HistGradientBoostingRegressor",
+            ITERATIONS,
+            [{"loss": "poisson"}, {"loss": "quantile", "quantile": 0.8}],
+        ),
         ("sklearn.GradientBoostingRegressor", ROUNDS, [{"loss": "huber"}, {"subsample": 0.6}]),
-        ("lightgbm.LGBMRegressor", ROUNDS, [BAGGED, BAGGED | {"objective": "regression_l1"}, {"objective": "poisson"}, BAGGED | {"boosting_type": "rf"}, {"min_split_gain": 30, "extra_trees": True}]),
-        ("xgboost.XGBRegressor", ROUNDS, [{"objective": "count:poisson"}, {"objective": "reg:quantileerror", "quantile_alpha": 0.2}, {"booster": "gblinear", "updater": "coord_descent"}]),
-        ("catboost.CatBoostRegressor", CATBOOST, [SETTLED, SETTLED | {"loss_function": "Poisson"}, SETTLED | {"grow_policy": "Lossguide"}]),
+        (
+            "lightgbm.LGBMRegressor",
+            ROUNDS,
+            [
+                BAGGED,
+                BAGGED | {"objective": "regression_l1"},
+                {"objective": "poisson"},
+                BAGGED | {"boosting_type": "rf"},
+                {"min_split_gain": 30, "extra_trees": True},
+            ],
+        ),
+        (
+            "xgboost.XGBRegressor",
+            ROUNDS,
+            [
+                {"objective": "count:poisson"},
+                {"objective": "reg:quantileerror", "quantile_alpha": 0.2},
+                {"booster": "gblinear", "updater": "coord_descent"},
+            ],
+        ),
+        (
+            "catboost.CatBoostRegressor",
+            CATBOOST,
+            [
+                SETTLED,
+                SETTLED | {"loss_function": "Poisson"},
+                SETTLED | {"grow_policy": "Lossguide"},
+            ],
+        ),
         ("sklearn.Ridge", {"alpha": Real(0.01, 100, log=True)}, [{"copy_X": False}]),
         ("sklearn.Lasso", {"alpha": Real(0.01, 1, log=True)}, [{"copy_X": False}]),
     ],
-}  # fmt: skip
+}
 STEPS = [
     StandardScaler(copy=False, with_mean=False),
     MaxAbsScaler(copy=False),
