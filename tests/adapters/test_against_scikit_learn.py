@@ -353,9 +353,16 @@ def folds_of(case):
     return list(cv.split(case.X, case.y, case.params.get("groups")))
 
 
+def works_in_place(name, value):
+    return value is double_in_place or (name.endswith(("copy", "copy_X")) and not value)
+
+
 def check_rows(case):
     results = case.search.cv_results_
     keys = [key for key in results if key.startswith("split")]
+    if any(works_in_place(*each) for each in case.search.estimator.get_params().items()):
+        # Scikit-learn scores the training rows after the fit has overwritten them.
+        keys = [key for key in keys if "_train_" not in key]
     for index, row in enumerate(results["params"]):
         true = plain_results(case, row, folds_of(case))
         is_whole = not case.search.race or results["scored_on"][index] == "all folds"

@@ -10,6 +10,7 @@ import pytest
 from sklearn.base import clone
 from sklearn.cluster import KMeans
 from sklearn.datasets import load_iris, make_classification, make_friedman1
+from sklearn.dummy import DummyClassifier
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import LogisticRegression, Ridge, SGDClassifier
@@ -294,3 +295,11 @@ def test_the_mark_of_unlabelled_rows_is_no_class():
     fitted = search(classifier, {"estimator__max_depth": [2, 3]}).fit(X, labels)
     assert list(fitted.classes_) == [0, 1, 2]
     assert fitted.predict_proba(X).shape == (150, 3)
+
+
+def test_members_break_a_tie_of_probabilities_by_their_own_rule():
+    classifier = FixedThresholdClassifier(DummyClassifier(), threshold=0.5)
+    fitted = search(classifier, {"threshold": [0.5]}, cv=2).fit(X[50:], y[50:])
+    assert len(fitted.ensemble_.estimators_) > 1
+    assert fitted.predict_proba(X[:1]).tolist() == [[0.5, 0.5]]
+    assert fitted.predict(X[:1]) == fitted.best_estimator_.predict(X[:1]) == [2]

@@ -36,6 +36,17 @@ def test_a_step_that_works_in_place_never_gets_the_users_rows(as_frame, options)
     np.testing.assert_array_equal(given, X)
 
 
+def test_training_rows_are_scored_as_they_were_before_a_step_overwrote_them():
+    X, y = load_wine(return_X_y=True)
+    means = [
+        RBFSearchCV(make_pipeline(StandardScaler(copy=copy), SVC()), {}, return_train_score=True)
+        .fit(X, y)
+        .cv_results_["mean_train_score"][0]
+        for copy in (True, False)
+    ]
+    assert means[0] == means[1] > 0.95
+
+
 def test_a_transformation_in_place_never_gets_the_users_target():
     X, y = make_friedman1(60, random_state=0)
     given = y.copy()

@@ -76,7 +76,7 @@ class MeanClassifier(ClassifierMixin, _Mean):  # type: ignore[misc]
                     "so an ensemble cannot combine them. Predict with best_estimator_ instead."
                 )
             mean, votes = mean + weight * probabilities, votes + weight * chosen
-            has_own_rule = has_own_rule | (probabilities[chosen] < probabilities.max(axis=1))
+            has_own_rule = has_own_rule | (chosen.argmax(axis=1) != probabilities.argmax(axis=1))
         is_outvoted = ~np.isclose(votes, votes.max(axis=1, keepdims=True))
         ratings = np.where(has_own_rule[:, None] & is_outvoted, -np.inf, mean)
         return self.classes_[ratings.argmax(axis=1)].reshape(labels.shape)
