@@ -228,6 +228,11 @@ def test_a_users_own_state_step_and_cost_are_ignored(saved, state):
     assert told(pd.read_csv(path)).history().equals(expected)
 
 
+def test_a_step_that_is_no_text_does_not_break_the_history():
+    history = told({"x": [1, 2], "value": [1, 2], "step": ["local", "\ud800"]}).history()
+    assert history["step"].tolist() == ["local", "external"]
+
+
 def test_a_column_with_some_states_must_have_only_states(saved):
     with pytest.raises(ValueError, match=r"row 3, column 'State'.*rename the column"):
         told(saved("x,value,State", "1,2,Done", "3,4,crashed"))

@@ -106,8 +106,8 @@ def not_a_number(cell: Any) -> ValueError:
     if isinstance(cell, Ambiguous):
         return ValueError(f"{show(cell.text)} could be {cell.one} or {cell.other}; {cell.remedy}")
     remedy = "correct the cell, or drop the row"
-    if isinstance(cell, str) and re.search(r"\d", cell):
-        remedy = "write the number alone, without a currency, unit or remark"
+    if isinstance(cell, str) and re.match(r"[^#]*\d", cell):
+        remedy = "write a plain number such as -1.5, without a currency, unit or remark"
     if isinstance(cell, str) and re.fullmatch(r"[-+\d.\s]*,[\d.,\s]+", cell):
         remedy = "give the file's path, or read it with decimal=',' or thousands=','"
     if isinstance(cell, str) and cell.startswith("="):

@@ -45,7 +45,8 @@ class Layout:
     @property
     def is_history(self) -> bool:
         """Whether the table has the columns that only `history` writes."""
-        return None not in (self.state, self.step)
+        is_prefixed = all(self.headers[c].startswith("param_") for c in self.params.values())
+        return is_prefixed and None not in (self.state, self.step)
 
 
 def find_layout(
@@ -59,14 +60,13 @@ def find_layout(
     """Give each column at most one role. A variable's column may be missing, unlike a value's.
 
     The columns ``state``, ``step`` and ``cost`` may mean anything in a user's table. The first is
-    judged by its `cells`, and the second by the other headers. The third is read only from a table
+    judged by its `cells`, and the second by its exact spelling. The third is read only from a table
     that `history` wrote, or for a run that deals in `costs`.
     """
     headers = _Headers(labels)
     names = list(history.space.variables)
     params = headers.take_each({name: _prefixed(name) for name in names})
     values = _value_columns(headers, history, value)
-    is_prefixed = bool(params)
     params |= _remaining_variables(headers, [name for name in names if name not in params])
 
     known = history.constraint_names or ()
@@ -80,7 +80,7 @@ def find_layout(
     state = headers.take("state")
     if state is not None and not _holds_states(headers.all[state], cells(state)):
         state = None
-    step = headers.take("step") if is_prefixed or state is not None else None
+    step = headers.take("step") if "step" in headers.all or state is not None else None
     costs |= history.has_costs or history.space.fidelity is not None or None not in (state, step)
     return Layout(
         headers.all,

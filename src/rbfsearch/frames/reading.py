@@ -295,7 +295,8 @@ def _read_output(cell: Any) -> float:
 
 
 def _read_step(cell: Any) -> str:
-    return step if isinstance(step := parse_literal(cell), str) else EXTERNAL_STEP
+    step = parse_literal(cell)
+    return step if isinstance(step, str) and step.isprintable() else EXTERNAL_STEP
 
 
 def _read_cost(cell: Any) -> float | None:
