@@ -44,6 +44,14 @@ def about_rounding(steps: dict[str, float]) -> str:
     )
 
 
+def about_cancelled(points: list[Params]) -> str:
+    """Return the notice that a resumed run has given up some pending points."""
+    return (
+        f"the rule or the limits now forbid {len(points)} of the pending points, such as "
+        f"{points[0]}; those are cancelled. A result for one can still be told"
+    )
+
+
 def give(advice: Sequence[str]) -> None:
     """Warn the caller of a public method of the first piece of advice, if there is any."""
     if advice and not _muted.get():

@@ -119,7 +119,7 @@ class Evaluations(Sequence[Evaluation]):
         names, (n_values, n_constraints, n_cells), state, step = self._cells[start]
         run = slice(start + 1, start + 1 + n_cells)
         pairs = zip(self._cells[run], self._floats[run], strict=True)
-        cells = iter([number if cell is _Float else cell for cell, number in pairs])
+        cells: Iterator[Any] = iter([number if cell is _Float else cell for cell, number in pairs])
         params = dict(zip(names, cells, strict=False))
         values, constraints = tuple(islice(cells, n_values)), tuple(islice(cells, n_constraints))
         return Evaluation(params, values, constraints, state, step, *cells)

@@ -223,7 +223,10 @@ class RBFOptimizer:
         if not batch:
             where = f" with fixed={fixed!r}" if fixed else ""
             if among is not None:
-                raise SpaceExhausted(f"every row of among{where} is told or pending; add others")
+                limits = ", or breaks a limit" * bool(self._space.limits or self._rule)
+                raise SpaceExhausted(
+                    f"every row of among{where} is told or pending{limits}; add others"
+                )
             raise SpaceExhausted(
                 f"every point{where} is told or pending; stop when `exhausted` is true, "
                 "or widen the space"
@@ -429,6 +432,8 @@ class RBFOptimizer:
     ) -> Self:
         """Resume a run from a file that `save` wrote, or from a checkpoint, even a live one.
 
+        Pending points that break a new rule or limit are cancelled, with a warning.
+
         Parameters
         ----------
         path : path
@@ -453,7 +458,28 @@ class RBFOptimizer:
         saved = storage.SavedRun(Path(path).expanduser(), space)
         optimizer = cls(saved.variables, **saved.arguments(feasible=feasible, **changes))
         saved.restore(optimizer._parts())
+        limits = saved.arguments(feasible=feasible)["linear"]
+        is_new = optimizer.linear != limits or (feasible is not None and not _had_rule(saved))
+        advice.give(optimizer._cancel_forbidden(is_new=is_new))
         return optimizer
+
+    def _cancel_forbidden(self, *, is_new: bool) -> list[str]:
+        """Cancel the pending points that break the rule or the limits, and return a warning.
+
+        A marked point may have broken them all along. It stays, as in an unbroken run, unless they
+        are known to be new, or an asked point shows that they are.
+        """
+        history, rule, meets_limits = self._history, self._rule, self._space.meets_limits
+        broken = [
+            proposal
+            for proposal in history.pending
+            if not meets_limits(proposal.params) or (rule and not rule(dict(proposal.params)))
+        ]
+        if not any(is_new or proposal.step != EXTERNAL_STEP for proposal in broken):
+            return []
+        for proposal in broken:
+            history.pop_pending(proposal.params, proposal.point)
+        return [advice.about_cancelled([proposal.params for proposal in broken])]
 
     def _parts(self) -> storage.RunParts:
         return storage.RunParts(
@@ -499,6 +525,14 @@ class RBFOptimizer:
         if len(self._history.signs) == 1 and self._history.complete.any():
             facts += f", best {self.best_value:.6g}"
         return f"<{type(self).__name__}: {facts}>"
+
+
+def _had_rule(saved: storage.SavedRun) -> bool:
+    try:
+        saved.arguments()
+    except ValueError:  # It asks for the rule.
+        return True
+    return False
 
 
 def _read_settings(strategy: Any) -> Settings:

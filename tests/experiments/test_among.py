@@ -142,3 +142,34 @@ def test_a_bad_list_is_refused_and_changes_nothing(change, complaint):
 def test_an_empty_list_is_exhausted():
     with pytest.raises(SpaceExhausted):
         RBFOptimizer(SPACE).ask(among=[])
+
+
+@pytest.mark.parametrize("low", [0, 1])
+@pytest.mark.parametrize("strategy", ["auto", "msrsm"])
+def test_a_row_is_offered_if_and_only_if_its_result_would_be_feasible(low, strategy):
+    space, rng = dict.fromkeys("abc", Real(0, 1)), np.random.default_rng(0)
+    options = {"linear": Linear(dict.fromkeys(space, 1), low=low, high=1), "strategy": strategy}
+    shares = rng.dirichlet(np.ones(3), 30) * rng.choice([1, 1, 1.004, 0.985, 1.015], (30, 1))
+    rows = [dict(zip(space, row, strict=True)) for row in shares.round(3).tolist()]
+    rows += [dict.fromkeys(space, 0.333), {"a": 0.334, "b": 0.333, "c": 0.334}]
+    judge, optimizer = RBFOptimizer(space, **options), RBFOptimizer(space, seed=0, **options)
+    for row in rows:
+        judge.tell(row, 0)
+    feasible = [rows[index] for index in judge.history().query("state == 'complete'").index]
+    for _ in feasible:
+        optimizer.tell(params := optimizer.ask(among=rows), params["a"])
+    assert sorted(optimizer.told, key=rows.index) == feasible
+    assert "random" not in set(optimizer.history()["step"])
+    with pytest.raises(SpaceExhausted, match="or breaks a limit"):
+        optimizer.ask(among=rows)
+
+
+def test_a_rule_judges_a_row_by_its_own_digits():
+    levels = [round(0.1 * k, 1) for k in range(1, 100)]
+    optimizer = RBFOptimizer(
+        {"x": Real(0.1, 10, log=True)}, feasible=lambda p: p["x"] in levels, seed=0
+    )
+    for _ in range(12):
+        params = optimizer.ask(among=[{"x": x} for x in levels])
+        optimizer.tell(params, (params["x"] - 3) ** 2)
+    assert optimizer.best_params == {"x": 3}

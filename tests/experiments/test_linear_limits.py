@@ -210,6 +210,67 @@ def test_a_told_sum_is_judged_as_finely_as_it_can_be_known(told, low, state):
     assert optimizer.history()["state"].tolist() == [state]
 
 
+@pytest.mark.parametrize(
+    ("variable", "told", "bounds", "state"),
+    [
+        (Real(0, 100), [55, 54] + [0] * 18, {"high": 100}, "infeasible"),
+        (Real(0, 100), [51, 50] + [0] * 18, {"high": 100}, "infeasible"),
+        (Real(0, 100), [6] * 3 + [5] * 17, {"high": 100}, "infeasible"),
+        (Real(1, 100), [42, 41] + [1] * 18, {"high": 100}, "infeasible"),
+        (Real(0, 100), [49, 48] + [0] * 18, {"low": 100}, "infeasible"),
+        (Real(0, 100), [49, 48] + [0] * 18, {"low": 100, "high": 100}, "infeasible"),
+        (Real(0, 100), [6] * 5 + [5] * 15, {"low": 100, "high": 100}, "infeasible"),
+        (Real(0, 1000), [1, 1, 1], {"high": 2}, "infeasible"),
+        (Real(0, 1000), [1, 1, 1], {"low": 4, "high": 4}, "infeasible"),
+        (Real(0, 1e6), [1, 1, 0], {"high": 1}, "infeasible"),
+        (Real(0, 100), [33.4, 33.3, 33.4] + [0] * 17, {"high": 100}, "complete"),
+        (Real(0, 100), [5.1] * 6 + [5] * 14, {"high": 100}, "complete"),
+        (Real(0, 1), [0.34, 0.34, 0.33], {"high": 1}, "complete"),
+        (Real(0, 1), [0.11] * 2 + [0.1] * 8, {"low": 1, "high": 1}, "complete"),
+    ],
+)
+def test_zeros_and_short_numbers_excuse_no_real_excess(variable, told, bounds, state):
+    space = mixture(len(told), variable)[0]
+    optimizer = RBFOptimizer(space, linear=Linear(dict.fromkeys(space, 1), **bounds))
+    optimizer.tell(dict(zip(space, told, strict=True)), 0.0)
+    assert optimizer.history()["state"].tolist() == [state]
+
+
+@pytest.mark.parametrize(
+    ("variable", "limits"),
+    [
+        (Real(0, 1e6), [Linear({"a": 1, "b": 1}, high=1)]),
+        (Real(0, 1e15), [Linear({"a": 1, "b": 1}, high=1)]),
+        (Real(0, 1e9), [Linear({"a": 1, "b": 1}, low=0.5, high=0.5)]),
+        (Real(-1e9, 1), [Linear({"a": 1, "b": 1}, low=0)]),
+        (Real(0, 1e6, step=0.01), [Linear({"a": 1, "b": 1}, high=1)]),
+        (Real(-1e6, 1e6), [Linear({"a": 1, "b": sign}, low=-1, high=1) for sign in (1, -1)]),
+    ],
+)
+def test_a_sliver_of_the_ranges_is_searched_inside(variable, limits, tmp_path):
+    space, far = dict.fromkeys("ab", variable), {"a": variable.low, "b": variable.high}
+    optimizer = RBFOptimizer(space, linear=limits, seed=0)
+    optimizer.tell(far, -1)
+    assert len(batch := optimizer.ask(20)) == 20
+    assert all(meets(params, limit) for params in batch for limit in limits)
+    optimizer.save(tmp_path / "run.json")
+    loaded = RBFOptimizer.load(tmp_path / "run.json")
+    assert (loaded.space, loaded.told) == (space, [far])
+    assert loaded.history()["state"].tolist() == ["infeasible"]
+    assert loaded.ask() == optimizer.ask()
+    assert run(distance_to([0.3, 0.2]), space, limits, 25).fun < 1e-8
+
+
+@pytest.mark.parametrize("high", [1e6, 1e9])
+@pytest.mark.parametrize("sides", [[{"low": 0, "high": 1}], [{"low": 0}, {"high": 1}]])
+def test_a_thin_slab_is_no_equality(high, sides):
+    limits = [Linear({"a": 1, "b": -1}, **bounds) for bounds in sides]
+    batch = RBFOptimizer(dict.fromkeys("ab", Real(0, high)), linear=limits, seed=0).ask(20)
+    across = [params["a"] - params["b"] for params in batch]
+    assert 0 <= min(across) < 0.3
+    assert 0.7 < max(across) <= 1
+
+
 @pytest.mark.parametrize("strategy", STRATEGIES)
 def test_results_that_break_the_limits_guide_the_search_and_are_never_the_best(strategy):
     (space, limit), function = mixture(3), distance_to([0.4, 0.5, 0.7])

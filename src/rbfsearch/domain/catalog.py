@@ -8,9 +8,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from rbfsearch.arrays import Floats, Indices
+from rbfsearch.arrays import Floats, Indices, Mask
 from rbfsearch.domain.domain import Domain
 from rbfsearch.history import History, Proposal
+from rbfsearch.space import Params
 
 # Up to this many rows are all scored. Of more, an even sample is, with the rows nearest to the
 # best few points that a search without the list has found.
@@ -43,11 +44,11 @@ class Catalog(Domain):
         self._ordinal = np.ascontiguousarray(self.space.features.ordinal_part(rows).T, np.float32)
         self._squares = np.einsum("ij,ij->j", self._ordinal, self._ordinal)
         self._choices = np.nan_to_num(rows.T[self.space.features.one_hot], nan=-1)
-        self._shortlisted = np.arange(0)
-        self._eligible = self.matches(rows)
-        if self.space.polytope:
-            self._eligible &= self.space.polytope.holds(rows)
-        if len(rows) and not self._eligible.any():
+        self._shortlisted: dict[bytes, int] = {}
+        self._eligible = self.matches(rows) & self._meets_limits(rows)
+        # The limits have the last word on a row only when it is wanted, which spares a long list.
+        eligible = (self._row(int(row))[0] for row in np.flatnonzero(self._eligible))
+        if len(rows) and not any(map(self.space.meets_limits, eligible)):
             raise ValueError(
                 f"no row of among agrees with fixed={self._fixed!r} and linear="
                 f"{self.space.limits!r}; add some that do, or loosen those"
@@ -85,6 +86,20 @@ class Catalog(Domain):
         except (TypeError, ValueError) as error:
             raise ValueError(f"in row {row} of among, {error}") from None
 
+    def _row(self, row: int) -> tuple[Params, Floats]:
+        return self.space.accept({name: column[row] for name, column in self._columns.items()})
+
+    def _meets_limits(self, points: Floats) -> Mask:
+        polytope = self.space.polytope
+        return polytope.nearly_holds(points) if polytope else np.ones(len(points), dtype=bool)
+
+    def _permits(self, point: Floats) -> bool:
+        """Judge a row by its own values: its point, decoded, may differ in the last digits."""
+        if (row := self._shortlisted.get(point.tobytes())) is None:
+            return super()._permits(point)
+        params = self._row(row)[0]
+        return self.space.meets_limits(params) and self._allows(params)
+
     def confined(self, column: int, level: float) -> Self | None:
         part = super().confined(column, level)
         if part is not None:
@@ -111,14 +126,13 @@ class Catalog(Domain):
                 np.argpartition(self._distances(x), NEIGHBORS)[:NEIGHBORS] for x in leads[:LEADS]
             )
             rows = np.concatenate([rows[self.history.n_taken % stride :: stride], *near])
-        self._shortlisted = rows
+        self._shortlisted = {self._rows[row].tobytes(): row for row in rows[::-1].tolist()}
         return np.asarray(self._rows[rows])
 
     def admit(self, point: Floats, step: str) -> Proposal | None:
         """Return the nearest row that is neither taken nor forbidden."""
-        rows = self._shortlisted
-        same = (np.nan_to_num(self._rows[rows], nan=-1) == np.nan_to_num(point, nan=-1)).all(axis=1)
-        if proposal := self._first_open(rows[same & self._eligible[rows]], step):
+        rows = np.array([self._shortlisted.get(point.tobytes(), -1)])
+        if rows[0] >= 0 and self._eligible[rows[0]] and (proposal := self._first_open(rows, step)):
             return proposal
         distances = self._distances(point)
         if not (count := np.count_nonzero(distances < np.inf)):
@@ -128,8 +142,10 @@ class Catalog(Domain):
 
     def _first_open(self, rows: Indices, step: str) -> Proposal | None:
         for row in rows.tolist():
-            cells = {name: column[row] for name, column in self._columns.items()}
-            params, point = self.space.accept(cells)
+            params, point = self._row(row)
+            if not self.space.meets_limits(params):
+                self._open[row] = False
+                continue
             self._taken[row] = self._is_taken(point)
             if not self._taken[row] and (self.rule is None or self.rule(dict(params))):
                 self._open[row], self._taken[row] = self.repeats, True

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from copy import copy
+from copy import copy, deepcopy
 from itertools import islice
 from typing import Any, Self
 
@@ -12,6 +12,7 @@ import numpy as np
 
 from rbfsearch.arrays import Floats, Indices, Mask
 from rbfsearch.domain.small_regions import probes, wander
+from rbfsearch.domain.sparsity import find_sparsity, sparse_probes
 from rbfsearch.history import History, Proposal
 from rbfsearch.space import Params
 from rbfsearch.space.space import is_among
@@ -80,6 +81,9 @@ class Domain:
         self._resolution = None if repeats else history.resolution
         if (polytope := self.space.polytope) and np.isin(polytope.columns, list(self._held)).any():
             polytope.check(self._held, f"with fixed={self._fixed!r}")
+        self.sparsity = None
+        if rule and not self.is_listed:
+            self.sparsity = find_sparsity(history, rule)
 
     @property
     def _held(self) -> dict[int, float]:
@@ -135,6 +139,8 @@ class Domain:
         if missing.any():
             drawn = self.space.spread(rng.random(coordinates.shape))
             coordinates = np.where(missing, drawn, coordinates)
+        if self.sparsity:
+            coordinates = self.sparsity.impose(coordinates, rng)
         if self._pins:
             coordinates = coordinates.copy()
             for column, levels in self._pins.items():
@@ -168,13 +174,16 @@ class Domain:
 
     def admit(self, point: Floats, step: str) -> Proposal | None:
         """Return a repaired point as a proposal, unless it is taken or forbidden."""
-        polytope = self.space.polytope
-        if self._is_taken(point) or (polytope and not polytope.holds(point[None])[0]):
+        if self._is_taken(point) or not self._meets_limits(point[None])[0]:
             return None
         params = self._params(point)
         if self._is_taken(point := self.space.encode(params)) or not self._allows(params):
             return None
         return Proposal(params, point, step)
+
+    def _meets_limits(self, points: Floats) -> Mask:
+        polytope = self.space.polytope
+        return polytope.holds(points) if polytope else np.ones(len(points), dtype=bool)
 
     def _params(self, point: Floats) -> Params:
         return self.space.decode(point) | self._fixed
@@ -191,6 +200,9 @@ class Domain:
         known[np.isnan(known)] = -1
         return bool((np.abs(known[:-1] - known[-1]) <= reach).all(axis=1).any())
 
+    def _permits(self, point: Floats) -> bool:
+        return (self.rule is None and not self._resolution) or self._allows(self._params(point))
+
     def _allows(self, params: Params) -> bool:
         """Whether the rule holds, and the rig would not round the params to a taken experiment."""
         if resolution := self._resolution:
@@ -202,19 +214,17 @@ class Domain:
 
     def best(self, points: Floats, scores: Floats, count: int) -> Indices:
         """Return the rows of up to `count` different allowed points, least finite score first."""
-        if self.space.polytope:
-            scores = np.where(self.space.polytope.holds(points), scores, np.inf)
+        scores = np.where(self._meets_limits(points), scores, np.inf)
         order = np.argsort(scores, kind="stable")[: np.count_nonzero(scores < np.inf)]
         # The bytes of all points at once: this loop is the hottest of a population search.
         keys = points[order].view(f"V{points.itemsize * self.space.dimension}").ravel().tolist()
         rows: dict[bytes, int] = {}
-        is_restricted = self.rule is not None or self._resolution is not None
         for row, key in zip(order.tolist(), keys, strict=True):
             if key in rows or (not self.repeats and self.history.has_key(key)):
                 continue
             if self.space.polytope and self._is_taken(points[row]):
                 continue
-            if not is_restricted or self._allows(self._params(points[row])):
+            if self._permits(points[row]):
                 rows[key] = row
                 if len(rows) == count:
                     break
@@ -289,6 +299,8 @@ class Domain:
         start = first_inside(rng.choice(known, size=SCARCE)) if len(known) else None
         if start is None:
             start = first_inside(probes(PROBES, self.space.dimension, rng))
+        if start is None:  # With a copy of the generator, a miss has no effect on the run.
+            start = first_inside(sparse_probes(PROBES, self.space, deepcopy(rng)))
         if start is None:
             return None
         end = wander(start, first_inside, rng)

@@ -325,6 +325,8 @@ class ContinuousAxis(NumericAxis):
     def decode(self, coordinate: float) -> float:
         if not 0 < coordinate < 1:
             return self.low if coordinate <= 0 else self.high
+        if self.low < 0 and coordinate == self.encode(0.0):  # A rule may ask for exactly zero.
+            return 0.0
         distance = coordinate * self._length
         value = (
             math.exp(math.log(self.low) + distance) if self.log else self.low + distance + distance

@@ -94,10 +94,12 @@ def _why_unfit(variable: Variable, weight: float) -> str | None:
 
 
 def is_met(limit: Linear, params: Mapping[str, Any], axes: Mapping[str, NumericAxis]) -> bool:
-    """Whether told params meet a limit, as far as their digits and a measurement can show.
+    """Whether given params meet a limit, as far as their digits and a measurement can show.
 
-    Continuous variables may have been rounded, all about as finely as the finest of them. And since
-    no measurement meets an equality, that may be missed by a share of its largest term.
+    This is the one tolerance for all that a user gives: results, candidates and saved points.
+    Continuous values may have been rounded, about as finely as the finest of them, but a zero or a
+    bound is exact. Rounding excuses at most `MAX_ROUNDING` of the sum at an inequality. No
+    measurement meets an equality, so that may always be missed by such a share.
     """
     terms = {name: weight * params[name] for name, weight in limit.weights.items()}
     total = math.fsum(terms.values())
@@ -106,10 +108,16 @@ def is_met(limit: Linear, params: Mapping[str, Any], axes: Mapping[str, NumericA
     ranges = {n: axes[n].high - axes[n].low for n in terms if axes[n].size == math.inf}
     if excess <= error or not ranges:
         return excess <= error
+    bound = limit.high if total > limit.high else limit.low
+    size = max(abs(bound), *(abs(terms[name]) for name in ranges))
+    spans = {name: abs(limit.weights[name]) * length for name, length in ranges.items()}
     digit = min(MAX_ROUNDING, *(last_digit(params[n]) / length for n, length in ranges.items()))
-    slack = digit / 2 * sum(abs(limit.weights[n]) * length for n, length in ranges.items())
-    if limit.low == limit.high:
-        size = max(abs(limit.high), *(abs(terms[name]) for name in ranges))
-        reach = max(abs(limit.weights[n]) * length for n, length in ranges.items())
-        slack = max(slack, MAX_ROUNDING * min(size, reach) + 2 * error)
-    return excess < slack - error
+    rounded = [name for name in ranges if params[name] not in (0, axes[name].low, axes[name].high)]
+    halves = [digit * spans[name] / 2 for name in rounded]
+    if limit.low < limit.high:
+        return excess < sum(halves) - error and excess <= MAX_ROUNDING * size + error
+    if excess <= MAX_ROUNDING * min(size, max(spans.values())) + error:
+        return True
+    # Many roundings mostly cancel: √3 times their 2-norm is three standard deviations of their sum.
+    halves = [min(half, MAX_ROUNDING * size / 2) for half in halves]
+    return excess < min(sum(halves), math.sqrt(3) * math.hypot(*halves)) - error

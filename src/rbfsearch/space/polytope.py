@@ -10,8 +10,8 @@ import numpy as np
 from scipy.linalg import null_space
 
 from rbfsearch.arrays import Floats, Indices, Mask
-from rbfsearch.space.axes import NumericAxis
-from rbfsearch.space.linear import Linear
+from rbfsearch.space.axes import MAX_ROUNDING, NumericAxis
+from rbfsearch.space.linear import SUM_ERROR, Linear
 from rbfsearch.space.programs import Program
 from rbfsearch.space.projection import RESIDUAL, project
 from rbfsearch.space.stock import RANK_TOLERANCE, Stock
@@ -23,6 +23,11 @@ ROUNDOFF = 8 * float(np.finfo(float).eps)
 # A row's value is a variable of the projection, and this many times cheaper to move than the rest.
 SLACK_WEIGHT = 10.0
 STOCK_SIZE = 256
+# A variable that has less than this share of its range left gets a narrower axis. With 1e-4 left, a
+# quadratic is still solved to 1e-11 in 40 evaluations; with 1e-5 only to 1e-6.
+SLIVER = 5e-5
+# The solver's tolerance is about 1e-7, so widths down to `TOLERANCE` are measured at this scale.
+MAGNIFICATION = 1e6
 
 
 class Facets(NamedTuple):
@@ -77,6 +82,17 @@ class Polytope:
         self._program = Program(matrix, low, high, *box, self._intervals)
         self.check({}, "within the bounds and steps of their variables")
         self.stock = self._stock_up(self._find_equalities())
+        self._in_user_units = Program(weights, bounds[0], bounds[1], lows, highs, self._intervals)
+
+    def slivers(self) -> dict[int, tuple[float, float]]:
+        """Return the least and the most value, by column, of the variables with hardly any room."""
+        program, found = self._in_user_units, {}
+        ranges = program.upper - program.lower
+        for j in np.flatnonzero((np.ptp(self.stock.points, axis=0) < SLIVER) & (ranges > 0)):
+            low, high = program.extent(np.eye(1, len(ranges), int(j))[0])
+            if SUM_ERROR * max(-low, high) < high - low < SLIVER * ranges[j]:
+                found[int(self.columns[j])] = low, high
+        return found
 
     def check(self, held: Mapping[int, float], circumstance: str) -> None:
         """Raise `ValueError` if no point has these coordinates, naming the limits in conflict."""
@@ -101,9 +117,15 @@ class Polytope:
         inside, at_low, at_high = program.interior()
         self._stuck = (at_low | at_high)[count:]
         at_low, at_high = at_low[:count] | (program.low == program.high), at_high[:count]
-        self._is_equality = at_low | at_high
         is_continuous = self._matrix[:, self._intervals == 0].any(axis=1)
         margins = (TOLERANCE + 4 * self._roundoff) * is_continuous
+        self._is_equality = at_low | at_high
+        # That program takes a thin slab for a plane, so the width of each is measured.
+        sides = ("low", "high", "lower", "upper")
+        large = replace(program, **{side: MAGNIFICATION * getattr(program, side) for side in sides})
+        for row in np.flatnonzero(self._is_equality & (program.low < program.high) & is_continuous):
+            least, most = large.extent(self._matrix[row])
+            self._is_equality[row] = not most - least > 4 * MAGNIFICATION * margins[row]
         self._errors = self._roundoff + TOLERANCE * (self._is_equality & is_continuous)
         level = np.where(at_low, program.low, program.high)
         self._low = np.where(self._is_equality, level, program.low + margins)
@@ -124,6 +146,13 @@ class Polytope:
         """Mark the points that meet the limits."""
         program = self._program
         return self._within(points[:, self.columns], program.low, program.high, self._errors)
+
+    def nearly_holds(self, points: Floats) -> Mask:
+        """Mark some points, among which are all whose params `is_met` accepts."""
+        program = self._program
+        slack = MAX_ROUNDING * np.abs(self._matrix[:, self._intervals == 0]).sum(axis=1)
+        errors = self._errors + slack + self._roundoff * (2 * SUM_ERROR / ROUNDOFF)
+        return self._within(points[:, self.columns], program.low, program.high, errors)
 
     def _is_settled(self, x: Floats) -> Mask:
         return self._within(x, self._low, self._high, self._misses)

@@ -68,6 +68,16 @@ class Program:
         )
         return None if found.x is None else found.x[:count] / steps, found.status
 
+    def extent(self, direction: Floats) -> tuple[float, float]:
+        """Return the least and the most of ``direction @ x``, ignoring steps; NaN if not found."""
+        box, rows = (
+            Bounds(self.lower, self.upper),
+            LinearConstraint(self.matrix, self.low, self.high),
+        )
+        ends = (milp(sign * direction, bounds=box, constraints=rows).x for sign in (1, -1))
+        least, most = (np.nan if x is None else float(direction @ x) for x in ends)
+        return least, most
+
     def interior(self) -> tuple[Floats, Mask, Mask]:
         """Return a point well inside, and which lower and upper bounds no solution can leave.
 

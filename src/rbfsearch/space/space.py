@@ -28,6 +28,7 @@ from rbfsearch.space.conversion import as_variable
 from rbfsearch.space.factory import build_axes
 from rbfsearch.space.features import Features
 from rbfsearch.space.linear import is_met, read_limits
+from rbfsearch.space.narrow import narrowed
 from rbfsearch.space.periodic import PeriodicAxis
 from rbfsearch.space.polytope import Polytope
 from rbfsearch.space.variables import Fidelity
@@ -78,6 +79,8 @@ class Space:
         self.axes = build_axes(self.variables)
         self.columns = {name: column for column, name in enumerate(self.variables)}
         self.dimension = len(self.axes)
+        self.limits = read_limits(linear, self.variables)
+        self.polytope = self._build_polytope() if self.limits else None
         self.sizes = np.array([float(min(axis.size, 1e300)) for axis in self.axes])
         self.sizes[[axis.size == math.inf for axis in self.axes]] = math.inf
         self.unordered = np.array([isinstance(a, ChoiceAxis) and not a.ordered for a in self.axes])
@@ -93,11 +96,6 @@ class Space:
 
         self._read_fidelity()
 
-        self.limits = read_limits(linear, self.variables)
-        limited = sorted({self.columns[name] for limit in self.limits for name in limit.weights})
-        numeric = {c: axis for c in limited if isinstance(axis := self.axes[c], NumericAxis)}
-        self._limited = {axis.name: axis for axis in numeric.values()}
-        self.polytope = Polytope(self.limits, numeric) if self.limits else None
         self.periodic = np.array([isinstance(axis, PeriodicAxis) for axis in self.axes])
         self._turning = np.flatnonzero(self.periodic)
         self.features = Features(self.sizes, self.unordered, self.periodic, self.polytope)
@@ -113,6 +111,16 @@ class Space:
             and axis.size > 1
             and (axis.crowded or not axis.intervals)
         ]
+
+    def _build_polytope(self) -> Polytope:
+        """Return what the limits leave, after narrowing the axes of which that is a sliver."""
+        limited = sorted({self.columns[name] for limit in self.limits for name in limit.weights})
+        axes = {c: axis for c in limited if isinstance(axis := self.axes[c], NumericAxis)}
+        polytope = Polytope(self.limits, axes)
+        for column, ends in (slivers := polytope.slivers()).items():
+            self.axes[column] = axes[column] = narrowed(axes[column], *ends)
+        self._limited = {axis.name: axis for axis in axes.values()}
+        return Polytope(self.limits, axes) if slivers else polytope
 
     def _read_fidelity(self) -> None:
         self.fidelity: int | None = None
@@ -218,7 +226,7 @@ class Space:
         return accepted, self.encode(accepted)
 
     def meets_limits(self, params: Params) -> bool:
-        """Whether canonical params that were told meet the linear limits."""
+        """Whether canonical params that a user gave meet the linear limits."""
         return not self.limits or all(is_met(limit, params, self._limited) for limit in self.limits)
 
     def encode(self, params: Params) -> Floats:
