@@ -16,7 +16,6 @@ INTERFACES = {"adapters", "driver", "plots"}
 # From the top. A module may import its own layer and those below; see docs/contributing.md.
 LAYERS = [
     INTERFACES,
-    {"checkpoint", "standings"},
     {"optimizer"},
     {"advice", "candidates", "frames", "legacy", "reports", "storage"},
     {"strategy"},
@@ -102,19 +101,29 @@ def test_no_two_classes_or_files_have_one_name():
 
 
 @pytest.mark.parametrize("interface", sorted(INTERFACES))
-def test_interfaces_use_only_the_public_optimizer(interface):
-    optimizer = rbfsearch.RBFOptimizer({"x": rbfsearch.Real(0, 1)})
-    private = {name for name in dir(optimizer) if name[0] == "_" and not name.endswith("__")}
+def test_interfaces_import_no_numerics(interface):
     for path in (path for path in SOURCES if part_of(path) == interface):
         assert not imported_parts(path) & {"domain", "search", "surrogate", "history"}, path
-        reached = {
-            ast.unparse(node)
-            for node in ast.walk(SOURCES[path])
-            if isinstance(node, ast.Attribute)
-            and node.attr in private
-            and ast.unparse(node.value) != "self"
-        }
-        assert not reached, path
+
+
+def test_no_other_module_reads_the_private_members_of_the_optimizer():
+    optimizer = rbfsearch.RBFOptimizer({"x": rbfsearch.Real(0, 1)})
+    private = {name for name in dir(optimizer) if name[0] == "_" and not name.endswith("__")}
+    reached = [
+        f"{path}: {ast.unparse(node)}"
+        for path, tree in SOURCES.items()
+        for node in ast.walk(tree)
+        if path != Path("optimizer.py")
+        and isinstance(node, ast.Attribute)
+        and node.attr in private
+        and ast.unparse(node.value) != "self"
+    ]
+    assert reached == []
+
+
+def test_only_the_driver_is_handed_the_parts_of_the_optimizer():
+    users = {part_of(path) for path, tree in SOURCES.items() if "parts_of(" in ast.unparse(tree)}
+    assert users == {"optimizer", "driver"}
 
 
 def test_optimizing_loads_no_heavy_package():

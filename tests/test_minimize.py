@@ -1,6 +1,7 @@
 """`minimize` in one process: results, stopping, errors, threads and checkpoints."""
 
 import itertools
+import json
 import math
 import signal
 import threading
@@ -13,7 +14,7 @@ import numpy as np
 import pytest
 from scipy.optimize import Bounds, OptimizeResult
 
-from rbfsearch import Categorical, Integer, RBFOptimizer, Real, minimize
+from rbfsearch import Categorical, Integer, Linear, RBFOptimizer, Real, minimize
 
 SPACE = {"x": Real(-1, 2), "y": Real(-1, 2)}
 PATIENCE = 60  # seconds before a test that would otherwise hang fails
@@ -400,3 +401,66 @@ def test_a_checkpoint_stays_put_when_the_function_changes_directory(tmp_path, mo
     monkeypatch.chdir(tmp_path)
     minimize(lambda params: monkeypatch.chdir(tmp_path / "case"), SPACE, budget=2, checkpoint="run")
     assert RBFOptimizer.load(tmp_path / "run").n_told == 2
+
+
+def test_a_noisy_result_is_the_optimizers_estimate():
+    noise = np.random.default_rng(0)
+    options = {"budget": 12, "noisy": True, "direction": "maximize", "seed": 0}
+    result = minimize(lambda params: noise.normal() - bowl(params), SPACE, **options)
+    assert (result.x, result.fun) == (result.optimizer.best_params, result.optimizer.best_value)
+    assert result.fun != result.optimizer.history()["value"].max()
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"strategy": "msrsm"}, {"n_initial": 9}, {"noisy": True}, {"cost_budget": 7.0}],
+    ids=str,
+)
+def test_a_resumed_run_takes_a_new_option_and_keeps_it(change, tmp_path):
+    def saved_options(name):
+        return json.loads((tmp_path / name).read_text())["options"]
+
+    minimize(bowl, SPACE, budget=6, checkpoint=tmp_path / "fresh", **change)
+    for budget, options in [(2, {}), (4, change), (6, {})]:
+        minimize(bowl, SPACE, budget=budget, checkpoint=tmp_path / "resumed", **options)
+    assert saved_options("resumed") == saved_options("fresh")
+
+
+def test_a_resumed_timed_run_plans_for_its_new_seconds(tmp_path):
+    earlier = RBFOptimizer(SPACE, cost_budget=100)
+    earlier.tell(earlier.ask(), 1, cost=99)
+    earlier.save(tmp_path / "run")
+    options = {"timeout": 100, "callback": lambda result: True, "checkpoint": tmp_path / "run"}
+    assert minimize(bowl, SPACE, **options).optimizer.cost_budget == 199
+
+
+def test_a_timed_run_resumes_with_a_strategy_that_takes_no_cost_budget(tmp_path):
+    options = {"timeout": 100, "callback": lambda result: True, "checkpoint": tmp_path / "run"}
+    for count, change in enumerate([{}, {"strategy": "msrsm"}, {}], 1):
+        assert minimize(bowl, SPACE, **options, **change).nfev == count
+
+
+@pytest.mark.parametrize("is_marked", [False, True])
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ({}, {"feasible": lambda params: params["x"] <= 0.1}),
+        ({"feasible": lambda params: True}, {"feasible": lambda params: params["x"] <= 0.1}),
+        ({}, {"linear": Linear({"x": 1}, high=0.1)}),
+    ],
+)
+def test_a_resumed_run_evaluates_no_pending_point_that_is_now_forbidden(
+    old, new, is_marked, tmp_path
+):
+    earlier = RBFOptimizer(SPACE, seed=0, **old)
+    if is_marked:
+        earlier.mark_pending({"x": 0.9, "y": 0.0})
+    else:
+        earlier.ask(fixed={"x": 0.9})
+    allowed = earlier.ask(fixed={"x": 0.0})
+    earlier.save(tmp_path / "run")
+    with pytest.warns(UserWarning, match="cancelled"):
+        told = minimize(bowl, SPACE, budget=4, checkpoint=tmp_path / "run", **new).optimizer.told
+    assert told[0] == allowed
+    assert max(params["x"] for params in told) <= 0.1 + 1e-9
+    assert json.loads((tmp_path / "run").read_text())["pending"] == []

@@ -40,7 +40,7 @@ MAX_DESIGN_SIZE = 10**15
 # The attributes that `__init__` sets. Any others are the user's, and are pickled as they are.
 _OWN = {
     *("_space", "_history", "_direction", "_plan", "_rule"),
-    *("_settings", "_strategy", "_rng", "_codec", "_lock"),
+    *("_settings", "_strategy", "_rng", "_codec", "_lock", "_files"),
 }
 
 
@@ -122,6 +122,7 @@ class RBFOptimizer:
         self._rng = read_seed(seed)
         self._codec = storage.ParamsCodec(self._space)
         self._lock = threading.RLock()
+        self._files: dict[str, str] = {}
 
     @property
     def space(self) -> dict[str, Variable]:
@@ -411,15 +412,18 @@ class RBFOptimizer:
         Parameters
         ----------
         path : path
-            Replaced in one step, so a crash leaves either the old file or the new one.
+            Replaced in one step, so a crash leaves either the old file or the new one. If it has
+            changed since this optimizer last read or wrote it, a warning names a copy of it.
 
         Raises
         ------
         BlockingIOError
             If the file is the checkpoint of another run that is under way.
+        PermissionError
+            If the file is read-only.
         """
         with self._lock:
-            storage.save(Path(path).expanduser(), self._parts())
+            advice.give(storage.save(Path(path).expanduser(), parts_of(self)))
 
     @classmethod
     def load(
@@ -457,34 +461,11 @@ class RBFOptimizer:
         """
         saved = storage.SavedRun(Path(path).expanduser(), space)
         optimizer = cls(saved.variables, **saved.arguments(feasible=feasible, **changes))
-        saved.restore(optimizer._parts())
+        saved.restore(parts_of(optimizer))
         limits = saved.arguments(feasible=feasible)["linear"]
-        is_new = optimizer.linear != limits or (feasible is not None and not _had_rule(saved))
-        advice.give(optimizer._cancel_forbidden(is_new=is_new))
+        is_new = optimizer.linear != limits or (feasible is not None and not saved.had_rule)
+        advice.give(cancel_forbidden(optimizer, is_new=is_new))
         return optimizer
-
-    def _cancel_forbidden(self, *, is_new: bool) -> list[str]:
-        """Cancel the pending points that break the rule or the limits, and return a warning.
-
-        A marked point may have broken them all along. It stays, as in an unbroken run, unless they
-        are known to be new, or an asked point shows that they are.
-        """
-        history, rule, meets_limits = self._history, self._rule, self._space.meets_limits
-        broken = [
-            proposal
-            for proposal in history.pending
-            if not meets_limits(proposal.params) or (rule and not rule(dict(proposal.params)))
-        ]
-        if not any(is_new or proposal.step != EXTERNAL_STEP for proposal in broken):
-            return []
-        for proposal in broken:
-            history.pop_pending(proposal.params, proposal.point)
-        return [advice.about_cancelled([proposal.params for proposal in broken])]
-
-    def _parts(self) -> storage.RunParts:
-        return storage.RunParts(
-            self._codec, self.direction, self._rule, self._settings, self._strategy, self._rng
-        )
 
     def _domain(self, fixed: Mapping[str, Any] | None = None, among: Any = None) -> Domain:
         options: dict[str, Any] = {"rule": self._rule, "fixed": fixed, "repeats": self._plan.noisy}
@@ -510,14 +491,14 @@ class RBFOptimizer:
     def __getstate__(self) -> dict[str, Any]:
         with self._lock:
             others = {name: value for name, value in vars(self).items() if name not in _OWN}
-            return others | {storage.FORMAT: storage.pack(self._parts())}
+            return others | {storage.FORMAT: storage.pack(parts_of(self))}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         others = dict(state) if storage.FORMAT in state else legacy.upgrade_optimizer(state)
         packed = storage.PackedRun(others.pop(storage.FORMAT))
         vars(self).update(others)
         RBFOptimizer.__init__(self, packed.variables, **packed.arguments())
-        packed.restore(self._parts())
+        packed.restore(parts_of(self))
 
     def __repr__(self) -> str:
         variables = f"{self._space.dimension} variable{'s' * (self._space.dimension > 1)}"
@@ -527,12 +508,37 @@ class RBFOptimizer:
         return f"<{type(self).__name__}: {facts}>"
 
 
-def _had_rule(saved: storage.SavedRun) -> bool:
-    try:
-        saved.arguments()
-    except ValueError:  # It asks for the rule.
-        return True
-    return False
+def cancel_forbidden(optimizer: RBFOptimizer, *, is_new: bool) -> list[str]:
+    """Cancel the pending points that break the rule or the limits, and return a warning.
+
+    A marked point may have broken them all along. It stays, as in an unbroken run, unless they
+    are known to be new, or an asked point shows that they are.
+    """
+    history, rule, meets_limits = optimizer._history, optimizer._rule, optimizer._space.meets_limits
+    broken = [
+        proposal
+        for proposal in history.pending
+        if not meets_limits(proposal.params) or (rule and not rule(dict(proposal.params)))
+    ]
+    if not any(is_new or proposal.step != EXTERNAL_STEP for proposal in broken):
+        return []
+    for proposal in broken:
+        history.pop_pending(proposal.params, proposal.point)
+    return [advice.about_cancelled([proposal.params for proposal in broken])]
+
+
+def parts_of(optimizer: RBFOptimizer) -> storage.RunParts:
+    """Return an optimizer's internals, for saving it and for the driver of `minimize`."""
+    return storage.RunParts(
+        optimizer._codec,
+        optimizer.direction,
+        optimizer._rule,
+        optimizer._settings,
+        optimizer._strategy,
+        optimizer._rng,
+        optimizer._lock,
+        optimizer._files,
+    )
 
 
 def _read_settings(strategy: Any) -> Settings:

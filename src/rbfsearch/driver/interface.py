@@ -7,7 +7,7 @@ import multiprocessing
 import os
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,13 +15,15 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, OptimizeResult
 
+from rbfsearch import advice, storage
 from rbfsearch.bounds import as_vector, box_limits, box_space, holds_for_vector
-from rbfsearch.checkpoint import open_checkpoint
+from rbfsearch.driver.checkpoint import Checkpoint
 from rbfsearch.driver.loop import Loop
 from rbfsearch.driver.objective import check_signature, evaluate
 from rbfsearch.driver.workers import Workers, as_workers
-from rbfsearch.optimizer import RBFOptimizer
+from rbfsearch.optimizer import RBFOptimizer, cancel_forbidden
 from rbfsearch.space import Params
+from rbfsearch.strategy import PRESETS
 from rbfsearch.validation import read_count, read_function, read_real
 
 
@@ -79,7 +81,7 @@ def minimize(
     catch : exception class or tuple of them, default ()
         Exceptions of `fun` that count as failed evaluations.
     checkpoint : path, optional
-        A file that records each result, and is resumed from if it exists.
+        A file that records each point and result, and is resumed from if it exists.
     progress : bool, default False
         Show a progress bar with the best value.
     **optimizer_options
@@ -102,6 +104,8 @@ def minimize(
         ``optimizer`` attribute that holds every finished result.
     BlockingIOError
         If another run is writing `checkpoint`.
+    PermissionError
+        If `checkpoint` is read-only and the budget is not spent.
 
     Examples
     --------
@@ -125,16 +129,18 @@ def minimize(
             optimizer_options["linear"] = box_limits(optimizer_options["linear"], list(space))
 
     options = optimizer_options | {"budget": budget}
-    if budget is None and timeout and options.get("strategy", "auto") == "auto":
-        options.setdefault("cost_budget", timeout * workers.capacity())
-    with ExitStack() as stack:
-        file = None
-        if checkpoint is not None:
-            # Absolute, since `fun` may change the working directory.
-            path = Path(checkpoint).expanduser().absolute()
-            file = stack.enter_context(open_checkpoint(path, space, **options))
+    worker_seconds = timeout * workers.capacity() if budget is None and timeout else None
+    # Absolute, since `fun` may change the working directory.
+    path = None if checkpoint is None else Path(checkpoint).expanduser().absolute()
+    with storage.locked(path) if path else nullcontext() as lock:
+        if path and path.exists():
+            optimizer = _resume(path, space, options, worker_seconds)
+        else:
+            if options.get("strategy", "auto") == "auto":
+                options.setdefault("cost_budget", worker_seconds)
+            optimizer = RBFOptimizer(space, **options)
         loop = Loop(
-            optimizer=file.optimizer if file else RBFOptimizer(space, **options),
+            optimizer=optimizer,
             workers=workers,
             evaluate=partial(evaluate, fun, catch=caught),
             as_argument=as_argument,
@@ -142,9 +148,27 @@ def minimize(
             deadline=started + (math.inf if timeout is None else timeout),
             target=target,
             callback=callback,
-            checkpoint=file,
+            checkpoint=Checkpoint(path, lock, optimizer) if path and lock else None,
         )
         return loop.run(progress)
+
+
+def _resume(
+    path: Path, space: Mapping[str, Any], options: dict[str, Any], worker_seconds: float | None
+) -> RBFOptimizer:
+    """Load a checkpoint. A timed run's cost budget is what it has spent plus its new seconds."""
+    options = {"direction": "minimize"} | options
+    if worker_seconds or "strategy" in options:
+        saved = storage.SavedRun(path, space)
+        strategy = saved.arguments(**options)["strategy"]
+        if strategy not in ("auto", PRESETS["auto"]()):  # The paper's methods refuse a cost budget.
+            options.setdefault("cost_budget", None)
+        elif worker_seconds:
+            options.setdefault("cost_budget", saved.total_cost() + worker_seconds)
+    optimizer = RBFOptimizer.load(path, space=space, **options)
+    # `load` may keep a marked point that breaks the rule, but here it would be evaluated.
+    advice.give(cancel_forbidden(optimizer, is_new=True))
+    return optimizer
 
 
 def _check_arguments(fun: Any, budget: Any, timeout: Any, target: Any, callback: Any) -> None:

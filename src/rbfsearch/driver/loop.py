@@ -18,13 +18,13 @@ from scipy.optimize import OptimizeResult
 
 from rbfsearch.blas import blas_threads_kept
 from rbfsearch.bounds import as_vector
-from rbfsearch.checkpoint import Checkpoint
+from rbfsearch.driver.checkpoint import Checkpoint
 from rbfsearch.driver.objective import Failure, split_answer
 from rbfsearch.driver.result import make_result
+from rbfsearch.driver.standings import Standings
 from rbfsearch.driver.workers import POLL_SECONDS, Workers
 from rbfsearch.optimizer import RBFOptimizer, SpaceExhausted
 from rbfsearch.space import Fidelity, Params
-from rbfsearch.standings import Standings
 from rbfsearch.validation import SIGNS
 
 

@@ -14,7 +14,7 @@
 from rbfsearch.storage.codec import ParamsCodec
 from rbfsearch.storage.document import FORMAT, RunParts
 from rbfsearch.storage.loading import SavedRun
-from rbfsearch.storage.locks import WriteLock
+from rbfsearch.storage.locks import WriteLock, locked
 from rbfsearch.storage.parsing import has_records
 from rbfsearch.storage.pickles import PackedRun, pack
 from rbfsearch.storage.writing import Journal, save
@@ -28,6 +28,7 @@ __all__ = [
     "SavedRun",
     "WriteLock",
     "has_records",
+    "locked",
     "pack",
     "save",
 ]

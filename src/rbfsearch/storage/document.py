@@ -37,7 +37,11 @@ logger = logging.getLogger("rbfsearch")
 
 @dataclasses.dataclass(frozen=True)
 class RunParts:
-    """What an optimizer is made of. The strategy holds the history and the plan."""
+    """What an optimizer is made of. The strategy holds the history and the plan.
+
+    `lock` guards all the parts against other threads. `files` has, for each file that the optimizer
+    has read or written, the checksum of its content at that time, by `files.identity` of its path.
+    """
 
     codec: ParamsCodec
     direction: str | list[str]
@@ -45,6 +49,8 @@ class RunParts:
     settings: Settings
     strategy: Strategy
     rng: np.random.Generator
+    lock: AbstractContextManager[Any]
+    files: dict[str, str]
 
 
 class Digest:

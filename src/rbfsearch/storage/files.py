@@ -9,7 +9,7 @@ import shutil
 import stat
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -29,6 +29,33 @@ def beside(path: Path, suffix: str) -> Path:
     name = os.fsencode(target.name)
     stem = target.name if len(name) <= MAX_STEM_BYTES else hashlib.sha256(name).hexdigest()
     return target.parent / f".{stem}.{suffix}"
+
+
+def identity(path: Path) -> str:
+    """Return the same text for every path of one file. It is a checksum, to keep paths private."""
+    return checksum(os.fsencode(os.path.normcase(os.path.realpath(path))))
+
+
+def checksum(content: bytes | bytearray) -> str:
+    """Return text that differs whenever the content does."""
+    return hashlib.sha256(content).hexdigest()
+
+
+def copy_if_unknown(path: Path, known_checksums: Container[str]) -> Path | None:
+    """Copy a file that is about to be replaced, unless it is gone or its content is known."""
+    if not path.exists():
+        return None
+    with _saving(path):
+        _refuse_if_read_only(path)
+        content = path.read_bytes()
+    if (found := checksum(content)) in known_checksums:
+        return None
+    # The stem and the suffix are cut, so that the name stays within 255 bytes.
+    copy = path.with_name(f"{path.stem[:50]}.replaced-{found[:8]}{path.suffix[:8]}")
+    replace(copy, content, "tmp")
+    with suppress(OSError):  # a file system without permissions
+        shutil.copymode(path, copy)
+    return copy
 
 
 def replace(path: Path, content: bytes, draft_suffix: str) -> Stamp:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from rbfsearch.space import Space
-from rbfsearch.storage import document
+from rbfsearch.storage import document, files
 from rbfsearch.storage.codec import Forms, ParamsCodec
 from rbfsearch.storage.description import (
     describe_space,
@@ -22,8 +22,8 @@ from rbfsearch.storage.document import VERSION, WRONG_SHAPE, RunParts
 from rbfsearch.storage.edits import EditedSpace, undo_edits
 from rbfsearch.storage.literals import Json, NotPlain
 from rbfsearch.storage.old_choices import merge_namesakes, reading_that_fits
-from rbfsearch.storage.parsing import read_document
-from rbfsearch.validation import read_cost_budget, read_count, read_flag, read_signs
+from rbfsearch.storage.parsing import parse_document, read_content
+from rbfsearch.validation import read_cost, read_cost_budget, read_count, read_flag, read_signs
 
 # Characters kept at each end of a long message.
 MAX_QUOTED = 400
@@ -41,10 +41,11 @@ class SavedRun:
     def __init__(self, path: Path, space: Mapping[str, Any] | None) -> None:
         self._path = path
         try:
-            self._document = read_document(path)
+            content = read_content(path)
+            self._document = parse_document(content)
         except ValueError as cause:
             raise self._refusal(str(cause)) from None
-        self._version = self._document["version"]
+        self._version, self._checksum = self._document["version"], files.checksum(content)
         with self._reading("space") as description:
             saved = {entry["name"]: entry for entry in description}
         self._space = self._rebuild(saved) if space is None else self._match(saved, space)
@@ -121,8 +122,8 @@ class SavedRun:
             read_flag("noisy", saved["noisy"])
             if saved["linear"]:
                 Space(self.variables, saved["linear"])
-            signs, had_rule = read_signs(saved["direction"]), options["feasible"]
-        if had_rule and given.get("feasible") is None:
+            signs = read_signs(saved["direction"])
+        if self.had_rule and given.get("feasible") is None:
             raise self._refusal("the run had a rule, which no file can hold; give it as feasible=")
         if not np.array_equal(read_signs(given.get("direction", saved["direction"])), signs):
             raise self._refusal(
@@ -131,8 +132,20 @@ class SavedRun:
             )
         return saved | given
 
+    @property
+    def had_rule(self) -> bool:
+        """Whether the run had a `feasible` rule."""
+        with self._reading("options") as options:
+            return bool(options["feasible"])
+
+    def total_cost(self) -> float:
+        """Return the sum of the told costs."""
+        with self._reading("evaluations") as entries:
+            return sum(read_cost(entry.get("cost")) or 0.0 for entry in entries)
+
     def restore(self, run: RunParts) -> None:
         """Fill a fresh optimizer."""
+        run.files[files.identity(self._path)] = self._checksum
         codec = run.codec
         self._space.put_back(codec)
         if self._version < VERSION:

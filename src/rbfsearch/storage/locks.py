@@ -1,6 +1,6 @@
-"""One writer per checkpoint.
+"""One writer per file.
 
-The lock is the operating system's, on a hidden file beside the checkpoint, so it ends with the
+The lock is the operating system's, on a hidden file beside the saved one, so it ends with the
 process however that ends. The file itself means nothing, and is removed on release.
 """
 
@@ -11,13 +11,14 @@ import logging
 import os
 import sys
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from rbfsearch.storage.files import RETRY_SECONDS, beside
 
-# Long enough for a process that was just killed, or that is only looking, to let go.
-PATIENCE_SECONDS = 0.5
+# Long enough for a process that was just killed, or that is in a call of `save`, to let go.
+PATIENCE_SECONDS = 1.0
 
 logger = logging.getLogger("rbfsearch")
 
@@ -46,7 +47,7 @@ class WriteLock:
             if time.monotonic() > deadline:
                 raise BlockingIOError(
                     errno.EAGAIN,
-                    "Cannot save: another run is writing this checkpoint and has it locked; wait "
+                    "Cannot save: another run is writing this file and has it locked; wait "
                     "for that run to end, or use another file. If another user's run was killed, "
                     f"delete {self._lock_path.name}",
                     str(self._path),
@@ -99,13 +100,21 @@ class WriteLock:
             os.close(descriptor)
 
 
-def refuse_if_locked(path: Path, owner: object) -> None:
-    """Raise `BlockingIOError` if a file is the live checkpoint of any run but `owner`."""
-    probe = WriteLock(path)
-    own = (lock for lock in list(_open_locks) if lock.owner is owner)
-    if os.path.lexists(probe._lock_path) and all(o._lock_path != probe._lock_path for o in own):
-        probe.acquire()
-        probe.release()
+@contextmanager
+def locked(path: Path) -> Iterator[WriteLock]:
+    """Hold a file's lock, or raise `BlockingIOError` if another run has it."""
+    lock = WriteLock(path)
+    try:
+        lock.acquire()
+        yield lock
+    finally:
+        lock.release()
+
+
+def is_locked_for(path: Path, owner: object) -> bool:
+    """Whether a file is the live checkpoint of a run in this process."""
+    lock_path = beside(path, "lock")
+    return any(lock.owner is owner and lock._lock_path == lock_path for lock in list(_open_locks))
 
 
 def _is_at(descriptor: int, path: Path) -> bool:

@@ -24,9 +24,9 @@ _MISENCODED = "it is truncated, or in a legacy encoding; save it as UTF-8"
 logger = logging.getLogger("rbfsearch")
 
 
-def read_document(path: Path) -> Json:
+def parse_document(content: bytearray) -> Json:
     """Return a file's sections with its records applied, or raise ValueError with the cause."""
-    text = _read_text(path)
+    text = _decode(content)
     document, end = _parse(text)
     version = _check_version(document)
     records = text[end:].split("\n")
@@ -39,7 +39,8 @@ def read_document(path: Path) -> Json:
     return {**document, "version": version}
 
 
-def _read_text(path: Path) -> str:
+def read_content(path: Path) -> bytearray:
+    """Return a file's bytes, or raise ValueError if it is endless, or large and foreign."""
     with path.open("rb") as file:
         content = bytearray(file.read(1024))
         is_ours = _squeezed(_decode(content)).startswith(_OPENING)
@@ -55,7 +56,7 @@ def _read_text(path: Path) -> str:
             f"it does not begin as a saved run does, and is too large to search for one "
             f"({size >> 20} MiB; the limit is {MAX_BYTES >> 20})"
         )
-    return _decode(content)
+    return content
 
 
 def _decode(content: bytearray) -> str:
@@ -127,5 +128,5 @@ def _replay(document: Json, line: str, number: int, *, is_last: bool) -> None:
 
 def has_records(path: Path) -> bool:
     """Whether anything follows the document in a file that loads."""
-    text = _read_text(path)
+    text = _decode(read_content(path))
     return _parse(text)[1] < len(text)

@@ -28,7 +28,7 @@ def pack(run: RunParts) -> Json:
         packed["vector_rule"] = run.rule.args[0]
     else:
         packed["rule"] = run.rule
-    return packed | {"first_forms": run.codec.forms}
+    return packed | {"first_forms": run.codec.forms, "files": dict(run.files)}
 
 
 class PackedRun:
@@ -62,5 +62,6 @@ class PackedRun:
     def restore(self, run: RunParts) -> None:
         """Fill a fresh optimizer."""
         packed = self._packed
+        run.files.update(packed.get("files", {}))
         self._space.put_back(run.codec)
         document.restore(run, packed, dict, lambda section: nullcontext(packed[section]))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import secrets
+from contextlib import nullcontext
 from pathlib import Path
 
 from rbfsearch.storage import files
@@ -16,7 +17,7 @@ from rbfsearch.storage.document import (
     encode_status,
 )
 from rbfsearch.storage.literals import Json
-from rbfsearch.storage.locks import refuse_if_locked
+from rbfsearch.storage.locks import is_locked_for, locked
 from rbfsearch.storage.patches import differences
 
 # A journal is folded into its document once it has grown by this factor and this many bytes,
@@ -27,11 +28,27 @@ MIN_FOLDED_BYTES = 32 * 2**20
 _dump = json.JSONEncoder(allow_nan=False).encode
 
 
-def save(path: Path, run: RunParts) -> None:
-    """Write a run as one document, unless the file is another run's live checkpoint."""
-    refuse_if_locked(path, owner=run.strategy)
+def save(path: Path, run: RunParts) -> list[str]:
+    """Write a run as one document, unless the file is another run's live checkpoint.
+
+    If the file has changed since the run last read or wrote it, keep a copy and return a warning.
+    """
     content = _document_bytes(run, encode_status(run, run.codec.encode, Digest(run)))
-    files.replace(path, content, f"{secrets.token_hex(4)}.tmp")
+    key, new, copy = files.identity(path), files.checksum(content), None
+    is_own_checkpoint = is_locked_for(path, run.strategy)
+    with nullcontext() if is_own_checkpoint else locked(path):
+        if key in run.files and not is_own_checkpoint:
+            copy = files.copy_if_unknown(path, {run.files[key], new})
+        files.replace(path, content, f"{secrets.token_hex(4)}.tmp")
+    run.files[key] = new
+    if copy is None:
+        return []
+    warning = (
+        f"{str(path)!r} had changed since this optimizer last read or wrote it, as when someone "
+        f"else saves there. What was replaced is kept in {str(copy)!r}; load that copy, tell this "
+        "optimizer the results that it lacks, and save again"
+    )
+    return [warning]
 
 
 class Journal:
@@ -75,6 +92,7 @@ class Journal:
             self._mark, self._status = self._present_mark(), self._present_status()
         content = _document_bytes(self._run, self._status)
         self._stamp = files.replace(self._path, content, "tmp")
+        self._run.files[files.identity(self._path)] = files.checksum(content)
         self._size_limit = MAX_GROWTH * len(content) + MIN_FOLDED_BYTES
         self._has_written = True
 

@@ -7,7 +7,8 @@ import math
 import numpy as np
 
 from rbfsearch.arrays import Floats
-from rbfsearch.optimizer import RBFOptimizer
+from rbfsearch.blas import one_blas_thread
+from rbfsearch.optimizer import RBFOptimizer, parts_of
 from rbfsearch.space import Params
 
 
@@ -15,7 +16,8 @@ class Standings:
     """Follows an optimizer's Pareto front, which for one objective is its best result."""
 
     def __init__(self, optimizer: RBFOptimizer) -> None:
-        self._optimizer, self._history = optimizer, optimizer._history
+        run = parts_of(optimizer)
+        self._lock, self._strategy, self._history = run.lock, run.strategy, run.strategy.history
         self._keeps_ties = not isinstance(optimizer.direction, str)
         self._start()
 
@@ -29,21 +31,21 @@ class Standings:
 
     def best(self) -> tuple[Params | None, float]:
         """Return what `best_params` and `best_value` would, or None and NaN."""
-        optimizer = self._optimizer
-        with optimizer._lock:
+        with self._lock:
             self._catch_up()
             if not len(self._rows):
                 return None, math.nan
-            if optimizer._plan.noisy:  # The model decides, and any result can change its mind.
-                best, value = optimizer._best()
-                return best.params, value
-            best = self._history.modeled[self._rows[0]]
-            return best.params, best.values[0]
+            row, history = int(self._rows[0]), self._history
+            loss = history.losses[row, 0]
+            if self._strategy.plan.noisy:  # The model decides, and any result can change its mind.
+                with one_blas_thread(), np.errstate(all="ignore"):
+                    row, loss = self._strategy.best() or (row, loss)
+            return history.modeled[row].params, float(history.signs[0] * loss)
 
     def front(self) -> tuple[list[Params], Floats]:
         """Return the params and the values of the rows of `pareto_front`."""
         history = self._history
-        with self._optimizer._lock:
+        with self._lock:
             self._catch_up()
             params = [history.modeled[row].params for row in self._rows]
             return params, history.losses[self._rows] * history.signs
