@@ -64,7 +64,6 @@ def test_unused_columns_are_not_kept_in_memory(tmp_path, monkeypatch):
     table(1000, n_unused=100).to_csv(path := tmp_path / "table.csv")
     monkeypatch.setattr(table_files, "BLOCK_CELLS", 1000)
     monkeypatch.setattr(table_files, "HEADER_ROWS", 2)
-    monkeypatch.setattr(table_files, "MAX_BYTES", 2**19 + 2**16)  # `read` reserves this much
     tracemalloc.start()
     try:
         RBFOptimizer(SPACE).tell_history(path)
@@ -72,3 +71,10 @@ def test_unused_columns_are_not_kept_in_memory(tmp_path, monkeypatch):
     finally:
         tracemalloc.stop()
     assert peak < 4 * path.stat().st_size
+
+
+def test_a_table_of_several_blocks_is_told_whole(tmp_path):
+    (frame := table(5000)).to_csv(path := tmp_path / "table.csv")
+    optimizer = RBFOptimizer(SPACE)
+    optimizer.tell_history(path)
+    assert optimizer.history().iloc[:, :4].to_numpy().tolist() == frame.to_numpy().tolist()

@@ -39,6 +39,7 @@ from rbfsearch.space.choices import ChoiceAxis, python_values
 from rbfsearch.space.variables import ordinary
 from rbfsearch.validation import read_cost
 
+_FREED_AT_ONCE = 1000  # rows
 _ABSENT = object()  # in the place of a variable that has no value
 
 
@@ -68,7 +69,7 @@ def read_frame(
         return []
     for warning in [*results.warnings, *about_repeats(history, results)]:
         warnings.warn(warning, stacklevel=3)
-    return results
+    return results.drain()
 
 
 class _Results:
@@ -106,6 +107,15 @@ class _Results:
 
     def __iter__(self) -> Iterator[Report]:
         return map(self._report, compress(count(), self._selected))
+
+    def drain(self) -> Iterator[Report]:
+        """Yield the reports a last time, and free each row's cells for the history to reuse."""
+        columns = self._cells.columns.values()
+        for row in compress(count(), self._selected):
+            yield self._report(row)
+            if not row % _FREED_AT_ONCE:
+                for column in columns:
+                    column[max(row - _FREED_AT_ONCE, 0) : row] = None
 
     def _report(self, row: int) -> Report:
         layout, columns = self._layout, self._cells.columns

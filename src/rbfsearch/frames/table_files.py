@@ -58,9 +58,9 @@ def file_cells(
 
 def _sheets(path: str | os.PathLike[str], space: Space, values: Sequence[str]) -> list[Sheet]:
     with Path(path).expanduser().open("rb") as file:
-        if os.fstat(file.fileno()).st_size > MAX_BYTES:
+        if (size := os.fstat(file.fileno()).st_size) > MAX_BYTES:
             raise too_large()
-        content = file.read(MAX_BYTES + 1)
+        content = file.read() if size else file.read(MAX_BYTES + 1)  # A pipe has no size.
     if len(content) > MAX_BYTES:
         raise too_large()
     if content.startswith(_OLD_WORKBOOK):
