@@ -1,13 +1,10 @@
 """Estimators that note what they are given, and a clock that only their fits move."""
 
-import time
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin
 
-from rbfsearch.adapters.sklearn import clock, dispatcher, evaluation, grading, heads, search_cv
+from rbfsearch import RBFSearchCV
 
 NOTES = []  # Of the current test. A list in an estimator would be copied by `clone`.
 NOW = [0.0]
@@ -23,11 +20,13 @@ def notes():
 def now(monkeypatch):
     """Stop the search's clock, so that a test of `timeout` does not depend on the machine."""
     NOW[0] = 0.0
-    stopped = SimpleNamespace(monotonic=lambda: NOW[0], perf_counter=lambda: NOW[0])
-    for module in (clock, dispatcher, evaluation, grading, heads, search_cv):
-        assert module.time is time
-        monkeypatch.setattr(module, "time", stopped)
+    monkeypatch.setattr(RBFSearchCV, "_clock", staticmethod(lambda: NOW[0]))
     return NOW
+
+
+def with_spare_bytes(search, size):
+    search._spare_bytes = size
+    return search
 
 
 def numbered(rows):

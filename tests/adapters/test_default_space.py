@@ -39,9 +39,9 @@ from sklearn.tree import DecisionTreeClassifier
 from sklearn.utils import all_estimators
 
 from rbfsearch import Categorical, RBFOptimizer, RBFSearchCV, default_space
-from rbfsearch.adapters.sklearn.families import FAMILIES
-from rbfsearch.adapters.sklearn.sizing.feeds import Feed
-from rbfsearch.adapters.sklearn.sizing.scales import Scales
+from rbfsearch.tuning.estimators.families import FAMILIES
+from rbfsearch.tuning.estimators.inputs import EstimatorInput
+from rbfsearch.tuning.estimators.meta_features import MetaFeatures
 
 X, y = CLASSES = make_classification(120, 9, n_informative=4, n_classes=3, random_state=0)
 VALUES = make_regression(120, 9, noise=5, random_state=0)
@@ -237,7 +237,9 @@ def test_neighbors_fit_in_the_smallest_fold():
 
 @pytest.mark.parametrize("convert", [np.asarray, pd.DataFrame, sparse.coo_array, np.ndarray.tolist])
 def test_scales_agree_with_numpy_in_every_container(convert):
-    scales = Scales.measure(Feed(convert(X), list(y), {}, rows=60, rows_given=60), {})
+    scales = MetaFeatures.measure(
+        EstimatorInput(convert(X), list(y), {}, rows=60, rows_given=60), {}
+    )
     assert scales.features == 9
     assert scales.variance == pytest.approx(X.var())
     assert scales.mean_square == pytest.approx((X**2).mean())

@@ -24,7 +24,7 @@ from sklearn.svm import SVC, SVR
 from sklearn.utils.validation import has_fit_parameter
 
 from rbfsearch import RBFSearchCV, Real, default_space
-from rbfsearch.adapters.sklearn.default_spaces import build_default_space
+from rbfsearch.tuning.estimators.default_spaces import build_default_space
 from tests.adapters.test_default_space import (
     KNOWN,
     VALUES,

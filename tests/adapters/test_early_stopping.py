@@ -46,12 +46,14 @@ def search(estimator, space=None, **options):
 
 
 def test_our_names_for_early_stopping_and_other_parameters_are_all_of_lightgbms():
-    from rbfsearch.adapters.sklearn.families.lightgbm import _SYNONYMS, FAMILIES
+    from rbfsearch.tuning.estimators.families.lightgbm import _SYNONYMS, FAMILIES
 
     groups = [
         set(names) for names in lightgbm.basic._ConfigAliases._get_all_param_aliases().values()
     ]
-    assert {name for name in FAMILIES["lightgbm.LGBMModel"].stoppers if "." not in name} in groups
+    assert {
+        name for name in FAMILIES["lightgbm.LGBMModel"].stopping_options if "." not in name
+    } in groups
     for name, others in _SYNONYMS.items():
         assert {name, *others.split()} in groups
 

@@ -30,11 +30,9 @@ from sklearn.svm import SVC, SVR
 from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 
 from rbfsearch import RBFSearchCV, Real
-from rbfsearch.adapters.sklearn import assembly
-from rbfsearch.adapters.sklearn.ensembling import library
-from rbfsearch.adapters.sklearn.grading import Member
-from rbfsearch.adapters.sklearn.memory import size_of
-from tests.adapters.spies import Counted, notes  # noqa: F401
+from rbfsearch.tuning.ensemble import greedy_weights
+from rbfsearch.tuning.memory import size_of
+from tests.adapters.spies import Counted, notes, with_spare_bytes  # noqa: F401
 from tests.adapters.test_default_space import make
 
 X, y = load_iris(return_X_y=True)
@@ -69,10 +67,9 @@ def test_takes_no_further_fit(notes):
 def test_selection_comes_close_to_the_best_of_all_choices():
     rng = np.random.default_rng(0)
     residuals = rng.normal(size=(4, 50)) * [[1], [1.2], [1.5], [4]] + rng.normal(size=50)
-    entries = [library._Entry(Member(None, each, 0, 0), 0, 1) for each in residuals]
     choices = combinations_with_replacement(range(4), 12)
     least = min(np.square(residuals[list(each)].mean(axis=0)).sum() for each in choices)
-    assert np.square(library._select(entries, None) @ residuals).sum() < 1.01 * least
+    assert np.square(greedy_weights(residuals, [0] * 4) @ residuals).sum() < 1.01 * least
 
 
 @pytest.mark.parametrize("race", [False, True])
@@ -168,13 +165,13 @@ def test_saved_ensembles_open():
 
 
 @pytest.mark.parametrize("refit", [False, True])
-def test_the_members_stay_within_the_spare_memory(monkeypatch, refit):
+def test_the_members_stay_within_the_spare_memory(refit):
     forest = RandomForestRegressor(5, random_state=0)
     size = size_of(clone(forest).fit(*TRAIN))
     assert size == pytest.approx(len(pickle.dumps(clone(forest).fit(*TRAIN))), rel=0.05)
     for room, least in [(6 * size, 4), (size // 2, 1 - refit)]:
-        monkeypatch.setattr(assembly, "SPARE_BYTES", room)
-        fitted = search(forest, {"max_features": Real(0.3, 1)}, refit=refit).fit(*TRAIN)
+        fitted = search(forest, {"max_features": Real(0.3, 1)}, refit=refit)
+        with_spare_bytes(fitted, room).fit(*TRAIN)
         members = [
             m for m in fitted.ensemble_.estimators_ if not refit or m is not fitted.best_estimator_
         ]

@@ -18,8 +18,7 @@ from sklearn.tree import DecisionTreeClassifier
 from sklearn.utils.estimator_checks import check_estimator
 
 from rbfsearch import RBFSearchCV, Real
-from rbfsearch.adapters.sklearn import assembly
-from tests.adapters.spies import Counted, Hungry, Peak, notes, numbered, numbers  # noqa: F401
+from tests.adapters.spies import Counted, Hungry, Peak, notes, numbered, numbers, with_spare_bytes  # noqa: F401
 from tests.adapters.test_search_cv import listen
 
 PLANE = {"a": Real(0, 1), "b": Real(0, 1)}
@@ -232,7 +231,7 @@ def count(notes, name):
     return sum(note[0] == name for note in notes)
 
 
-@pytest.mark.parametrize("scoring", [None, lambda model, X, y: model.score(X, y)])
+@pytest.mark.parametrize("scoring", [None, "f1_macro"])
 def test_unchanged_steps_are_fitted_once_per_fold(notes, scoring):
     space = {"second__factor": Real(0.5, 2), "last__C": Real(0.01, 10, log=True)}
     search = race(chain(SVC()), space, n_iter=8, scoring=scoring).fit(X, y)
@@ -241,9 +240,15 @@ def test_unchanged_steps_are_fitted_once_per_fold(notes, scoring):
     assert_rows_are_true(search, X, y)
 
 
-def test_steps_that_do_not_fit_in_memory_are_fitted_each_time(notes, monkeypatch):
-    monkeypatch.setattr(assembly, "SPARE_BYTES", 4 * X.nbytes)
-    search = race(chain(SVC()), {"last__C": Real(0.01, 10, log=True)}, n_iter=8).fit(X, y)
+def test_a_scorer_that_may_look_inside_a_pipeline_gets_plain_fits(notes):
+    search = race(chain(SVC()), {"last__C": [1, 2]}, scoring=lambda model, X, y: len(model))
+    assert search.fit(X, y).best_score_ == 3
+    assert count(notes, "first") == 2 * 5 + 1
+
+
+def test_steps_that_do_not_fit_in_memory_are_fitted_each_time(notes):
+    search = race(chain(SVC()), {"last__C": Real(0.01, 10, log=True)}, n_iter=8)
+    with_spare_bytes(search, 4 * X.nbytes).fit(X, y)
     ran = np.isfinite(splits(search))
     assert count(notes, "first") == 1 + ran[:, 1:].sum() + 1
     assert_rows_are_true(search, X, y)

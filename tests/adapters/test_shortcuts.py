@@ -22,11 +22,8 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler, TargetEncoder
 
 from rbfsearch import Integer, Real
-from rbfsearch.adapters.sklearn import assembly
-from rbfsearch.adapters.sklearn.grading import Exam, Grading, Portion, refinement_loss
-from rbfsearch.adapters.sklearn.racing import bagging
-from rbfsearch.adapters.sklearn.scoring import Scorer
-from tests.adapters.spies import NOTES, NOW, Counted, notes, now  # noqa: F401
+from rbfsearch.tuning.evaluation.predictions import refinement_loss
+from tests.adapters.spies import NOTES, NOW, Counted, notes, now, with_spare_bytes  # noqa: F401
 from tests.adapters.test_default_space import make
 from tests.adapters.test_race import assert_rows_are_true, race, splits
 
@@ -89,6 +86,20 @@ def test_all_of_the_users_round_counts_come_from_one_fit(notes, watched, counts,
     assert notes[0][0] == 40
     assert search.best_params_.keys() == search.search_space_.keys() == {"watched__max_iter"}
     assert (4 < search.best_params_["watched__max_iter"] < 12) == callable(scoring)
+    assert_rows_are_true(search, *VALUES)
+
+
+def test_each_branch_shares_the_rounds_of_its_own_booster(notes, watched):
+    forest = RandomForestRegressor(5, random_state=0)
+    branches = [
+        {"model": [watched()], "model__max_iter": [5, 10, 40]},
+        {"model": [make("lightgbm.LGBMRegressor")], "model__n_estimators": [2, 4]},
+        {"model": [forest], "model__max_depth": [1, 2]},
+    ]
+    search = race(Pipeline([("model", forest)]), branches, cv=3).fit(*VALUES)
+    assert len(search.cv_results_["params"]) == 1 + 1 + 2
+    assert search.best_params_["model__max_iter"] == 40
+    assert len(notes) == 3 + 1
     assert_rows_are_true(search, *VALUES)
 
 
@@ -226,22 +237,9 @@ def test_a_step_that_the_search_may_make_supervised_rules_out_the_bags():
     assert_rows_are_true(race(pipeline, space, cv=2).fit(*VALUES), *VALUES)
 
 
-def test_few_trees_are_rated_as_many_would_be():
-    X, y = make_friedman1(300, noise=1, random_state=0)
-    forest = RandomForestRegressor(max_features=2, oob_score=True)
-    many = clone(forest).set_params(n_estimators=400, random_state=0).fit(X, y).oob_score_
-    exam = Exam(Grading(Scorer(forest, "r2", raises=True)), lambda: Portion(X, y, {}))
-    few = [
-        clone(forest).set_params(n_estimators=40, random_state=k).fit(X, y) for k in range(1, 21)
-    ]
-    judge = bagging.OutOfBagJudge(will_grow=True)
-    rated = np.mean([judge(each, exam, keep=False).grades[0].merit for each in few])
-    assert abs(rated - many) < abs(np.mean([each.oob_score_ for each in few]) - many) / 2
-
-
-def test_a_forest_grows_no_further_than_memory_allows(monkeypatch):
-    monkeypatch.setattr(assembly, "SPARE_BYTES", 150_000)
-    search = race(RandomForestRegressor(random_state=0), n_iter=1).fit(*VALUES)
+def test_a_forest_grows_no_further_than_memory_allows():
+    search = race(RandomForestRegressor(random_state=0), n_iter=1)
+    with_spare_bytes(search, 150_000).fit(*VALUES)
     assert 100 < search.best_params_["n_estimators"] < 115  # A tree takes about 14 kB.
 
 

@@ -11,7 +11,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from rbfsearch import RBFSearchCV
-from rbfsearch.adapters.sklearn.families import FAMILIES
+from rbfsearch.tuning.estimators.families import FAMILIES
 from tests.adapters.test_against_scikit_learn import Resampling
 from tests.adapters.test_default_space import make
 from tests.adapters.test_race import assert_rows_are_true, race, splits
@@ -58,7 +58,7 @@ def each_setting(name):
         for value in values or [EXAMPLES.get(option, "gini" if "Class" in name else "poisson")]:
             assert option in EXAMPLES or values or option == "criterion"
             others = COMPANIONS.get(value if value == "quantile" else option, {})
-            if option != family.members:
+            if option != family.n_estimators_name:
                 yield {k: v for k, v in others.items() if k in options} | {option: value}
 
 
@@ -88,8 +88,10 @@ def test_one_fit_gives_what_fewer_rounds_would_under_each_tested_option(name):
     method = "predict_proba" if "Classifier" in name else "predict"
     for settings in each_setting(name):
         X, y = data_for(name, settings)
-        long, short = (built(name, settings | {family.members: n}).fit(X, y) for n in (12, 5))
-        part = family.boosting.shortened(long, 5)
+        long, short = (
+            built(name, settings | {family.n_estimators_name: n}).fit(X, y) for n in (12, 5)
+        )
+        part = family.boosting.truncate(long, 5)
         if part is None:
             assert long.booster_.current_iteration() < 12
             continue

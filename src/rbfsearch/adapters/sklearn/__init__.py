@@ -1,6 +1,15 @@
-"""Hyperparameter search for scikit-learn estimators."""
+"""`RBFSearchCV`, which translates between scikit-learn's conventions and `rbfsearch.tuning`.
 
-from rbfsearch.adapters.sklearn.default_spaces import default_space
+search_cv    The estimator and its `fit`.
+arguments    The arguments, as a `Config` and a `Data`.
+metrics      The names of the metrics, and which one is maximized.
+progress     What `verbose` prints; with `callbacks`, the listener of the search.
+cv_results   The trials, as ``cv_results_``.
+failures     The warnings and the error for fits and scores that failed.
+prediction   `predict` and `score`, by the best estimator or by the means in `ensembling`.
+"""
+
 from rbfsearch.adapters.sklearn.search_cv import RBFSearchCV
+from rbfsearch.tuning import default_space
 
 __all__ = ["RBFSearchCV", "default_space"]

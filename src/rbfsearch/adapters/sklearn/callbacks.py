@@ -1,7 +1,7 @@
 """Report to the callbacks of scikit-learn 1.9 and later, and do nothing on earlier versions."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from importlib.util import find_spec
 from typing import Any, TypeVar
@@ -65,13 +65,15 @@ class Task:
         return bool(self.context.call_on_fit_task_end(**self._arguments(X, y, params)))
 
     @contextmanager
-    def shared_with(self, model: Any) -> Iterator[None]:
-        """Let the callbacks that follow nested estimators hear of a model's own tasks."""
-        if self.context is None:
-            yield
-        else:
-            with self.context.propagate_callback_context(model):
+    def around_fit(self, model: Any, X: Any, y: Any, params: Params) -> Iterator[None]:
+        """Make this task the fit of a model, whose own tasks the callbacks then hear of."""
+        has_context = self.context is not None
+        with self.context.propagate_callback_context(model) if has_context else nullcontext():
+            self.begin(X, y, params)
+            try:
                 yield
+            finally:
+                self.end(X, y, params)
 
     def _arguments(self, X: Any, y: Any, params: Params | None) -> dict[str, Any]:
         weights = (params or {}).get("sample_weight")

@@ -1,127 +1,79 @@
-"""The finished candidates of a search, and their table, `cv_results_`."""
+"""The table of a search's trials, `cv_results_`."""
 
 import math
-from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 from scipy.stats import rankdata
 
-from rbfsearch.adapters.sklearn.evaluation import Fit
-from rbfsearch.adapters.sklearn.scoring import Metrics, Scores
+from rbfsearch.adapters.sklearn.metrics import Metrics
 from rbfsearch.arrays import Floats, Mask
 from rbfsearch.space import Params
+from rbfsearch.tuning import Trial
+from rbfsearch.tuning.data import most_training_rows
+from rbfsearch.tuning.evaluation.jobs import FoldResult
+from rbfsearch.tuning.trial import counted_folds
 
+# The rows that a score is taken on, as the names of `FoldResult`'s fields.
 Side = Literal["test", "train"]
-ALL_FOLDS = "all folds"
-
-
-@dataclass(frozen=True)
-class Row:
-    """One candidate.
-
-    Attributes
-    ----------
-    number : int
-        The row of its jobs.
-    params : dict
-    fits : dict
-        By fold, for those that it was fitted to.
-    count : int
-        The rounds or trees at which those were graded.
-    scored_on : str
-    on_folds : bool
-        Whether each fit was to the fold's own rows, so that its score is a split's.
-    place : int or None
-        Its rank in a race.
-    """
-
-    number: int
-    params: Params
-    fits: dict[int, Fit]
-    count: int = 0
-    scored_on: str = ALL_FOLDS
-    on_folds: bool = True
-    place: int | None = None
-
-    def on(self, fold: int, side: Side) -> Scores:
-        """Return the scores on a fold that it was fitted to."""
-        grade = self.fits[fold].grade(self.count)
-        return grade.test if side == "test" else grade.train
-
-    def scores(
-        self, metric: str, n_folds: int, side: Side = "test", *, failed: float = math.nan
-    ) -> Floats:
-        """Return the score on each fold: `failed` where its fit or scorer raised, NaN if none."""
-        scores = np.full(n_folds, math.nan)
-        for fold in self.fits:
-            scores[fold] = self.on(fold, side).values.get(metric, failed)
-        return scores
-
-
-def counted_folds(scores: Floats) -> Mask:
-    """Mark the folds that candidates are compared on, given scores of shape (candidates, folds).
-
-    A fold on which no candidate has a finite score says nothing about any of them, and is left
-    out, unless that would leave none.
-    """
-    scored = np.asarray(np.isfinite(scores).any(axis=0))
-    return scored if scored.any() else ~scored
+_ALL_FOLDS = "all folds"
 
 
 class CVResults:
-    """The finished candidates, in order of evaluation.
+    """The results of a search's trials, by metric, side and fold.
 
     Attributes
     ----------
-    rows : list of Row
     metrics : Metrics
     sides : list of str
-        The rows that are scored: "test", and perhaps "train".
+        "test", and perhaps "train".
     error_score : float
         What the table shows in the place of a failure.
+    rows : list of dict
+        For each trial, its `FoldResult` by fold.
     """
 
     def __init__(
-        self, metrics: Metrics, n_folds: int, *, scores_train: bool, error_score: float | str
+        self, metrics: Metrics, n_folds: int, scores_train: bool, error_score: float | str
     ) -> None:
-        self.rows: list[Row] = []
         self.metrics, self.n_folds = metrics, n_folds
         self.sides: list[Side] = ["test", "train"] if scores_train else ["test"]
         self.error_score = math.nan if isinstance(error_score, str) else error_score
+        self.fill([])
 
-    def __len__(self) -> int:
-        return len(self.rows)
-
-    def add(self, row: Row) -> None:
-        """Add a candidate."""
-        self.rows.append(row)
+    def fill(self, trials: list[Trial]) -> None:
+        """Take the trials of a search that has ended."""
+        self._trials, self.rows = trials, [trial.results for trial in trials]
 
     @property
-    def fits(self) -> list[Fit]:
-        """Those of all candidates."""
-        return [fit for row in self.rows for fit in row.fits.values()]
+    def fits(self) -> list[FoldResult]:
+        """The results of all trials on all their folds."""
+        return [result for row in self.rows for result in row.values()]
 
     @property
     def nothing_fitted(self) -> bool:
         """Whether every fit raised."""
-        return all(fit.error for fit in self.fits)
+        return all(result.error for result in self.fits)
 
     @property
     def ran(self) -> Mask:
-        """Which candidates were fitted to which folds."""
-        return np.array([[fold in row.fits for fold in range(self.n_folds)] for row in self.rows])
+        """Which trials were fitted to which folds."""
+        return np.array([[fold in row for fold in range(self.n_folds)] for row in self.rows])
 
     def scores(self, metric: str, side: Side = "test", *, failed: float = math.nan) -> Floats:
-        """Return the scores, of shape (candidates, folds)."""
-        return np.array([r.scores(metric, self.n_folds, side, failed=failed) for r in self.rows])
+        """Return shape (trials, folds): `failed` where a fit or scorer raised, NaN if not run."""
+        scores = np.full((len(self.rows), self.n_folds), math.nan)
+        for index, row in enumerate(self.rows):
+            for fold, result in row.items():
+                scores[index, fold] = getattr(result, side).values.get(metric, failed)
+        return scores
 
     def counted(self, metric: str, side: Side) -> Mask:
         """Mark the scores that a metric's means are taken over."""
         return self.ran & counted_folds(self.scores(metric, side))
 
     def moments(self, metric: str, side: Side) -> tuple[Floats, Floats]:
-        """Return each candidate's mean and standard deviation, with `error_score` for failures."""
+        """Return each trial's mean and standard deviation, with `error_score` for failures."""
         shown = self.scores(metric, side, failed=self.error_score)
         counted = self.counted(metric, side)
         counted[~counted.any(axis=1)] = True
@@ -131,12 +83,12 @@ class CVResults:
     def table(self, *, race: bool) -> dict[str, Any]:
         """Return the columns that scikit-learn's searches have, in their order."""
         table: dict[str, Any] = {}
-        fitting = [[fit.fit_seconds for fit in row.fits.values()] for row in self.rows]
-        scoring = [[fit.grade(row.count).seconds for fit in row.fits.values()] for row in self.rows]
+        fitting = [[result.fit_seconds for result in row.values()] for row in self.rows]
+        scoring = [[result.score_seconds for result in row.values()] for row in self.rows]
         for stage, seconds in [("fit", fitting), ("score", scoring)]:
             table[f"mean_{stage}_time"] = np.array([np.mean(each) for each in seconds])
             table[f"std_{stage}_time"] = np.array([np.std(each) for each in seconds])
-        candidates = [row.params for row in self.rows]
+        candidates = [trial.params for trial in self._trials]
         for name in dict.fromkeys(name for params in candidates for name in params):
             table[f"param_{name}"] = _param_column(name, candidates)
         table["params"] = candidates
@@ -144,12 +96,13 @@ class CVResults:
             for side in self.sides:
                 table |= self._score_columns(metric, side)
         if race:
-            table["scored_on"] = np.array([row.scored_on for row in self.rows], dtype=object)
+            table["scored_on"] = np.array(list(map(_scored_on, self._trials)), dtype=object)
         return table
 
     def _score_columns(self, metric: str, side: Side) -> dict[str, Any]:
         shown = self.scores(metric, side, failed=self.error_score)
-        shown[[not row.on_folds for row in self.rows]] = math.nan
+        # A score on a subsample, or out of bag, is not that of any of the splitter's folds.
+        shown[[trial.is_subsampled or trial.is_out_of_bag for trial in self._trials]] = math.nan
         name = f"{side}_{metric}"
         columns = {f"split{fold}_{name}": column for fold, column in enumerate(shown.T)}
         means, deviations = self.moments(metric, side)
@@ -159,16 +112,28 @@ class CVResults:
         return columns
 
     def _ranks(self, metric: str, means: Floats) -> Any:
-        """Rank from the highest mean, with failures last however good `error_score` looks."""
+        """Rank as the race did, or else by the mean, with the trials that have all folds first.
+
+        Failures come last, however good `error_score` looks, but a race's winner stays first.
+        """
         lacking = np.isnan(self.scores(metric)) & self.counted(metric, "test")
         tiers = 2 * (lacking.any(axis=1) | np.isnan(means))
-        if metric == self.metrics.target and self.rows[0].place is not None:
-            places = np.array([row.place for row in self.rows])
+        if metric == self.metrics.target and self._trials[0].rank is not None:
+            places = np.array([trial.rank for trial in self._trials])
             tiers[places == 1] = 0
         else:
             places = rankdata(np.where(np.isnan(means), np.inf, -means), method="min")
-            tiers += [row.scored_on != ALL_FOLDS for row in self.rows]
+            tiers += [_scored_on(trial) != _ALL_FOLDS for trial in self._trials]
         return rankdata(places + len(means) * tiers, method="min").astype(np.int32)
+
+
+def _scored_on(trial: Trial) -> str:
+    rows, done = most_training_rows(trial.folds), len(trial.outcomes)
+    if trial.is_out_of_bag:
+        return f"out of bag, {rows} rows" if trial.is_subsampled else "out of bag"
+    if trial.is_subsampled:
+        return f"{rows} rows of {done} fold{'s' * (done > 1)}"
+    return f"{done} of {len(trial.folds)} folds" if trial.missing_folds else _ALL_FOLDS
 
 
 def _param_column(name: str, candidates: list[Params]) -> Any:

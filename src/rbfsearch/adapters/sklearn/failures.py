@@ -9,8 +9,8 @@ import numpy as np
 from sklearn.exceptions import FitFailedWarning
 
 from rbfsearch.adapters.sklearn.cv_results import CVResults, Side
-from rbfsearch.adapters.sklearn.notices import warn
-from rbfsearch.adapters.sklearn.scoring import Scores
+from rbfsearch.tuning.evaluation.scoring import Scores
+from rbfsearch.tuning.notices import warn
 
 _RULE = "-" * 80
 _ADVICE = "To stop at the first failure and debug it, set error_score='raise'."
@@ -87,15 +87,15 @@ def _describe_columns(X: Any) -> str:
 
 
 def _describe_fold(results: CVResults, fold: int, metric: str, side: Side) -> str:
-    rows = [row for row in results.rows if fold in row.fits]
-    row = next((row for row in rows if not row.fits[fold].error), rows[0])
-    reason = row.fits[fold].error or row.on(fold, side).reason(metric)
+    fits = [row[fold] for row in results.rows if fold in row]
+    fit = next((each for each in fits if not each.error), fits[0])
+    reason = fit.error or getattr(fit, side).reason(metric)
     return f"{_RULE}\nOn fold {fold} (split{fold}_{side}_{metric}):\n{reason}"
 
 
 def _counted_scores(results: CVResults, metric: str, side: Side) -> list[Scores]:
     counted = np.argwhere(results.counted(metric, side)).tolist()
-    return [results.rows[row].on(fold, side) for row, fold in counted]
+    return [getattr(results.rows[row][fold], side) for row, fold in counted]
 
 
 def _tally(errors: Iterable[str], what: str) -> str:

@@ -1,30 +1,31 @@
-"""The search estimator."""
+"""The search estimator: its arguments, its `fit`, and the attributes that a fit leaves."""
 
 import math
 import numbers
-import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import is_classifier
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.model_selection import check_cv
 from sklearn.model_selection._search import BaseSearchCV
 from sklearn.utils import indexable
 from sklearn.utils._param_validation import Interval, StrOptions
 
-from rbfsearch.adapters.sklearn.assembly import Assembly
+from rbfsearch.adapters.sklearn.arguments import read_config, read_data
 from rbfsearch.adapters.sklearn.callbacks import Task, with_callbacks
-from rbfsearch.adapters.sklearn.ensembling.predicting import PredictsByEnsemble
-from rbfsearch.adapters.sklearn.evaluation import CrossValidation, configured, fit_model
+from rbfsearch.adapters.sklearn.cv_results import CVResults
+from rbfsearch.adapters.sklearn.ensembling.means import mean_of
 from rbfsearch.adapters.sklearn.failures import report_failures
-from rbfsearch.adapters.sklearn.notices import warnings_by_thread
-from rbfsearch.adapters.sklearn.rows import Fold, copy_arrays
-from rbfsearch.adapters.sklearn.scoring import UNNAMED
-from rbfsearch.space import Params
+from rbfsearch.adapters.sklearn.metrics import Metrics
+from rbfsearch.adapters.sklearn.prediction import PredictsByEnsemble
+from rbfsearch.adapters.sklearn.progress import Progress
 from rbfsearch.strategy import Settings
+from rbfsearch.tuning import ModelSearch
+from rbfsearch.tuning.config import read_clock
+from rbfsearch.tuning.evaluation.scoring import UNNAMED
+from rbfsearch.tuning.memory import SPARE_BYTES
+from rbfsearch.tuning.notices import warnings_by_thread
 
 # What a fit sets only at its end, or only for some values of `refit`.
 _LAST_ATTRIBUTES = (
@@ -104,6 +105,8 @@ class RBFSearchCV(PredictsByEnsemble, BaseSearchCV):  # type: ignore[misc]
     cv: Any
     # For a search that was pickled before these were arguments.
     race = ensemble = False
+    # A test may replace these, to simulate time or a small memory.
+    _clock, _spare_bytes = staticmethod(read_clock), SPARE_BYTES
 
     _parameter_constraints = {  # noqa: RUF012
         **BaseSearchCV._parameter_constraints,
@@ -183,17 +186,12 @@ class RBFSearchCV(PredictsByEnsemble, BaseSearchCV):  # type: ignore[misc]
         -------
         self
         """
-        start = time.monotonic()
+        start = self._clock()
         self._validate_params()
-        if self.n_iter is None and self.timeout in (None, math.inf):
-            raise ValueError(
-                f"n_iter=None runs until the time is up, but timeout={self.timeout}; give a number "
-                "of seconds, or of candidates"
-            )
         cv = self.cv
         try:
             if isinstance(cv, Iterator):
-                self.cv = list(cv)  # callbacks take the search to workers, and it must pickle
+                self.cv = list(cv)  # Callbacks take the search to workers, so it must pickle.
             X, y = indexable(X, y)
             self._fit(X, y, params, start)
         finally:
@@ -204,55 +202,46 @@ class RBFSearchCV(PredictsByEnsemble, BaseSearchCV):  # type: ignore[misc]
         return hasattr(self, "scorer_")
 
     def _fit(self, X: Any, y: Any, params: dict[str, Any], start: float) -> None:
-        # The base class knows where its version sends metadata, with routing and without.
-        routed = self._get_routed_params_for_fit(params)
-        folds = self._draw_folds(X, y, routed.splitter.split)
-        assembly = Assembly(
-            self, X, y, folds, dict(routed.estimator.fit), dict(routed.scorer.score)
-        )
+        metrics = Metrics(self.scoring, self.refit, self.target_metric)
+        config, data = read_config(self, metrics), read_data(self, X, y, params)
+        search = ModelSearch(config, data, start)
+        results = CVResults(metrics, len(data.folds), self.return_train_score, self.error_score)
 
         task = Task.root(self, subtasks=2 if self.refit else 1).begin(X, y, params)
+        progress = Progress(task, self.verbose, self.n_iter, results)
         try:
             with warnings_by_thread():
                 if self.param_distributions is None:
                     # The ends of our ranges are slow to converge. The refit still warns.
                     warnings.simplefilter("ignore", ConvergenceWarning)
-                assembly.run(task, start)
+                search.run(progress)
         finally:
-            if len(assembly.results):
-                self._keep(assembly)
-        report_failures(assembly.results, X)
+            if search.trials:
+                results.fill(search.trials)
+                self._keep(search, results)
+        report_failures(results, X)
 
         if callable(self.refit):
             self._choose(self._index_from(self.refit))
+        by_target = self.cv_results_[f"rank_test_{metrics.target}"].argmin()
+        best, model = search.trials[getattr(self, "best_index_", by_target)], None
         if self.refit:
-            self._refit(assembly.validation, task.subtask("refit-with-best-params"), assembly.refit)
-        if assembly.library:
-            by_target = self.cv_results_[f"rank_test_{assembly.results.metrics.target}"].argmin()
-            best = assembly.results.rows[getattr(self, "best_index_", by_target)]
-            self.ensemble_ = assembly.library.ensemble(best, getattr(self, "best_estimator_", None))
-        self.scorer_ = assembly.validation.setup.grading.scorer.public
+            hook = task.subtask("refit-with-best-params").around_fit
+            model, self.refit_time_ = search.refit(best, hook)
+            self.best_estimator_ = model
+            if hasattr(model, "feature_names_in_"):
+                self.feature_names_in_ = model.feature_names_in_
+        if selection := search.select_ensemble(best, model):
+            self.ensemble_ = mean_of(*selection, search.classes, has_refit=bool(self.refit))
+        self.scorer_ = search.scorer.public
         task.end(X, y, params)
 
-    def _draw_folds(self, X: Any, y: Any, split_params: Params) -> list[Fold]:
-        splitter = check_cv(self.cv, y, classifier=is_classifier(self.estimator))
-        self._checked_cv_orig = splitter  # where scikit-learn's searches leave it
-        splits = splitter.split(X, y, **split_params)
-        folds = [Fold.of(train, test) for train, test in splits]
-        if not folds:
-            raise ValueError(
-                "cv gave no splits. A generator serves one fit; pass a list of splits."
-            )
-        return folds
-
-    def _keep(self, assembly: Assembly) -> None:
+    def _keep(self, search: ModelSearch, results: CVResults) -> None:
         """Put the finished candidates in the place of all that an earlier fit left."""
         for name in _LAST_ATTRIBUTES:
             self.__dict__.pop(name, None)
-        results, steering = assembly.results, assembly.steering
-        steering.stop()
-        self.optimizer_ = steering.optimizer
-        self.search_space_ = assembly.space
+        self.optimizer_ = search.optimizer
+        self.search_space_ = search.variables
         self.cv_results_ = results.table(race=self.race)
         self.n_splits_ = results.n_folds
         self.multimetric_ = results.metrics.named
@@ -272,20 +261,3 @@ class RBFSearchCV(PredictsByEnsemble, BaseSearchCV):  # type: ignore[misc]
     def _choose(self, index: Any) -> None:
         self.best_index_ = index
         self.best_params_ = self.cv_results_["params"][index]
-
-    def _refit(
-        self, validation: CrossValidation, task: Task, done: tuple[Any, float] | None
-    ) -> None:
-        """Fit the best candidate to all rows, unless that is `done`, in so many seconds."""
-        model, seconds = done or (configured(self.estimator, self.best_params_), 0.0)
-        data = validation.X, validation.y, validation.setup.fit_params
-        with task.shared_with(model):
-            task.begin(*data)
-            start = time.perf_counter()
-            if not done:
-                fit_model(model, *copy_arrays(data))
-            self.refit_time_ = seconds + time.perf_counter() - start
-        self.best_estimator_ = model
-        if hasattr(model, "feature_names_in_"):
-            self.feature_names_in_ = model.feature_names_in_
-        task.end(*data)

@@ -1,1 +1,1 @@
-"""Average the models that a search has fitted."""
+"""Holds `means`, under the name by which users' pickles know it."""

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 
-from rbfsearch.adapters.sklearn.grading import predictions_of
-from rbfsearch.adapters.sklearn.rows import copy_arrays
 from rbfsearch.arrays import Floats
+from rbfsearch.tuning.data import copy_arrays
+from rbfsearch.tuning.evaluation.predictions import predictions_of
 
 
 class _Mean(BaseEstimator):  # type: ignore[misc]
@@ -99,10 +99,15 @@ class MeanRegressor(RegressorMixin, _Mean):  # type: ignore[misc]
         return np.asarray(sum(term.reshape(terms[-1].shape) for term in terms))
 
 
-def mean_of(models: list[Any], weights: Floats, classes: Any) -> MeanClassifier | MeanRegressor:
-    """Return the mean of some fitted models: of classifiers, unless `classes` is None."""
+def mean_of(
+    models: list[Any], weights: Floats, classes: Any, *, has_refit: bool
+) -> MeanClassifier | MeanRegressor:
+    """Return the mean of some fitted models: of classifiers, if the target has `classes`."""
     mean = MeanRegressor() if classes is None else MeanClassifier()
-    mean.estimators_, mean.weights_ = models, weights / weights.sum()
+    mean.estimators_, mean.weights_ = models, weights
     if classes is not None:
-        mean.classes_ = classes
+        # A refit has seen all classes, and they may differ from the target's values, as they do in
+        # semi-supervised learning. Without a refit, the members may all lack some class.
+        own = np.unique(np.concatenate([model.classes_ for model in models]))
+        mean.classes_ = own if has_refit else classes
     return mean

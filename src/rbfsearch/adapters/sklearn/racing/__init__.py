@@ -1,1 +1,0 @@
-"""Give each candidate only the work that is needed to judge it."""

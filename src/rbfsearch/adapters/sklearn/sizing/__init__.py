@@ -1,1 +1,0 @@
-"""Measure the data that reaches an estimator, by which its default space is sized."""

@@ -1,0 +1,59 @@
+"""Model selection: tune an estimator by cross-validation, with `RBFOptimizer` choosing candidates.
+
+This package knows estimators, but not `RBFSearchCV`, which only fills in a `Config` and a `Data`,
+runs a `ModelSearch`, and presents its trials.
+
+Glossary
+--------
+candidate        One setting of the estimator's parameters.
+branch           One of several alternative spaces that share a search.
+job              One fit of one candidate to one fold. It gives a `FoldResult`.
+trial            A candidate with its results on some folds; one row of ``cv_results_``.
+batch            Jobs that are planned together, before the result of any of them is known.
+selection score  What candidates are compared by: the target metric, or a less noisy proxy for it.
+rung             The trials of a race that share one list of folds, whole or subsampled.
+incumbent        The best trial of a rung so far. The others still in the race are challengers.
+count            A number of boosting rounds or of trees. One fit can be scored at several counts.
+baseline         A booster exactly as given, in a race that sets the rate and rounds of all others.
+family           What is known of one kind of estimator: its default space, and its shortcuts.
+
+The algorithm
+-------------
+`ModelSearch.run` is the one loop. The scheduler plans a batch, with new candidates from the
+`Searcher`; the `Evaluator` runs the jobs; and the scheduler tells the searcher the scores. The
+first candidates are the user's, the estimator as given and the family's portfolio; the optimizer
+chooses the rest. With a time limit, a `RuntimeModel` foresees each job's time, and no job starts
+unless it and the refit would end in time. Afterward the best candidate is refitted to all rows.
+
+There are two schedulers. `AllFolds`, the plain search, fits each candidate to every fold. `Race`:
+
+1. Explore. Each new candidate is fitted to one fold at a time, and is dropped as soon as it is
+   clearly behind the incumbent on the folds that both have run, as in F-Race [1]. The optimizer is
+   told the incumbent's mean plus the mean difference. With many rows, this is done on a subsample.
+2. Promote. After a subsample, the best few race again on four times the rows, as in successive
+   halving [2] and FLAML [3], until the folds are whole.
+3. Finish. The incumbent is fitted to its remaining folds. In a default space, forests and boosters
+   were explored as small models, and the winner is first given more trees, or a lower learning rate
+   with more rounds. The baseline wins instead if it is ahead on the same folds.
+
+Where `scheduling.shortcuts` finds it sound, a race also scores all round counts of a booster from
+one fit, scores a forest out of bag [4], and fits a pipeline's unchanged steps once per fold.
+
+For an ensemble, the `ModelLibrary` keeps the best models of each fold as the loop goes, and at the
+end weighs them by greedy selection [5].
+
+[1] Birattari et al., A racing algorithm for configuring metaheuristics, 2002.
+[2] Jamieson and Talwalkar, Non-stochastic best arm identification and hyperparameter optimization,
+    2016.
+[3] Wang et al., FLAML: a fast and lightweight AutoML library, 2021.
+[4] Probst et al., Hyperparameters and tuning strategies for random forest, 2019.
+[5] Caruana et al., Ensemble selection from libraries of models, 2004.
+"""
+
+from rbfsearch.tuning.config import Config
+from rbfsearch.tuning.data import Data, Fold
+from rbfsearch.tuning.estimators.default_spaces import default_space
+from rbfsearch.tuning.loop import ModelSearch
+from rbfsearch.tuning.trial import Trial
+
+__all__ = ["Config", "Data", "Fold", "ModelSearch", "Trial", "default_space"]

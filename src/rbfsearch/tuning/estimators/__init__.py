@@ -1,0 +1,1 @@
+"""What is known of estimators: their families, their default spaces, and how they nest."""

@@ -1,0 +1,31 @@
+"""All that is known of particular estimators.
+
+To add a family, write a function from the meta-features and the estimator's parameters to a space,
+and list ``Family(that_function)`` under the class's name in a module's ``FAMILIES``; `classics` has
+many examples. The other fields of `Family` are optional, and serve forests and boosters.
+"""
+
+from typing import Any
+
+from rbfsearch.tuning.estimators.families import (
+    catboost,
+    classics,
+    forests,
+    histogram,
+    lightgbm,
+    xgboost,
+)
+from rbfsearch.tuning.estimators.families.family import Family
+from rbfsearch.tuning.estimators.nesting import lineage
+
+# Keyed by package and class name, so that no package is imported to be recognized.
+FAMILIES: dict[str, Family] = {
+    name: family
+    for module in (catboost, classics, forests, histogram, lightgbm, xgboost)
+    for name, family in module.FAMILIES.items()
+}
+
+
+def family_of(estimator: Any) -> Family | None:
+    """Return the family of an estimator's class or of its nearest known base."""
+    return next((FAMILIES[name] for name in lineage(estimator) if name in FAMILIES), None)

@@ -1,0 +1,1 @@
+"""Fit one candidate to one fold, and score it."""

@@ -1,0 +1,1 @@
+"""Decide which candidate is fitted to which fold, and when the search ends."""

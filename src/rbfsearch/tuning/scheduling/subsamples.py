@@ -1,0 +1,86 @@
+"""Subsamples of the folds, on which a race starts when there are many rows, and their sizes."""
+
+import math
+from collections.abc import Callable, Generator
+from typing import Any
+
+import numpy as np
+
+from rbfsearch.arrays import Indices
+from rbfsearch.tuning.data import Fold
+from rbfsearch.tuning.evaluation.jobs import Job
+from rbfsearch.tuning.scheduling.budget import TimeBudget
+
+# Each size is this many times the one before, as in successive halving.
+_GROWTH = 4
+# The smallest size with a time limit, where it also serves for timing, and without one.
+_SMALLEST, _SMALLEST_UNTIMED = 2_000, 10_000
+# Subsamples are used if one fit to a whole fold would take more than this share of the time.
+_SLOW_FIT = 1 / 12
+# One fit to the first subsample should take a share of the time within this range.
+_FIRST_FIT = (1 / 60, 1 / 20)
+# Scores on fewer test rows than this are too noisy, however small the training sample.
+_FEWEST_TEST_ROWS = 8_000
+# A subsample has this many rows of each class, or all that there are.
+_FEWEST_PER_CLASS = 10
+# Only this many folds are subsampled. With so many test rows in each, further ones add little.
+_MOST_FOLDS = 3
+
+# Yields the batch that times one fit, and returns its seconds, or None if the fit failed.
+TimedFit = Generator[list[Job], None, float | None]
+
+
+def subsample(folds: list[Fold], size: int, y: Any, classes: Any) -> list[Fold]:
+    """Return the last folds, each with about `size` of its training rows, stratified by class."""
+    labels = None if classes is None else np.searchsorted(classes, np.ravel(y))
+    rng, subsamples = np.random.default_rng(size), []
+    for index, fold in enumerate(folds[-_MOST_FOLDS:]):
+        test = train = _sample(fold.train, size, labels, rng)
+        if not fold.out_of_bag:
+            test = _sample(fold.test, max(size, _FEWEST_TEST_ROWS), labels, rng)
+        subsamples.append(Fold(index, train, test, size, fold.out_of_bag))
+    return subsamples
+
+
+def _sample(rows: Any, size: int, labels: Indices | None, rng: np.random.Generator) -> Any:
+    """Return some of the rows at random, in their order."""
+    rows = np.flatnonzero(rows) if rows.dtype == bool else rows
+    if len(rows) <= size:
+        return rows
+    order = rng.permutation(len(rows))
+    if labels is None:
+        return rows[np.sort(order[:size])]
+    classes = labels[rows[order]]
+    groups = np.split(order[np.argsort(classes, kind="stable")], np.bincount(classes).cumsum())
+    share = size / len(rows)
+    kept = [group[: max(math.ceil(share * len(group)), _FEWEST_PER_CLASS)] for group in groups]
+    return rows[np.sort(np.concatenate(kept))]
+
+
+def choose_sizes(
+    rows: int, budget: TimeBudget, time_fit: Callable[[int], TimedFit]
+) -> Generator[list[Job], None, list[int]]:
+    """Return the sizes, smallest first, for folds of so many training rows. There may be none.
+
+    Under a time limit, `time_fit` first times ever larger subsamples, and yields their batches.
+    """
+    sizes = [rows // _GROWTH**power for power in range(12, 0, -1)]
+    if not budget.is_limited:
+        return [size for size in sizes[-2:] if size >= _SMALLEST_UNTIMED]
+    if rows < _GROWTH * _SMALLEST:
+        return []
+    size, target = _SMALLEST, 0.0
+    while (seconds := (yield from time_fit(size))) is not None:
+        # Until two sizes have been timed, the time may grow as the square of the rows.
+        exponent = budget.runtime.exponent if target else 2.0
+        if seconds * (rows / size) ** exponent < _SLOW_FIT * budget.timeout:
+            break
+        # The first subsample may take twice the time of the smallest, since much of that is fixed.
+        target = target or float(np.clip(2 * seconds, *np.multiply(_FIRST_FIT, budget.timeout)))
+        if 1.6 * seconds > target or size == rows // 2:  # Twice the rows would pass the target.
+            affordable = size * (target / seconds) ** (1 / budget.runtime.exponent)
+            first = int(np.clip(affordable, _SMALLEST, size))
+            return [first, *(each for each in sizes if each >= 2 * first)]
+        is_safe = seconds * _GROWTH**exponent < 2 * _SLOW_FIT * budget.timeout
+        size = min(size * (_GROWTH if is_safe else 2), rows // 2)
+    return []
