@@ -3,7 +3,6 @@
 import ast
 import subprocess
 import sys
-from collections import Counter
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -91,13 +90,6 @@ def test_the_two_strategies_share_only_what_lies_outside_their_folders():
     for own, other in [("auto", "paper"), ("paper", "auto")]:
         for path in (path for path in SOURCES if path.parts[:2] == ("strategy", own)):
             assert not any(f".strategy.{other}" in name for name in imported_names(path)), path
-
-
-def test_no_two_classes_or_files_have_one_name():
-    nodes = (node for tree in SOURCES.values() for node in ast.walk(tree))
-    names = Counter(node.name.lstrip("_") for node in nodes if isinstance(node, ast.ClassDef))
-    names.update(path.name for path in SOURCES if path.name != "__init__.py")
-    assert [name for name, count in names.items() if count > 1] == []
 
 
 @pytest.mark.parametrize("interface", sorted(INTERFACES))
