@@ -15,6 +15,7 @@ INTERFACES = {"adapters", "driver", "plots"}
 # From the top. A module may import its own layer and those below; see docs/contributing.md.
 LAYERS = [
     INTERFACES,
+    {"tuning"},
     {"optimizer"},
     {"advice", "candidates", "frames", "legacy", "reports", "storage"},
     {"strategy"},
@@ -96,6 +97,11 @@ def test_the_two_strategies_share_only_what_lies_outside_their_folders():
 def test_interfaces_import_no_numerics(interface):
     for path in (path for path in SOURCES if part_of(path) == interface):
         assert not imported_parts(path) & {"domain", "search", "surrogate", "history"}, path
+
+
+def test_model_selection_reads_only_the_clock_that_it_is_given():
+    timed = [path for path in SOURCES if "time" in imported_names(path)]
+    assert [path for path in timed if part_of(path) == "tuning"] == [Path("tuning/config.py")]
 
 
 def test_no_other_module_reads_the_private_members_of_the_optimizer():
