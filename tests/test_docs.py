@@ -48,12 +48,15 @@ def test_docstring_examples_give_what_they_show():
     assert sum(outcome.failed for outcome in outcomes) == 0
 
 
-def test_the_citation_the_changelog_and_the_samples_are_of_this_version():
+def test_this_version_is_cited_and_listed_and_each_release_has_its_samples():
     version = rbfsearch.__version__
     assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
     assert f"\n## {version}\n" in (ROOT / "CHANGELOG.md").read_text("utf-8")
     assert f"\n| {version} |" in (ROOT / "docs" / "versions.md").read_text("utf-8")
-    assert (ROOT / "tests" / "releases" / version / "signatures.json").exists()
+    changelog = (ROOT / "CHANGELOG.md").read_text("utf-8")
+    released = re.findall(r"^## (\S+)\n\n(?!Not yet released)", changelog, re.MULTILINE)
+    sampled = [path.parent.name for path in (ROOT / "tests" / "releases").glob("*/signatures.json")]
+    assert sorted(released) == sorted(sampled)
 
 
 def test_the_stated_limits_are_those_of_the_code():
