@@ -52,8 +52,8 @@ end weighs them by greedy selection [5].
 
 from rbfsearch.tuning.config import Config
 from rbfsearch.tuning.data import Data, Fold
-from rbfsearch.tuning.estimators.default_spaces import default_space
+from rbfsearch.tuning.estimators.default_spaces import build_default_space
 from rbfsearch.tuning.loop import ModelSearch
 from rbfsearch.tuning.trial import Trial
 
-__all__ = ["Config", "Data", "Fold", "ModelSearch", "Trial", "default_space"]
+__all__ = ["Config", "Data", "Fold", "ModelSearch", "Trial", "build_default_space"]

@@ -9,7 +9,7 @@ failures     The warnings and the error for fits and scores that failed.
 prediction   `predict` and `score`, by the best estimator or by the means in `ensembling`.
 """
 
+from rbfsearch.adapters.sklearn.default_spaces import default_space
 from rbfsearch.adapters.sklearn.search_cv import RBFSearchCV
-from rbfsearch.tuning import default_space
 
 __all__ = ["RBFSearchCV", "default_space"]
