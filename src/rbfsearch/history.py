@@ -183,7 +183,8 @@ class History:
         self.modeled = self.evaluations.selection()
         self.constraint_names: tuple[str, ...] | None = None
         self.resolution: Resolution | None = None
-        self._told: set[bytes] = set()
+        self._keys: set[bytes] = set()
+        self._new_keys = bytearray()
         self._points = _Rows(self.space.dimension)
         self._losses = _Rows(len(self.signs))
         self._constraints = _Rows(0)
@@ -279,6 +280,15 @@ class History:
         )
 
     @property
+    def _told(self) -> set[bytes]:
+        """The bytes of the told points, entered on demand: after a large table has been freed."""
+        if self._new_keys:
+            keys, size = bytes(self._new_keys), 8 * self.space.dimension
+            self._keys.update(keys[start : start + size] for start in range(0, len(keys), size))
+            self._new_keys.clear()
+        return self._keys
+
+    @property
     def n_taken(self) -> int:
         """An upper bound on the number of different told and pending points."""
         return len(self._told) + len(self._pending)
@@ -310,9 +320,9 @@ class History:
             point = locate(space, params) if outside else space.encode(params)
         if point is not None and not outside:
             self._watch_rounding(evaluation, point)
-            self._told.add(point.tobytes())
+            self._new_keys += point.tobytes()
         if evaluation.asked is not None:
-            self._told.add(space.encode(evaluation.asked).tobytes())
+            self._new_keys += space.encode(evaluation.asked).tobytes()
         if point is None:
             return
         if len(evaluation.constraints) > self._constraints.width:
