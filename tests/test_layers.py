@@ -15,7 +15,7 @@ INTERFACES = {"adapters", "driver", "plots"}
 # From the top. A module may import its own layer and those below; see docs/contributing.md.
 LAYERS = [
     INTERFACES,
-    {"tuning"},
+    {"inspection", "tuning"},
     {"optimizer"},
     {"advice", "candidates", "frames", "legacy", "reports", "storage"},
     {"strategy"},

@@ -1,7 +1,7 @@
 """Matplotlib views of a run. They need the ``plot`` extra.
 
 Each function takes an `RBFOptimizer`, a result of `minimize` or a fitted `RBFSearchCV`, leaves
-it unchanged, and returns the axes that it drew on.
+it unchanged, and returns the axes that it drew on. What they draw is computed by `inspection`.
 """
 
 from importlib.util import find_spec
@@ -12,7 +12,7 @@ if find_spec("matplotlib") is None:
         name="matplotlib",
     )
 
-from rbfsearch.plots.predictions import plot_contour, plot_importance, plot_slices
+from rbfsearch.plots.surrogate import plot_contour, plot_importance, plot_slices
 from rbfsearch.plots.told_results import plot_convergence, plot_pareto_front
 
 __all__ = [

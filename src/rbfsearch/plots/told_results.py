@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from rbfsearch.inspection import RunView
 from rbfsearch.plots.canvas import MARKERS, axes_or_new, value_scale
-from rbfsearch.plots.run_view import RunView
 
 
 def plot_convergence(
@@ -36,9 +36,7 @@ def plot_convergence(
     view = RunView(run, objective)
     ax = axes_or_new(ax)
     counts = np.arange(1, len(view.values) + 1) if view.spent is None else view.spent
-    feasible = np.where(view.having("complete"), view.losses, np.nan)
-    best = view.sign * np.fmin.accumulate(feasible)
-    ax.step(counts, best, where="post", linewidth=2, label=label or "best so far")
+    ax.step(counts, view.best_so_far, where="post", linewidth=2, label=label or "best so far")
     if label is None:
         for state in ("complete", "partial", "infeasible"):
             if (rows := view.having(state)).any():

@@ -1,9 +1,10 @@
-"""What the plots know of a run, read through the optimizer's public members."""
+"""A run's results, predictions and importances as data, from the optimizer's public members."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,9 @@ from rbfsearch.arrays import Floats, Mask
 from rbfsearch.optimizer import RBFOptimizer
 from rbfsearch.space import Params, Space
 from rbfsearch.validation import SIGNS
+
+# The predictions that are spent on importances, and the fewest random points that each is taken at.
+_IMPORTANCE_PREDICTIONS, _FEWEST_BASE_POINTS = 4096, 16
 
 
 class RunView:
@@ -47,7 +51,7 @@ class RunView:
 
         history = self.optimizer.history()
         self.states = history["state"].to_numpy(dtype=str)
-        # Cut to the history, should another thread have told more since.
+        # `told` may be longer than `history`, if another thread has told a result in between.
         pairs = zip(self.states, self.optimizer.told, strict=False)
         self.params = [{} if state == "outside" else params for state, params in pairs]
         told = history[self.column].to_numpy(dtype=float)
@@ -67,6 +71,17 @@ class RunView:
     def having(self, state: str) -> Mask:
         """Mark the results in one state."""
         return np.asarray(self.states == state)
+
+    def rows_with(self, state: str, names: Collection[str]) -> list[int]:
+        """Return the results in a state that have all of some variables active."""
+        rows = np.flatnonzero(self.having(state))
+        return [int(row) for row in rows if self.params[row].keys() >= set(names)]
+
+    @property
+    def best_so_far(self) -> Floats:
+        """After each result, the best feasible value that had been told; NaN before the first."""
+        feasible = np.where(self.having("complete"), self.losses, np.nan)
+        return self.sign * np.fmin.accumulate(feasible)
 
     @property
     def varying(self) -> list[str]:
@@ -90,20 +105,59 @@ class RunView:
         self.space.check_names(dict.fromkeys(names))
         return next((i for i in self._ranking if self.params[i].keys() >= set(names)), None)
 
-    def completed(self, index: int) -> Params:
+    def _with_all_variables(self, index: int) -> Params:
         """Return a result's params with values for its inactive variables too.
 
-        Those are needed when a plot varies a parent. Each comes from the best result that has it.
+        Varying a parent can make such a variable active. Its value comes from the best result that
+        has it.
         """
         params = {axis.name: axis.decode(0.5) for axis in self.space.axes}
         for row in [*reversed(self._ranking), index]:
             params.update(self.params[row])
         return params
 
-    def predict(self, listed: Sequence[Params], held: Collection[str] = ()) -> Floats:
+    def predict_grid(self, anchor: int, values: Mapping[str, Sequence[Any]]) -> Floats:
+        """Predict at every combination of some variables' values, with one axis for each variable.
+
+        The other variables keep the values that they have in the result of index `anchor`.
+        """
+        base = self._with_all_variables(anchor)
+        cells = [base | dict(zip(values, each, strict=True)) for each in product(*values.values())]
+        return self._predict(cells, values).reshape([len(each) for each in values.values()])
+
+    def importances(self) -> dict[str, float]:
+        """Return the importance of each variable that is not fixed, largest first. They sum to 1.
+
+        A variable's importance is proportional to the mean absolute change of the prediction at a
+        random point, when that variable alone is drawn again.
+        """
+        space, names = self.space, self.varying
+        count = max(_IMPORTANCE_PREDICTIONS // (len(names) + 1), _FEWEST_BASE_POINTS)
+        rng = np.random.default_rng(0)  # The same run always gives the same importances.
+        bases, others = (
+            [
+                {axis.name: axis.decode(u) for axis, u in zip(space.axes, row, strict=True)}
+                for row in space.fill(rng.random((count, space.dimension)), rng).clip(0, 1).tolist()
+            ]
+            for _ in range(2)
+        )
+        before = self._predict(bases)
+        # Dividing by the largest prediction keeps the differences of huge values finite.
+        unit, changes = np.abs(np.nan_to_num(before)).max() or 1.0, {}
+        for name in names:
+            redrawn = [
+                base | {name: other[name]} for base, other in zip(bases, others, strict=True)
+            ]
+            moves = np.abs(self._predict(redrawn, [name]) / unit - before / unit)
+            changes[name] = float(np.nan_to_num(moves).mean())
+        total = sum(changes.values()) or 1.0
+        return {name: changes[name] / total for name in sorted(names, key=lambda n: -changes[n])}
+
+    def _predict(self, listed: Sequence[Params], held: Collection[str] = ()) -> Floats:
         """Return the surrogate's estimates of this objective.
 
-        The variables that are not `held` give way to linear limits. Where they cannot, it is NaN.
+        The variables that are not `held` are moved as little as meets the linear limits. Where no
+        move meets them, the estimate is NaN.
         """
         space, possible = self.space, np.ones(len(listed), dtype=bool)
         if polytope := space.polytope:

@@ -14,8 +14,8 @@ from matplotlib.ticker import PercentFormatter
 from numpy.typing import NDArray
 
 from rbfsearch.arrays import Floats
+from rbfsearch.inspection import RunView
 from rbfsearch.plots.canvas import BEST, MARKERS, Ruler, axes_or_new, value_scale
-from rbfsearch.plots.run_view import RunView
 
 SLICE_RESOLUTION = 80
 CONTOUR_RESOLUTION = 50
@@ -24,9 +24,6 @@ SLICES_PER_ROW = 4
 # Without a list of variables, only this many are drawn: those that matter most.
 MAX_SLICES = 12
 MAX_BARS = 30
-# Predictions spent on importance, and the fewest base points however many variables there are.
-IMPORTANCE_PREDICTIONS = 4096
-MIN_BASE_POINTS = 16
 
 
 def plot_slices(
@@ -59,7 +56,7 @@ def plot_slices(
     view = RunView(run, objective)
     names = [variables] if isinstance(variables, str) else variables or view.varying
     if not variables and len(names) > MAX_SLICES:
-        names = list(_importances(view))[:MAX_SLICES]
+        names = list(view.importances())[:MAX_SLICES]
     if not names:
         raise ValueError("every variable is fixed, so there is no slice; use plot_convergence")
     anchors = [view.best_with([name]) for name in names]
@@ -95,21 +92,14 @@ def _new_panels(count: int) -> NDArray[Any]:
 
 
 def _draw_slice(ax: Axes, view: RunView, name: str, ruler: Ruler, anchor: int) -> None:
-    base = view.completed(anchor)
-    estimates = view.predict([base | {name: value} for value in ruler.values], [name])
+    estimates = view.predict_grid(anchor, {name: ruler.values})
     style = "D" if ruler.is_unordered else "-"
     ax.plot(ruler.grid, estimates, style, color="C0", linewidth=2, label="surrogate")
     for state in ("complete", "infeasible"):
-        if rows := _rows(view, state, [name]):
+        if rows := view.rows_with(state, [name]):
             positions = ruler.positions(view.params[row][name] for row in rows)
             ax.scatter(positions, view.values[rows], **MARKERS[state])
-    ax.scatter(ruler.positions([base[name]]), view.values[anchor], zorder=3, **BEST)
-
-
-def _rows(view: RunView, state: str, names: Sequence[str]) -> list[int]:
-    """Return the results in a state that have all the variables active."""
-    rows = np.flatnonzero(view.having(state))
-    return [int(row) for row in rows if view.params[row].keys() >= set(names)]
+    ax.scatter(ruler.positions([view.params[anchor][name]]), view.values[anchor], zorder=3, **BEST)
 
 
 def plot_contour(
@@ -143,10 +133,8 @@ def plot_contour(
     anchor = view.best_with([x, y])
     if anchor is None:
         raise ValueError(f"no result has both {x!r} and {y!r} active; choose another pair")
-    base = view.completed(anchor)
     across, up = (Ruler(view.space, name, CONTOUR_RESOLUTION) for name in (x, y))
-    cells = [base | {x: u, y: v} for v in up.values for u in across.values]
-    surface = view.predict(cells, [x, y]).reshape(len(up.values), len(across.values))
+    surface = view.predict_grid(anchor, {y: up.values, x: across.values})
     if np.isfinite(surface).sum() <= max(surface.shape):
         raise ValueError(f"the linear limits tie {x!r} and {y!r} together; use plot_slices")
 
@@ -162,7 +150,7 @@ def plot_contour(
     # Gray would vanish against the color map.
     light = {"color": "white", "edgecolors": "black", "linewidths": 0.6, "alpha": 1}
     for state, style in MARKERS.items():
-        if rows := _rows(view, state, [x, y]):
+        if rows := view.rows_with(state, [x, y]):
             scatter(rows, style | light if state == "complete" else style)
     scatter([anchor], BEST)
     compact = {"fontsize": "small", "handletextpad": 0, "columnspacing": 0.4, "borderpad": 0}
@@ -174,7 +162,7 @@ def _choose_pair(view: RunView, x: str | None, y: str | None) -> tuple[str, str]
     """Fill in the most important variables that some result has active with the given ones."""
     names = [name for name in (x, y) if name is not None]
     view.space.check_names(dict.fromkeys(names))
-    for name in _importances(view) if len(names) < 2 else ():
+    for name in view.importances() if len(names) < 2 else ():
         if len(names) < 2 and name not in names and view.best_with([*names, name]) is not None:
             names.append(name)
     if len(set(names) & set(view.varying)) < 2:
@@ -221,7 +209,7 @@ def plot_importance(run: Any, *, objective: int = 0, ax: Axes | None = None) -> 
     -------
     matplotlib.axes.Axes
     """
-    shown = dict(list(_importances(RunView(run, objective)).items())[:MAX_BARS])
+    shown = dict(list(RunView(run, objective).importances().items())[:MAX_BARS])
     ax = axes_or_new(ax, height=1.0 + 0.32 * len(shown))
     bars = ax.barh(range(len(shown)), list(shown.values()), color="C0")
     ax.bar_label(bars, fmt="{:.0%}", padding=3)
@@ -231,26 +219,3 @@ def plot_importance(run: Any, *, objective: int = 0, ax: Axes | None = None) -> 
     ax.margins(x=0.12)
     ax.set_xlabel("importance")
     return ax
-
-
-def _importances(view: RunView) -> dict[str, float]:
-    """Return the share of each variable that is not fixed, largest first."""
-    space, names = view.space, view.varying
-    count = max(IMPORTANCE_PREDICTIONS // (len(names) + 1), MIN_BASE_POINTS)
-    rng = np.random.default_rng(0)  # the same run always gives the same picture
-    bases, others = (
-        [
-            {axis.name: axis.decode(u) for axis, u in zip(space.axes, row, strict=True)}
-            for row in space.fill(rng.random((count, space.dimension)), rng).clip(0, 1).tolist()
-        ]
-        for _ in range(2)
-    )
-    before = view.predict(bases)
-    unit = np.abs(np.nan_to_num(before)).max() or 1.0  # keeps differences of huge values finite
-    changes = {}
-    for name in names:
-        redrawn = [base | {name: other[name]} for base, other in zip(bases, others, strict=True)]
-        moves = np.abs(view.predict(redrawn, [name]) / unit - before / unit)
-        changes[name] = float(np.nan_to_num(moves).mean())
-    total = sum(changes.values()) or 1.0
-    return {name: changes[name] / total for name in sorted(names, key=lambda name: -changes[name])}
