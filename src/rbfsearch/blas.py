@@ -15,13 +15,15 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-# The modules whose threads only keep house. Any other thread may compute, even a daemon: those of
-# joblib's threading backend and of Dask's workers are daemons.
-_HOUSEKEEPERS = (
+# Threads that only pass messages or watch, and never call BLAS: by the module of their class,
+# and by the end of their name. Any other thread may compute, even a daemon, as those of joblib's
+# threading backend and of Dask's workers are.
+_IDLE_MODULES = (
     *("ipykernel.control", "ipykernel.heartbeat", "ipykernel.iostream", "ipykernel.parentpoller"),
     *("ipykernel.shellchannel", "IPython.core.history", "tqdm."),
-    *("concurrent.futures.process", "joblib.externals.loky.", "multiprocessing.queues"),
+    *("concurrent.futures.process", "joblib.externals.loky."),
 )
+_IDLE_NAMES = ("QueueFeederThread", "IOPub", "(_watch_pipe_fd)")
 
 
 @cache
@@ -30,12 +32,12 @@ def _controller() -> Any:
 
 
 def _may_compute(thread: threading.Thread) -> bool:
-    code = getattr(thread, "_target", None) or thread  # a function, or else a subclass's `run`
-    return not str(getattr(code, "__module__", "")).startswith(_HOUSEKEEPERS)
+    is_idle = type(thread).__module__.startswith(_IDLE_MODULES) or thread.name.endswith(_IDLE_NAMES)
+    return not is_idle
 
 
 def one_blas_thread() -> AbstractContextManager[Any]:
-    """Limit BLAS to one thread if we are alone: waking more costs more than our matrices do."""
+    """Limit BLAS to one thread, which is quickest for small matrices, unless others may use it."""
     ours = threading.current_thread()
     if any(thread is not ours and _may_compute(thread) for thread in threading.enumerate()):
         return nullcontext()
