@@ -15,7 +15,7 @@ from rbfsearch.space.choices import ChoiceAxis
 
 def write_frame(history: History, *, several: bool) -> pd.DataFrame:
     """Return a row for each evaluation, with numbered value columns if there are `several`."""
-    rows = history.evaluations
+    rows = list(history.evaluations)  # They are stored packed, so each is unpacked only once.
     columns: dict[str, Any] = {
         f"param_{axis.name}": _param_column(axis, [r.params.get(axis.name, math.nan) for r in rows])
         for axis in history.space.axes

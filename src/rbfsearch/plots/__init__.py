@@ -12,7 +12,7 @@ if find_spec("matplotlib") is None:
         name="matplotlib",
     )
 
-from rbfsearch.plots.surrogate import plot_contour, plot_importance, plot_slices
+from rbfsearch.plots.predictions import plot_contour, plot_importance, plot_slices
 from rbfsearch.plots.told_results import plot_convergence, plot_pareto_front
 
 __all__ = [
