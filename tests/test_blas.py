@@ -9,7 +9,7 @@ from threadpoolctl import ThreadpoolController
 from tqdm import TMonitor, tqdm
 
 from rbfsearch import RBFOptimizer, RBFSampler, Real, minimize
-from rbfsearch.blas import one_blas_thread
+from rbfsearch.common.blas import one_blas_thread
 from rbfsearch.strategy.auto.strategy import AutoStrategy
 
 BLAS = ThreadpoolController().select(user_api="blas")

@@ -11,7 +11,8 @@ import matplotlib.pyplot as plt
 import pytest
 
 import rbfsearch
-from rbfsearch import candidates, optimizer
+from rbfsearch import optimizer
+from rbfsearch.domain import candidates
 from rbfsearch.frames import sheets
 from rbfsearch.space import factory, linear, space, variables
 

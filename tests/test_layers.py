@@ -17,16 +17,14 @@ LAYERS = [
     INTERFACES,
     {"inspection", "tuning"},
     {"optimizer"},
-    {"advice", "candidates", "frames", "legacy", "reports", "storage"},
+    {"frames", "legacy", "storage"},
     {"strategy"},
     {"search"},
     {"surrogate"},
     {"domain"},
-    {"history", "resolution"},
-    {"bounds"},
+    {"history"},
     {"space"},
-    {"validation"},
-    {"arrays", "blas"},
+    {"common"},
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
 SOURCES = {
@@ -96,7 +94,10 @@ def test_the_two_strategies_share_only_what_lies_outside_their_folders():
 @pytest.mark.parametrize("interface", sorted(INTERFACES))
 def test_interfaces_import_no_numerics(interface):
     for path in (path for path in SOURCES if part_of(path) == interface):
-        assert not imported_parts(path) & {"domain", "search", "surrogate", "history"}, path
+        assert not imported_parts(path) & {"domain", "search", "surrogate"}, path
+        # An interface may mute the warnings of `tell`, and needs nothing else of the history.
+        of_history = {name for name in imported_names(path) if ".history." in name}
+        assert of_history <= {"rbfsearch.history.advice"}, path
 
 
 def test_model_selection_reads_only_the_clock_that_it_is_given():

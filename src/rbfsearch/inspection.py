@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from rbfsearch.arrays import Floats, Mask
+from rbfsearch.common.arrays import Floats, Mask
+from rbfsearch.common.validation import SIGNS
 from rbfsearch.optimizer import RBFOptimizer
 from rbfsearch.space import Params, Space
-from rbfsearch.validation import SIGNS
 
 # The predictions that are spent on importances, and the fewest random points that each is taken at.
 _IMPORTANCE_PREDICTIONS, _FEWEST_BASE_POINTS = 4096, 16

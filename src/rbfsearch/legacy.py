@@ -55,7 +55,7 @@ _SUCCESSORS = {
     "Auto": f"{PRESETS['auto'].__module__}:{PRESETS['auto'].__name__}",
     "OutsideSpace": "builtins:ValueError",
     "_Result": "rbfsearch.driver.result:_Result",
-    "_holds_for_vector": "rbfsearch.bounds:holds_for_vector",
+    "_holds_for_vector": "rbfsearch.space.bounds:holds_for_vector",
     "minimize": "rbfsearch.driver:minimize",
 }
 # Those with slots, which were pickled as a list of their values.

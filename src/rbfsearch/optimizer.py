@@ -12,16 +12,10 @@ from typing import TYPE_CHECKING, Any, Self, overload
 
 import numpy as np
 
-from rbfsearch import advice, legacy, reports, storage
-from rbfsearch.arrays import Floats
-from rbfsearch.blas import one_blas_thread
-from rbfsearch.candidates import read_candidates
-from rbfsearch.domain import Catalog, Domain, Rule
-from rbfsearch.history import EXTERNAL_STEP, Evaluation, History, Proposal
-from rbfsearch.reports import Report
-from rbfsearch.space import Linear, Params, Space, Variable
-from rbfsearch.strategy import PRESETS, Plan, Settings, start_strategy
-from rbfsearch.validation import (
+from rbfsearch import legacy, storage
+from rbfsearch.common.arrays import Floats
+from rbfsearch.common.blas import one_blas_thread
+from rbfsearch.common.validation import (
     read_cost_budget,
     read_count,
     read_flag,
@@ -30,6 +24,12 @@ from rbfsearch.validation import (
     read_signs,
     refusal,
 )
+from rbfsearch.domain import Catalog, Domain, Rule
+from rbfsearch.domain.candidates import check_count, columns_of
+from rbfsearch.history import EXTERNAL_STEP, Evaluation, History, Proposal, advice, reports
+from rbfsearch.history.reports import Report
+from rbfsearch.space import Linear, Params, Space, Variable
+from rbfsearch.strategy import PRESETS, Plan, Settings, start_strategy
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -287,7 +287,7 @@ class RBFOptimizer:
         values = reports.read_values(value, len(self._history.signs), several=several)
         report = Report(params, values, constraints, cost=cost, settles=asked)
         with self._lock:
-            advice.give(reports.record(self._strategy, [report], self._rule))
+            advice.give(self._record([report]))
 
     def tell_history(self, frame: Any, *, value: str | Sequence[str] = "value") -> None:
         """Tell every finished row of a table of earlier results, or none if one is unreadable.
@@ -309,7 +309,7 @@ class RBFOptimizer:
         with self._lock:
             rows = frames.read_frame(frame, self._history, value, costs=bool(self.cost_budget))
             with self._history.all_or_none():
-                notes = reports.record(self._strategy, rows, self._rule)
+                notes = self._record(rows)
             advice.give(notes)
 
     def forget(self, index: int | Iterable[int]) -> None:
@@ -471,7 +471,22 @@ class RBFOptimizer:
         options: dict[str, Any] = {"rule": self._rule, "fixed": fixed, "repeats": self._plan.noisy}
         if among is None:
             return Domain(self._history, **options)
-        return Catalog(self._history, read_candidates(among, self._space), **options)
+        if hasattr(among, "columns") or isinstance(among, Mapping):
+            from rbfsearch import frames
+
+            table = frames.as_table(among, "among")
+            check_count(len(table))
+            return Catalog(self._history, frames.read_columns(table, self._space), **options)
+        return Catalog(self._history, columns_of(among, self._space), **options)
+
+    def _record(self, results: Iterable[Report]) -> list[str]:
+        return reports.record(
+            self._history,
+            results,
+            rule=self._rule,
+            noisy=self._plan.noisy,
+            check_constraints=self._strategy.check_constraints,
+        )
 
     def _best(self) -> tuple[Evaluation, float]:
         history = self._history

@@ -15,7 +15,7 @@ from scipy import stats
 from sklearn.svm import SVC
 
 from rbfsearch import MSRSM, Categorical, Gutmann, Integer, RBFOptimizer, Real, minimize
-from rbfsearch.arrays import Floats
+from rbfsearch.common.arrays import Floats
 from rbfsearch.storage.state import decode_tree, encode_tree
 
 SPACE = {

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from rbfsearch.arrays import Floats, Indices, Mask
+from rbfsearch.common.arrays import Floats, Indices, Mask
 from rbfsearch.domain.domain import Domain
 from rbfsearch.history import History, Proposal
 from rbfsearch.space import Params

@@ -10,7 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from rbfsearch.arrays import Floats, Indices, Mask
+from rbfsearch.common.arrays import Floats, Indices, Mask
 from rbfsearch.domain.small_regions import probes, wander
 from rbfsearch.domain.sparsity import find_sparsity, sparse_probes
 from rbfsearch.history import History, Proposal

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rbfsearch.arrays import Floats
+from rbfsearch.common.arrays import Floats
 
 # From rows of coordinates to the first of them that the region holds, as a point.
 FirstInside = Callable[[Floats], Floats | None]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbfsearch.arrays import Floats
+from rbfsearch.common.arrays import Floats
 from rbfsearch.history import History
 from rbfsearch.space import Params, Space
 from rbfsearch.space.axes import NumericAxis

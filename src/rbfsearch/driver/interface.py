@@ -15,16 +15,17 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, OptimizeResult
 
-from rbfsearch import advice, storage
-from rbfsearch.bounds import as_vector, box_limits, box_space, holds_for_vector
+from rbfsearch import storage
+from rbfsearch.common.validation import read_count, read_function, read_real
 from rbfsearch.driver.checkpoint import Checkpoint
 from rbfsearch.driver.loop import Loop
 from rbfsearch.driver.objective import check_signature, evaluate
 from rbfsearch.driver.workers import Workers, as_workers
+from rbfsearch.history import advice
 from rbfsearch.optimizer import RBFOptimizer, cancel_forbidden
 from rbfsearch.space import Params
+from rbfsearch.space.bounds import as_vector, box_limits, box_space, holds_for_vector
 from rbfsearch.strategy import PRESETS
-from rbfsearch.validation import read_count, read_function, read_real
 
 
 def minimize(

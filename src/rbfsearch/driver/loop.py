@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from rbfsearch.blas import blas_threads_kept
-from rbfsearch.bounds import as_vector
+from rbfsearch.common.blas import blas_threads_kept
+from rbfsearch.common.validation import SIGNS
 from rbfsearch.driver.checkpoint import Checkpoint
 from rbfsearch.driver.objective import Failure, split_answer
 from rbfsearch.driver.result import make_result
@@ -25,7 +25,7 @@ from rbfsearch.driver.standings import Standings
 from rbfsearch.driver.workers import POLL_SECONDS, Workers
 from rbfsearch.optimizer import RBFOptimizer, SpaceExhausted
 from rbfsearch.space import Fidelity, Params
-from rbfsearch.validation import SIGNS
+from rbfsearch.space.bounds import as_vector
 
 
 @dataclass

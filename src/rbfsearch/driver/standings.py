@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from rbfsearch.arrays import Floats
-from rbfsearch.blas import one_blas_thread
+from rbfsearch.common.arrays import Floats
+from rbfsearch.common.blas import one_blas_thread
 from rbfsearch.optimizer import RBFOptimizer, parts_of
 from rbfsearch.space import Params
 

@@ -20,9 +20,9 @@ from weakref import WeakKeyDictionary
 from joblib import cpu_count
 from joblib.externals import loky
 
+from rbfsearch.common.validation import read_count, refusal
 from rbfsearch.driver.objective import Failure
 from rbfsearch.driver.subprocesses import Parcel, Parent, prepare_worker
-from rbfsearch.validation import read_count, refusal
 
 Task = Callable[[], Any]
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rbfsearch.arrays import Mask
+from rbfsearch.common.arrays import Mask
 from rbfsearch.frames.cells import Ambiguous, ChoiceReader, is_blank, parse_literal, show
 from rbfsearch.frames.sources import Cells
 from rbfsearch.frames.states import STATES, UNFINISHED, parse_state

@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rbfsearch.arrays import Mask
+from rbfsearch.common.arrays import Mask
+from rbfsearch.common.validation import read_cost
 from rbfsearch.frames.cells import (
     Ambiguous,
     ChoiceReader,
@@ -32,12 +33,11 @@ from rbfsearch.frames.sources import Cells, as_table, frame_cells
 from rbfsearch.frames.states import FAILED, STATES, UNFINISHED, parse_state
 from rbfsearch.frames.table_files import file_cells
 from rbfsearch.history import EXTERNAL_STEP, History, is_failure
-from rbfsearch.reports import Report
+from rbfsearch.history.reports import Report
 from rbfsearch.space import Axis, Integer, OutsideSpace
 from rbfsearch.space.axes import ContinuousAxis
 from rbfsearch.space.choices import ChoiceAxis, python_values
 from rbfsearch.space.variables import ordinary
-from rbfsearch.validation import read_cost
 
 _FREED_AT_ONCE = 1000  # rows
 _ABSENT = object()  # in the place of a variable that has no value

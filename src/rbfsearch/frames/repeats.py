@@ -8,10 +8,10 @@ from collections.abc import Hashable, Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from rbfsearch.arrays import Floats
+from rbfsearch.common.arrays import Floats
 from rbfsearch.frames.cells import DIGITS_KEPT, show
 from rbfsearch.history import Evaluation, History
-from rbfsearch.reports import Report
+from rbfsearch.history.reports import Report
 
 
 def about_repeats(history: History, reports: Iterable[Report]) -> list[str]:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from rbfsearch.arrays import Floats
+from rbfsearch.common.arrays import Floats
 from rbfsearch.domain.catalog import ABSENT
 from rbfsearch.frames.cells import ChoiceReader, is_blank, show
 from rbfsearch.frames.columns import Layout, find_variables

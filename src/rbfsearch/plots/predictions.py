@@ -13,7 +13,7 @@ from matplotlib.colors import BoundaryNorm
 from matplotlib.ticker import PercentFormatter
 from numpy.typing import NDArray
 
-from rbfsearch.arrays import Floats
+from rbfsearch.common.arrays import Floats
 from rbfsearch.inspection import RunView
 from rbfsearch.plots.canvas import BEST, MARKERS, Ruler, axes_or_new, value_scale
 

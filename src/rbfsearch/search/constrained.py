@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize, nnls
 
-from rbfsearch.arrays import Floats
+from rbfsearch.common.arrays import Floats
 from rbfsearch.search.quadratic import Subproblem
 from rbfsearch.surrogate.kernels import squared_norms
 

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from rbfsearch.arrays import Floats, Mask
+from rbfsearch.common.arrays import Floats, Mask
 from rbfsearch.search.box import Box
 from rbfsearch.search.population import sampling_search
 from rbfsearch.space.polytope import Facets

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rbfsearch.arrays import Floats
+from rbfsearch.common.arrays import Floats
 from rbfsearch.domain import Catalog, Domain
 from rbfsearch.search.box import Box
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from rbfsearch.arrays import Floats, Indices
+from rbfsearch.common.arrays import Floats, Indices
 from rbfsearch.space.polytope import Facets
 from rbfsearch.surrogate.kernels import TINY
 

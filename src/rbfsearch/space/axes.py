@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from rbfsearch.arrays import Floats
+from rbfsearch.common.arrays import Floats
 
 # A told value further than this share of the axis from another is not a rounded copy of it.
 MAX_ROUNDING = 0.01

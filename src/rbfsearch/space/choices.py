@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from rbfsearch.arrays import Floats
+from rbfsearch.common.arrays import Floats
 from rbfsearch.space.axes import (
     CROWDED_GAP,
     SINGLE_PRECISION,

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from rbfsearch.arrays import Floats, Indices, Mask
+from rbfsearch.common.arrays import Floats, Indices, Mask
 from rbfsearch.space.polytope import Polytope
 
 # Two random points of such a circle are as far apart as two of [0, 1], in the mean square.

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rbfsearch.arrays import Floats
+from rbfsearch.common.arrays import Floats
 from rbfsearch.space.axes import CROWDED_GAP, DiscreteAxis, NumericAxis
 
 # Share of a step by which floating-point error may leave `high` short of the last grid point.

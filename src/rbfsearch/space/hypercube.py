@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from rbfsearch.arrays import Floats
+from rbfsearch.common.arrays import Floats
 from rbfsearch.space.space import Space
 
 MAX_TRIES = 20

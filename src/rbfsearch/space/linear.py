@@ -8,9 +8,9 @@ from dataclasses import KW_ONLY, dataclass
 from difflib import get_close_matches
 from typing import Any
 
+from rbfsearch.common.validation import refusal
 from rbfsearch.space.axes import MAX_ROUNDING, NumericAxis, is_number, last_digit, plain_number
 from rbfsearch.space.variables import Integer, Real, Variable, short_repr
-from rbfsearch.validation import refusal
 
 MAX_LIMITS = 200
 # Sums of such terms stay finite.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import KDTree
 
-from rbfsearch.arrays import Floats, Indices
+from rbfsearch.common.arrays import Floats, Indices
 from rbfsearch.space.space import Space
 
 # The tree wraps every coordinate around: a periodic one at 1, and the others at this length.

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from rbfsearch.arrays import Floats
+from rbfsearch.common.arrays import Floats
 from rbfsearch.space.axes import OutsideSpace, finite_number, is_number
 from rbfsearch.space.space import Params, Space, active_value
 

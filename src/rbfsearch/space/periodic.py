@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rbfsearch.arrays import Floats
+from rbfsearch.common.arrays import Floats
 from rbfsearch.space.axes import ContinuousAxis, NumericAxis, finite_number
 from rbfsearch.space.grids import GridAxis
 

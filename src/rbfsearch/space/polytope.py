@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import null_space
 
-from rbfsearch.arrays import Floats, Indices, Mask
+from rbfsearch.common.arrays import Floats, Indices, Mask
 from rbfsearch.space.axes import MAX_ROUNDING, NumericAxis
 from rbfsearch.space.linear import SUM_ERROR, Linear
 from rbfsearch.space.programs import Program

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from rbfsearch.arrays import Floats, Mask
+from rbfsearch.common.arrays import Floats, Mask
 
 # The solver's tolerances cannot tell finer levels apart, nor a thinner slab from a plane.
 MAX_INTERVALS, THINNEST = 1e6, 1e-6

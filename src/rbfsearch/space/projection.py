@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from rbfsearch.arrays import Floats
+from rbfsearch.common.arrays import Floats
 
 # Rows of B have entries of order 1, which these numbers assume.
 RESIDUAL = 1e-13

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from rbfsearch.arrays import Floats
+from rbfsearch.common.arrays import Floats
 from rbfsearch.space.axes import DiscreteAxis, NumericAxis
 
 # Quantiles left out at an unbounded end of a distribution.

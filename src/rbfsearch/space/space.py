@@ -21,7 +21,7 @@ from typing import Any
 
 import numpy as np
 
-from rbfsearch.arrays import Floats, Mask
+from rbfsearch.common.arrays import Floats, Mask
 from rbfsearch.space.axes import Axis, DiscreteAxis, NumericAxis
 from rbfsearch.space.choices import ChoiceAxis
 from rbfsearch.space.conversion import as_variable

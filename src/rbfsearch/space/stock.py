@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import orth
 
-from rbfsearch.arrays import Floats, Mask
+from rbfsearch.common.arrays import Floats, Mask
 
 RANK_TOLERANCE = 1e-9
 # A walk runs along a bound that it nears more slowly than this.

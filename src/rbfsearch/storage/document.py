@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from rbfsearch.history import Evaluation, History, Proposal
-from rbfsearch.reports import Report, record
+from rbfsearch.history.reports import Report, record
 from rbfsearch.space import Linear, Params
 from rbfsearch.storage.codec import ParamsCodec
 from rbfsearch.storage.literals import Json, as_key, decode_value, encode_or_label
@@ -217,7 +217,14 @@ def restore(
         strategy.check_constraints()
     with reading("evaluations") as entries:
         had_rule = bool(document["options"]["feasible"])
-        record(strategy, [_decode_report(history, e, decode, had_rule) for e in _listed(entries)])
+        told = [_decode_report(history, e, decode, had_rule) for e in _listed(entries)]
+        record(
+            history,
+            told,
+            rule=None,
+            noisy=strategy.plan.noisy,
+            check_constraints=strategy.check_constraints,
+        )
     with reading("pending") as entries:
         for entry in _listed(entries):
             params, point = history.space.accept(decode(entry["params"]))

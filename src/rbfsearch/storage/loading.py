@@ -9,6 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from rbfsearch.common.validation import (
+    read_cost,
+    read_cost_budget,
+    read_count,
+    read_flag,
+    read_signs,
+)
 from rbfsearch.space import Space
 from rbfsearch.storage import document, files
 from rbfsearch.storage.codec import Forms, ParamsCodec
@@ -23,7 +30,6 @@ from rbfsearch.storage.edits import EditedSpace, undo_edits
 from rbfsearch.storage.literals import Json, NotPlain
 from rbfsearch.storage.old_choices import merge_namesakes, reading_that_fits
 from rbfsearch.storage.parsing import parse_document, read_content
-from rbfsearch.validation import read_cost, read_cost_budget, read_count, read_flag, read_signs
 
 # Characters kept at each end of a long message.
 MAX_QUOTED = 400

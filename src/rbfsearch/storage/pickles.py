@@ -6,7 +6,7 @@ from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
-from rbfsearch.bounds import holds_for_vector
+from rbfsearch.space.bounds import holds_for_vector
 from rbfsearch.storage import document
 from rbfsearch.storage.document import VERSION, Digest, RunParts
 from rbfsearch.storage.edits import EditedSpace

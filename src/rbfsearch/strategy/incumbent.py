@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from rbfsearch.arrays import Floats, Indices
+from rbfsearch.common.arrays import Floats, Indices
 from rbfsearch.domain import Domain
 from rbfsearch.history import History, nondominated
 from rbfsearch.surrogate.transforms import scale_constraints

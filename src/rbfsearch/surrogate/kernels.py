@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rbfsearch.arrays import Floats
+from rbfsearch.common.arrays import Floats
 
 # Stands in for a zero where a formula divides by it or takes its logarithm.
 TINY = 1e-300

@@ -7,7 +7,7 @@ from typing import Generic, Self, TypeVar
 
 import numpy as np
 
-from rbfsearch.arrays import Floats
+from rbfsearch.common.arrays import Floats
 from rbfsearch.surrogate.kernels import TINY, Kernel, RadialKernel, squared_norms
 from rbfsearch.surrogate.system import Factorization, monomials
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from rbfsearch.arrays import Floats, Indices, Mask
+from rbfsearch.common.arrays import Floats, Indices, Mask
 from rbfsearch.surrogate.kernels import squared_distances
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from rbfsearch.arrays import Mask
+from rbfsearch.common.arrays import Mask
 from rbfsearch.surrogate.kernels import TINY, Kernel, squared_distances
 from rbfsearch.surrogate.model import Surrogate
 

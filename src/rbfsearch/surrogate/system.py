@@ -21,7 +21,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import lapack
 
-from rbfsearch.arrays import Floats
+from rbfsearch.common.arrays import Floats
 from rbfsearch.surrogate.kernels import Kernel, squared_norms
 
 RANK_TOLERANCE = 1e-9

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rbfsearch.arrays import Floats
+from rbfsearch.common.arrays import Floats
 
 # A gap this many times the next smaller one is a penalty or a divergence, not a slope.
 PENALTY_RATIO = 1e4

@@ -17,7 +17,7 @@ import numpy as np
 from sklearn.base import is_classifier, is_regressor
 from sklearn.utils import get_tags
 
-from rbfsearch.arrays import Floats
+from rbfsearch.common.arrays import Floats
 from rbfsearch.space import Params
 from rbfsearch.tuning.config import Config
 from rbfsearch.tuning.data import Data, Fold

@@ -9,7 +9,7 @@ from joblib import effective_n_jobs
 from sklearn.base import is_classifier
 from sklearn.utils.parallel import Parallel
 
-from rbfsearch.arrays import Floats
+from rbfsearch.common.arrays import Floats
 from rbfsearch.optimizer import RBFOptimizer
 from rbfsearch.space import Variable
 from rbfsearch.tuning.candidates import SearchSpace

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rbfsearch.arrays import Floats, Mask
+from rbfsearch.common.arrays import Floats, Mask
 from rbfsearch.space import Params
 from rbfsearch.tuning.candidates import Candidate
 from rbfsearch.tuning.data import Fold

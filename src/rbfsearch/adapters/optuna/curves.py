@@ -13,7 +13,7 @@ import numpy as np
 from optuna.study import Study
 from optuna.trial import FrozenTrial
 
-from rbfsearch.arrays import Floats
+from rbfsearch.common.arrays import Floats
 
 
 @dataclass(frozen=True)

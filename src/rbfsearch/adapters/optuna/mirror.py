@@ -21,9 +21,9 @@ from rbfsearch.adapters.optuna.inference import MARKERS, InferredSpace, used_val
 from rbfsearch.adapters.optuna.parameters import searched_variable
 from rbfsearch.adapters.optuna.rungs import has_quota
 from rbfsearch.adapters.optuna.trial_results import TrialResults
+from rbfsearch.common.validation import read_seed
 from rbfsearch.optimizer import RBFOptimizer, SpaceExhausted
 from rbfsearch.space import Params, build_axis
-from rbfsearch.validation import read_seed
 
 # Proposals made at the same moment clash if they are within this share of every range. It falls
 # with each attempt, so that many workers closing in on one optimum do not hold each other up.

@@ -11,7 +11,7 @@ from optuna.trial import FrozenTrial, TrialState
 
 from rbfsearch.adapters.optuna import private_api
 from rbfsearch.adapters.optuna.curves import LearningCurve, read_reports
-from rbfsearch.validation import SIGNS
+from rbfsearch.common.validation import SIGNS
 
 # The best complete trials, whose curves say how much a good one may still gain.
 LEADERS = 3

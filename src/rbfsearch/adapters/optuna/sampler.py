@@ -17,10 +17,10 @@ from optuna.trial import FrozenTrial, TrialState
 
 from rbfsearch.adapters.optuna import private_api
 from rbfsearch.adapters.optuna.mirror import Mirror
+from rbfsearch.common.validation import read_count, read_function
 from rbfsearch.optimizer import RBFOptimizer
 from rbfsearch.space import Real
 from rbfsearch.strategy import Settings
-from rbfsearch.validation import read_count, read_function
 
 # A sampler shared by more studies than this rebuilds the least recently used from its storage.
 _MOST_STUDIES = 8

@@ -8,13 +8,13 @@ from bisect import bisect
 import numpy as np
 from optuna.trial import FrozenTrial, TrialState
 
-from rbfsearch import advice
 from rbfsearch.adapters.optuna import private_api
 from rbfsearch.adapters.optuna.curves import LearningCurve
 from rbfsearch.adapters.optuna.rungs import Rungs
+from rbfsearch.common.validation import SIGNS
+from rbfsearch.history import advice
 from rbfsearch.optimizer import RBFOptimizer
 from rbfsearch.space import Params
-from rbfsearch.validation import SIGNS
 
 # A pruned trial is compared with at most this many complete ones, most of them good.
 _MOST_CURVES = 40

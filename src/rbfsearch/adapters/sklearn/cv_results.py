@@ -7,7 +7,7 @@ import numpy as np
 from scipy.stats import rankdata
 
 from rbfsearch.adapters.sklearn.metrics import Metrics
-from rbfsearch.arrays import Floats, Mask
+from rbfsearch.common.arrays import Floats, Mask
 from rbfsearch.space import Params
 from rbfsearch.tuning import Trial
 from rbfsearch.tuning.data import most_training_rows

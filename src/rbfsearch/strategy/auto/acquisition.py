@@ -11,7 +11,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 from scipy.special import erfcx, log_ndtr
 
-from rbfsearch.arrays import Floats, Indices
+from rbfsearch.common.arrays import Floats, Indices
 from rbfsearch.domain import Domain
 from rbfsearch.history import nondominated
 from rbfsearch.search.population import Breeding, evolve

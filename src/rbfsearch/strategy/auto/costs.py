@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from rbfsearch.arrays import Floats
+from rbfsearch.common.arrays import Floats
 from rbfsearch.history import History
 from rbfsearch.strategy.auto import constants as const
 from rbfsearch.strategy.auto.global_model import GlobalModel

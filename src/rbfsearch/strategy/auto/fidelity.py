@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rbfsearch.arrays import Floats
+from rbfsearch.common.arrays import Floats
 from rbfsearch.domain import Domain
 from rbfsearch.history import History, Proposal
 from rbfsearch.space import Space

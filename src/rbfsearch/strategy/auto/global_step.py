@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rbfsearch.arrays import Floats
+from rbfsearch.common.arrays import Floats
 from rbfsearch.domain import Domain
 from rbfsearch.history import nondominated
 from rbfsearch.search.box import Box

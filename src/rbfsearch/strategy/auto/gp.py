@@ -9,7 +9,7 @@ from typing import Annotated
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from rbfsearch.arrays import Floats
+from rbfsearch.common.arrays import Floats
 from rbfsearch.space import Space
 from rbfsearch.strategy.auto import constants as const
 from rbfsearch.surrogate.kernels import (

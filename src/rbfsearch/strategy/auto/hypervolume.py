@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.special import ndtr
 
-from rbfsearch.arrays import Floats
+from rbfsearch.common.arrays import Floats
 from rbfsearch.surrogate.kernels import TINY
 
 # From posterior means and standard deviations, shape (count, n_objectives), to a log gain per row.

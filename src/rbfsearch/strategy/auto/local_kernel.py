@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from rbfsearch.arrays import Floats, Indices
+from rbfsearch.common.arrays import Floats, Indices
 from rbfsearch.space.features import unrolled
 from rbfsearch.strategy.auto import constants as const
 from rbfsearch.surrogate.kernels import Kernel, matern, squared_norms

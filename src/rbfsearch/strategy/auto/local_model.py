@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rbfsearch.arrays import Floats, Indices, Mask
+from rbfsearch.common.arrays import Floats, Indices, Mask
 from rbfsearch.history import History
 from rbfsearch.strategy.auto import constants as const
 from rbfsearch.strategy.auto.local_kernel import LocalKernel, Metric

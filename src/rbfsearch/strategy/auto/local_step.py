@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from rbfsearch.arrays import Floats
+from rbfsearch.common.arrays import Floats
 from rbfsearch.domain import Domain
 from rbfsearch.history import Proposal
 from rbfsearch.search.population import evolve

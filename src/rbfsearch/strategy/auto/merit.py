@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rbfsearch.arrays import Floats
+from rbfsearch.common.arrays import Floats
 from rbfsearch.search.constrained import TOLERANCE, ConstrainedSubproblem, solve_within_limits
 from rbfsearch.strategy.auto import constants as const
 from rbfsearch.strategy.auto.local_model import LocalModel, LocalSurrogate

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import boxcox1p
 
-from rbfsearch.arrays import Floats, Indices, Mask
+from rbfsearch.common.arrays import Floats, Indices, Mask
 from rbfsearch.history import History
 from rbfsearch.surrogate.kernels import TINY, squared_norms
 from rbfsearch.surrogate.system import Factorization

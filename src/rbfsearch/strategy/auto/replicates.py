@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from rbfsearch.arrays import Floats
+from rbfsearch.common.arrays import Floats
 
 FEWEST_PAIRS = 3
 # The median of |a - b| for independent standard normal a and b.

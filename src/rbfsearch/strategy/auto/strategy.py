@@ -9,7 +9,7 @@ from typing import Annotated
 
 import numpy as np
 
-from rbfsearch.arrays import Floats, Indices
+from rbfsearch.common.arrays import Floats, Indices
 from rbfsearch.domain import Domain
 from rbfsearch.history import History, Proposal
 from rbfsearch.strategy.auto import constants as const

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import numpy as np
 
-from rbfsearch.arrays import Floats
+from rbfsearch.common.arrays import Floats
 from rbfsearch.history import History
 from rbfsearch.space import Space
 from rbfsearch.strategy.auto import constants as const

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from rbfsearch.arrays import Floats, Mask
+from rbfsearch.common.arrays import Floats, Mask
 from rbfsearch.domain import Domain
 from rbfsearch.space.features import unrolled
 

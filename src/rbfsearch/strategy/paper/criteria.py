@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rbfsearch.arrays import Floats
+from rbfsearch.common.arrays import Floats
 from rbfsearch.space import Space
 from rbfsearch.surrogate.kernels import RadialKernel, squared_distances
 from rbfsearch.surrogate.model import Surrogate

@@ -12,7 +12,7 @@ from typing import Annotated
 
 import numpy as np
 
-from rbfsearch.arrays import Floats, Indices
+from rbfsearch.common.arrays import Floats, Indices
 from rbfsearch.domain import Domain
 from rbfsearch.history import EXTERNAL_STEP, History, Proposal
 from rbfsearch.search.box import Box

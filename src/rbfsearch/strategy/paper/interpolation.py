@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from rbfsearch.arrays import Floats, Indices
+from rbfsearch.common.arrays import Floats, Indices
 from rbfsearch.history import History, Proposal
 from rbfsearch.search.box import Box
 from rbfsearch.search.population import sampling_search

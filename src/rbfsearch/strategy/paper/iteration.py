@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from rbfsearch.arrays import Floats
+from rbfsearch.common.arrays import Floats
 from rbfsearch.history import Proposal
 from rbfsearch.search.box import Box
 from rbfsearch.search.gradient import descend, gradient_search

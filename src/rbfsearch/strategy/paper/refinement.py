@@ -9,7 +9,7 @@ from typing import Annotated
 import numpy as np
 from scipy.linalg import qr
 
-from rbfsearch.arrays import Floats, Indices
+from rbfsearch.common.arrays import Floats, Indices
 from rbfsearch.domain import Domain
 from rbfsearch.history import History, Proposal
 from rbfsearch.space.hypercube import RANK_TOLERANCE

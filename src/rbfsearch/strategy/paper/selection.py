@@ -9,7 +9,7 @@ from typing import Annotated
 
 import numpy as np
 
-from rbfsearch.arrays import Floats
+from rbfsearch.common.arrays import Floats
 from rbfsearch.surrogate.kernels import RadialKernel
 from rbfsearch.surrogate.model import Surrogate
 

@@ -6,9 +6,9 @@ import math
 from collections.abc import Collection
 from dataclasses import dataclass, fields
 
+from rbfsearch.common.validation import read_count, read_flag, read_real, refusal
 from rbfsearch.strategy.base import Settings
 from rbfsearch.surrogate.kernels import RADIAL
-from rbfsearch.validation import read_count, read_flag, read_real, refusal
 
 SEARCHES = ("genetic", "sampling", "gradient")
 WEIGHTINGS = ("unit", "convex")

@@ -14,7 +14,7 @@ from sklearn.compose import TransformedTargetRegressor
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import FunctionTransformer
 
-from rbfsearch.arrays import Indices
+from rbfsearch.common.arrays import Indices
 from rbfsearch.space import Params
 from rbfsearch.tuning.data import copy_arrays, count_rows, take_metadata, take_rows
 from rbfsearch.tuning.estimators.nesting import earlier_steps, inner_predictors, is_sampler, lineage

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from rbfsearch.arrays import Floats
+from rbfsearch.common.arrays import Floats
 from rbfsearch.space import Params
 from rbfsearch.tuning.data import count_rows, take_inputs, take_metadata, take_rows
 from rbfsearch.tuning.estimators.final_step import truncated

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from rbfsearch.arrays import Floats
+from rbfsearch.common.arrays import Floats
 from rbfsearch.tuning.candidates import Candidate
 from rbfsearch.tuning.data import Fold
 from rbfsearch.tuning.evaluation.scoring import Scores

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 
-from rbfsearch.arrays import Floats
+from rbfsearch.common.arrays import Floats
 
 # Errors are taken over at most this many predictions: enough to compare models, in little memory.
 _MOST_PREDICTIONS = 100_000

@@ -5,7 +5,7 @@ from itertools import groupby
 
 import numpy as np
 
-from rbfsearch.arrays import Floats
+from rbfsearch.common.arrays import Floats
 from rbfsearch.tuning.candidates import Candidate
 from rbfsearch.tuning.config import Config
 from rbfsearch.tuning.data import Fold

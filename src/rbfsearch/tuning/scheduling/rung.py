@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from rbfsearch.arrays import Floats
+from rbfsearch.common.arrays import Floats
 from rbfsearch.tuning.data import Fold
 from rbfsearch.tuning.trial import Trial
 

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from rbfsearch.arrays import Floats
+from rbfsearch.common.arrays import Floats
 from rbfsearch.space import Params
 from rbfsearch.tuning.candidates import Candidate
 from rbfsearch.tuning.evaluation.jobs import Job, Outcome

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rbfsearch.arrays import Indices
+from rbfsearch.common.arrays import Indices
 from rbfsearch.tuning.data import Fold
 from rbfsearch.tuning.evaluation.jobs import Job
 from rbfsearch.tuning.scheduling.budget import TimeBudget

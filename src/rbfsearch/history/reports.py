@@ -9,13 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from rbfsearch import advice
-from rbfsearch.arrays import Floats
-from rbfsearch.history import EXTERNAL_STEP, Evaluation, History, Proposal, State, is_failure
+from rbfsearch.common.arrays import Floats
+from rbfsearch.common.validation import read_cost, read_count, refusal
+from rbfsearch.history.advice import about_near_miss, about_rounding
+from rbfsearch.history.history import (
+    EXTERNAL_STEP,
+    Evaluation,
+    History,
+    Proposal,
+    State,
+    is_failure,
+)
 from rbfsearch.space import OutsideSpace, Params
 from rbfsearch.space.outside import accept_measured
-from rbfsearch.strategy import Strategy
-from rbfsearch.validation import read_cost, read_count, refusal
 
 
 @dataclass(slots=True)
@@ -34,46 +40,54 @@ class Report:
 
 
 def record(
-    strategy: Strategy, reports: Iterable[Report], rule: Callable[[Params], bool] | None = None
+    history: History,
+    reports: Iterable[Report],
+    *,
+    rule: Callable[[Params], bool] | None,
+    noisy: bool,
+    check_constraints: Callable[[], None],
 ) -> list[str]:
-    """Add results to a strategy's history in turn. One that is refused changes nothing.
+    """Add results to the history in turn. One that is refused changes nothing.
 
+    `check_constraints` raises an error if the run's strategy cannot use measured constraints.
     Return any advice for whoever told them, the most pressing first.
     """
-    history, resolution = strategy.history, strategy.history.resolution
+    resolution = history.resolution
     near_miss = None
     for report in reports:
         settles = None if report.settles is None else _pending_point(history, report.settles)
-        evaluation, point = _assess(strategy, report, rule)
+        evaluation, point = _assess(history, report, rule, check_constraints)
         asked = None
         if settles:
             asked = history.pop_pending(settles.params, settles.point)
         elif point is not None and not (asked := history.pop_pending(evaluation.params, point)):
-            near_miss = near_miss or advice.about_near_miss(history, evaluation.params, point)
+            near_miss = near_miss or about_near_miss(history, evaluation.params, point)
         if asked:
             same = point is not None and asked.point.tobytes() == point.tobytes()
             evaluation = replace(evaluation, step=asked.step, asked=None if same else asked.params)
         history.add(evaluation, point)
     notes = [near_miss] if near_miss else []
     found = history.resolution
-    if found and found is not resolution and found.steps and not strategy.plan.noisy:
-        notes.insert(0, advice.about_rounding(found.steps))
+    if found and found is not resolution and found.steps and not noisy:
+        notes.insert(0, about_rounding(found.steps))
     return notes
 
 
 def _assess(
-    strategy: Strategy, report: Report, rule: Callable[[Params], bool] | None
+    history: History,
+    report: Report,
+    rule: Callable[[Params], bool] | None,
+    check_constraints: Callable[[], None],
 ) -> tuple[Evaluation, Floats | None]:
     """Return a result as an evaluation, and its point unless it is outside the space.
 
     The first result that passes every check, and is not a bare failure, names the constraints.
     """
-    history = strategy.history
     params, point = _read_params(history, report)
     failed = is_failure(report.values, history.signs)
     measured = _read_constraints(report.constraints, history.constraint_names, failed=failed)
     if measured:
-        strategy.check_constraints()
+        check_constraints()
     levels, cost = tuple(measured.values()), read_cost(report.cost)
     state: State = "outside"
     if point is not None:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from rbfsearch.arrays import Floats
+from rbfsearch.common.arrays import Floats
 
 # A value times its direction's sign is a loss: less is better.
 SIGNS = {"minimize": 1.0, "maximize": -1.0}

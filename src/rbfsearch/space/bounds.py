@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint
 from scipy.sparse import coo_array
 
-from rbfsearch.arrays import Floats
+from rbfsearch.common.arrays import Floats
 from rbfsearch.space import Linear, Params, Real
 from rbfsearch.space.space import MAX_VARIABLES
 

@@ -9,8 +9,8 @@ from contextvars import ContextVar
 
 import numpy as np
 
-from rbfsearch.arrays import Floats
-from rbfsearch.history import EXTERNAL_STEP, History
+from rbfsearch.common.arrays import Floats
+from rbfsearch.history.history import EXTERNAL_STEP, History
 from rbfsearch.space import Params
 
 # A result within this share of every range from a pending point was most likely meant for it.

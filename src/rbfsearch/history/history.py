@@ -14,8 +14,8 @@ from typing import Any, Literal, overload
 
 import numpy as np
 
-from rbfsearch.arrays import Floats, Indices, Mask
-from rbfsearch.resolution import Resolution
+from rbfsearch.common.arrays import Floats, Indices, Mask
+from rbfsearch.history.resolution import Resolution
 from rbfsearch.space import Params, Space
 from rbfsearch.space.neighbors import Neighbors
 from rbfsearch.space.outside import locate

@@ -1,0 +1,1 @@
+"""Helpers that know nothing of optimization: array types, argument checks and BLAS threads."""
