@@ -29,7 +29,7 @@ from rbfsearch.domain.candidates import check_count, columns_of
 from rbfsearch.history import EXTERNAL_STEP, Evaluation, History, Proposal, advice, reports
 from rbfsearch.history.reports import Report
 from rbfsearch.space import Linear, Params, Space, Variable
-from rbfsearch.strategy import PRESETS, Plan, Settings, start_strategy
+from rbfsearch.strategy import PRESETS, Options, Settings, start_strategy
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,7 +39,7 @@ MAX_BATCH = 100_000
 MAX_DESIGN_SIZE = 10**15
 # The attributes that `__init__` sets. Any others are the user's, and are pickled as they are.
 _OWN = {
-    *("_space", "_history", "_direction", "_plan", "_rule"),
+    *("_space", "_history", "_direction", "_options", "_rule"),
     *("_settings", "_strategy", "_rng", "_codec", "_lock", "_files"),
 }
 
@@ -110,7 +110,7 @@ class RBFOptimizer:
         self._history = History(self._space, read_signs(direction))
         self._direction = direction if isinstance(direction, str) else tuple(direction)
         n_initial = read_count("n_initial", n_initial, 0, optional=True)
-        self._plan = Plan(
+        self._options = Options(
             budget=read_count("budget", budget, 1, optional=True),
             n_initial=n_initial and min(n_initial, MAX_DESIGN_SIZE),
             noisy=read_flag("noisy", noisy),
@@ -118,7 +118,7 @@ class RBFOptimizer:
         )
         self._rule = read_function("feasible", feasible, "a function from params to True or False")
         self._settings = _read_settings(strategy)
-        self._strategy = start_strategy(self._settings, self._history, self._plan)
+        self._strategy = start_strategy(self._settings, self._history, self._options)
         self._rng = read_seed(seed)
         self._codec = storage.ParamsCodec(self._space)
         self._lock = threading.RLock()
@@ -142,12 +142,12 @@ class RBFOptimizer:
     @property
     def budget(self) -> int | None:
         """The planned number of evaluations."""
-        return self._plan.budget
+        return self._options.budget
 
     @property
     def cost_budget(self) -> float | None:
         """The planned total cost."""
-        return self._plan.cost_budget
+        return self._options.cost_budget
 
     @property
     def n_told(self) -> int:
@@ -335,7 +335,7 @@ class RBFOptimizer:
         """
         with self._lock:
             accepted, point = self._space.accept(params)
-            if self._plan.noisy or not self._history.is_pending(point):
+            if self._options.noisy or not self._history.is_pending(point):
                 self._history.add_pending(Proposal(accepted, point, EXTERNAL_STEP))
 
     def cancel(self, params: Mapping[str, Any]) -> None:
@@ -468,23 +468,27 @@ class RBFOptimizer:
         return optimizer
 
     def _domain(self, fixed: Mapping[str, Any] | None = None, among: Any = None) -> Domain:
-        options: dict[str, Any] = {"rule": self._rule, "fixed": fixed, "repeats": self._plan.noisy}
+        limits: dict[str, Any] = {
+            "rule": self._rule,
+            "fixed": fixed,
+            "repeats": self._options.noisy,
+        }
         if among is None:
-            return Domain(self._history, **options)
+            return Domain(self._history, **limits)
         if hasattr(among, "columns") or isinstance(among, Mapping):
             from rbfsearch import frames
 
             table = frames.as_table(among, "among")
             check_count(len(table))
-            return Catalog(self._history, frames.read_columns(table, self._space), **options)
-        return Catalog(self._history, columns_of(among, self._space), **options)
+            return Catalog(self._history, frames.read_columns(table, self._space), **limits)
+        return Catalog(self._history, columns_of(among, self._space), **limits)
 
     def _record(self, results: Iterable[Report]) -> list[str]:
         return reports.record(
             self._history,
             results,
             rule=self._rule,
-            noisy=self._plan.noisy,
+            noisy=self._options.noisy,
             check_constraints=self._strategy.check_constraints,
         )
 

@@ -37,7 +37,9 @@ class Standings:
                 return None, math.nan
             row, history = int(self._rows[0]), self._history
             loss = history.losses[row, 0]
-            if self._strategy.plan.noisy:  # The model decides, and any result can change its mind.
+            if (
+                self._strategy.options.noisy
+            ):  # The model decides, and any result can change its mind.
                 with one_blas_thread(), np.errstate(all="ignore"):
                     row, loss = self._strategy.best() or (row, loss)
             return history.modeled[row].params, float(history.signs[0] * loss)

@@ -37,7 +37,7 @@ logger = logging.getLogger("rbfsearch")
 
 @dataclasses.dataclass(frozen=True)
 class RunParts:
-    """What an optimizer is made of. The strategy holds the history and the plan.
+    """What an optimizer is made of. The strategy holds the history and the options.
 
     `lock` guards all the parts against other threads. `files` has, for each file that the optimizer
     has read or written, the checksum of its content at that time, by `files.identity` of its path.
@@ -60,9 +60,9 @@ class Digest:
     """
 
     def __init__(self, run: RunParts) -> None:
-        self._history, plan, space = run.strategy.history, run.strategy.plan, run.codec.space
+        self._history, options, space = run.strategy.history, run.strategy.options, run.codec.space
         facts: list[Any] = [
-            [encode_settings(run.settings), plan.n_initial, plan.noisy],
+            [encode_settings(run.settings), options.n_initial, options.noisy],
             [self._history.signs.tolist(), space.sizes.tolist(), space.unordered.tolist()],
             [list(variable.when or ()) for variable in space.variables.values()],
         ]
@@ -92,20 +92,20 @@ class Digest:
 
 def assemble(run: RunParts, space: Any, evaluations: list[Json], status: Json) -> Json:
     """Return a whole document, given the sections that depend on where it is kept."""
-    plan, limits = run.strategy.plan, run.codec.space.limits
+    options, limits = run.strategy.options, run.codec.space.limits
     return {
         "format": FORMAT,
         "version": VERSION,
         "space": space,
         "options": {
             "direction": run.direction,
-            "budget": plan.budget,
-            "n_initial": plan.n_initial,
-            "noisy": plan.noisy,
+            "budget": options.budget,
+            "n_initial": options.n_initial,
+            "noisy": options.noisy,
             "feasible": run.rule is not None,
             "strategy": encode_settings(run.settings),
         }
-        | ({"cost_budget": plan.cost_budget} if plan.cost_budget else {})
+        | ({"cost_budget": options.cost_budget} if options.cost_budget else {})
         | ({"linear": _encode_limits(limits)} if limits else {}),
         "constraint_names": status["constraint_names"],
         "evaluations": evaluations,
@@ -222,7 +222,7 @@ def restore(
             history,
             told,
             rule=None,
-            noisy=strategy.plan.noisy,
+            noisy=strategy.options.noisy,
             check_constraints=strategy.check_constraints,
         )
     with reading("pending") as entries:

@@ -11,16 +11,7 @@ import numpy as np
 from rbfsearch.common.arrays import Floats
 from rbfsearch.domain import Domain
 from rbfsearch.history import History, Proposal
-
-
-@dataclass(frozen=True)
-class Plan:
-    """What the user said about the run."""
-
-    budget: int | None = None
-    n_initial: int | None = None
-    noisy: bool = False
-    cost_budget: float | None = None
+from rbfsearch.strategy.options import Options
 
 
 class Strategy(ABC):
@@ -41,8 +32,8 @@ class Strategy(ABC):
     revision: ClassVar[int]
     state: Any
 
-    def __init__(self, history: History, plan: Plan) -> None:
-        self.history, self.space, self.plan = history, history.space, plan
+    def __init__(self, history: History, options: Options) -> None:
+        self.history, self.space, self.options = history, history.space, options
 
     @abstractmethod
     def propose(self, domain: Domain, rng: np.random.Generator) -> Proposal | None:

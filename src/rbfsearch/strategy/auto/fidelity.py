@@ -23,7 +23,7 @@ from rbfsearch.strategy.auto.global_step import Aim, global_step
 from rbfsearch.strategy.auto.gp import GlobalKernel, Prior
 from rbfsearch.strategy.auto.outputs import OBJECTIVE
 from rbfsearch.strategy.auto.schedule import REGIONAL
-from rbfsearch.strategy.base import Plan
+from rbfsearch.strategy.options import Options
 from rbfsearch.surrogate.model import MIN_STD, Surrogate
 from rbfsearch.surrogate.nodes import evenly
 from rbfsearch.surrogate.transforms import ranks
@@ -48,24 +48,24 @@ def at_level(domain: Domain, *, top: bool) -> Domain:
     return domain.confined(column, float(level)) or domain
 
 
-def for_design(domain: Domain, plan: Plan) -> Domain:
+def for_design(domain: Domain, options: Options) -> Domain:
     """Return the domain of a design: the lowest level, but not for ever, as that may be flat."""
     longest = const.RESULTS_BELOW_PER_VARIABLE * domain.space.dimension
     return at_level(
-        domain, top=2 * len(domain.history) >= min(longest, (plan.budget or np.inf) / 3)
+        domain, top=2 * len(domain.history) >= min(longest, (options.budget or np.inf) / 3)
     )
 
 
 def at_best_level(
-    model: GlobalModel, domain: Domain, rng: np.random.Generator, step: str, plan: Plan
+    model: GlobalModel, domain: Domain, rng: np.random.Generator, step: str, options: Options
 ) -> Proposal | None:
     """Take a global step at the top level, and then choose its level, if there is a choice."""
     history, top = model.history, at_level(domain, top=True)
-    aim = Aim.of(model, top, rng, plan.cost_budget)
+    aim = Aim.of(model, top, rng, options.cost_budget)
     is_fixed = np.array_equal(top.free, domain.free)
     if is_fixed or aim.favorites is None or aim.target is None or aim.costs is None:
         return top.first(global_step(model, top, rng, step, aim), step)
-    if _is_top_due(history, plan, aim.costs, aim.favorites[0]):
+    if _is_top_due(history, options, aim.costs, aim.favorites[0]):
         # Now it is the best result that is to be beaten, and not the best hope.
         values = model.surrogate(OBJECTIVE).values[:, 0]
         told = values[history.complete[model.outputs.rows]]
@@ -99,7 +99,7 @@ def _by_level(model: GlobalModel, costs: Costs, point: Floats, target: float) ->
     return points[np.argsort(-worth, kind="stable")]
 
 
-def _is_top_due(history: History, plan: Plan, costs: Costs, favorite: Floats) -> bool:
+def _is_top_due(history: History, options: Options, costs: Costs, favorite: Floats) -> bool:
     """Whether the top level has had too little, or the budget leaves no time for anything else.
 
     `favorite` is the point that it would likely be spent on.
@@ -109,7 +109,10 @@ def _is_top_due(history: History, plan: Plan, costs: Costs, favorite: Floats) ->
     charges = history.charges() / costs.unit
     above = charges[at_top].sum() + (pending + 0.5) * price
     since = len(history) - 1 - np.append(-1, np.flatnonzero(at_top))[-1]
-    count, left = plan.budget or np.inf, (plan.budget or np.inf) - len(history) - history.n_pending
+    count, left = (
+        options.budget or np.inf,
+        (options.budget or np.inf) - len(history) - history.n_pending,
+    )
     longest = min(const.RESULTS_BELOW_PER_VARIABLE * history.space.dimension, count / 5)
     return bool(
         round(charges[~at_top].sum() / above, 6) > const.BELOW_PER_TOP

@@ -32,9 +32,10 @@ from rbfsearch.strategy.auto.schedule import (
     surplus_ties,
 )
 from rbfsearch.strategy.auto.trust_region import TrustRegion
-from rbfsearch.strategy.base import Plan, Strategy
+from rbfsearch.strategy.base import Strategy
 from rbfsearch.strategy.design import Design, is_swamped, shortfall
 from rbfsearch.strategy.incumbent import leaders
+from rbfsearch.strategy.options import Options
 
 
 @dataclass
@@ -60,8 +61,8 @@ class AutoStrategy(Strategy):
     revision = 8
     state: AutoState
 
-    def __init__(self, history: History, plan: Plan) -> None:
-        super().__init__(history, plan)
+    def __init__(self, history: History, options: Options) -> None:
+        super().__init__(history, options)
         self.state, space = AutoState(), self.space
         self._patience = const.PATIENCE * (int((space.sizes > 1).sum()) + 2)
         self._steps = [GLOBAL, REGIONAL]
@@ -76,16 +77,16 @@ class AutoStrategy(Strategy):
         if len(history.signs) > 1:
             self._steps += [EXTREME]
         elif 0 < len(ordered) <= const.MAX_LOCAL_VARIABLES:
-            self._steps += [COARSE if plan.noisy else LOCAL]
-        self._steps += [REPLICATE] * (plan.noisy and len(history.signs) == 1)
+            self._steps += [COARSE if options.noisy else LOCAL]
+        self._steps += [REPLICATE] * (options.noisy and len(history.signs) == 1)
 
     def propose(self, domain: Domain, rng: np.random.Generator) -> Proposal | None:
         self._observe()
         rows = np.arange(len(self.history))
-        if missing := self._design_shortfall(rows, self.plan.n_initial, domain):
+        if missing := self._design_shortfall(rows, self.options.n_initial, domain):
             # Among levels and choices, the middle ones are no better a guess than any others.
             continuous = not np.isfinite(self.space.sizes[domain.free]).any()
-            cheapest = for_design(domain, self.plan)
+            cheapest = for_design(domain, self.options)
             return self.state.design.propose(cheapest, rng, missing, center=continuous)
         weights = self._weights(domain)
         while weights:
@@ -123,7 +124,7 @@ class AutoStrategy(Strategy):
         """Return the point of one step, or None if it has none to offer."""
         state = self.state
         if step in (GLOBAL, REGIONAL, EXTREME):
-            return at_best_level(self._model(), domain, rng, step, self.plan)
+            return at_best_level(self._model(), domain, rng, step, self.options)
         domain = at_level(domain, top=True)
         if step == LOCAL:
             state.local.follow(self.history, int(self._leaders(domain)[0]))
@@ -141,7 +142,9 @@ class AutoStrategy(Strategy):
             restarts.progress.median_gap = self.state.schedule.median_gap
             step = restarts.progress.next_step({s: const.WEIGHTS[s] for s in (GLOBAL, REGIONAL)})
             model = self._model()
-            aim = Aim.of(model, branch, rng, self.plan.cost_budget).chasing(model, branch, domain)
+            aim = Aim.of(model, branch, rng, self.options.cost_budget).chasing(
+                model, branch, domain
+            )
             points = global_step(model, branch, rng, step, aim)
             if proposal := branch.first(points, RESTART):
                 return proposal
@@ -161,7 +164,7 @@ class AutoStrategy(Strategy):
     def _model(self, *, keep: bool = True) -> GlobalModel:
         """Return the global model, and `keep` whatever it has newly fitted."""
         state = self.state
-        model = GlobalModel(self.history, self._rows(), state.fit, noisy=self.plan.noisy)
+        model = GlobalModel(self.history, self._rows(), state.fit, noisy=self.options.noisy)
         if keep:
             state.fit, state.schedule.median_gap = model.fit, model.outputs.median_gap
         return model
@@ -178,7 +181,7 @@ class AutoStrategy(Strategy):
                 state.guided, state.fit = guided, replace(state.fit, size=0)
 
     def _leaders(self, domain: Domain) -> Indices:
-        if self.plan.noisy:
+        if self.options.noisy:
             return self._model().leaders(domain)
         return leaders(domain, np.arange(len(self.history)))
 
@@ -188,7 +191,7 @@ class AutoStrategy(Strategy):
         new, state.seen = range(state.seen, len(history)), len(history)
         if new and self.space.fidelity is not None:
             self._judge_levels()
-        if len(history.signs) > 1 or self.plan.noisy:
+        if len(history.signs) > 1 or self.options.noisy:
             return  # A gain in one told value then says little.
         for row in (new.start + np.flatnonzero(history.at_top[new.start :])).tolist():
             step, feasible = history.modeled[row].step, history.is_complete(row)
@@ -211,7 +214,7 @@ class AutoStrategy(Strategy):
 
     def _is_stalled(self) -> bool:
         schedule = self.state.schedule
-        left = np.inf if self.plan.budget is None else self.plan.budget - len(self.history)
+        left = np.inf if self.options.budget is None else self.options.budget - len(self.history)
         return (
             schedule.median_gap > 0  # On a plateau the main search is already filling the space.
             and schedule.since_large_gain > 2 * self._patience
@@ -235,7 +238,7 @@ class AutoStrategy(Strategy):
 
     def best(self) -> tuple[int, float] | None:
         told = super().best()
-        if told is None or not self.plan.noisy or not np.isfinite(told[1]):
+        if told is None or not self.options.noisy or not np.isfinite(told[1]):
             return told
         rows = np.flatnonzero(self.history.complete)
         estimates = self._model(keep=False).denoised(rows)[:, 0]

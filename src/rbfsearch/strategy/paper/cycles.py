@@ -16,9 +16,10 @@ from rbfsearch.common.arrays import Floats, Indices
 from rbfsearch.domain import Domain
 from rbfsearch.history import EXTERNAL_STEP, History, Proposal
 from rbfsearch.search.box import Box
-from rbfsearch.strategy.base import Plan, Strategy
+from rbfsearch.strategy.base import Strategy
 from rbfsearch.strategy.design import MAX_FANTASIES, Design, is_swamped, shortfall
 from rbfsearch.strategy.incumbent import leaders
+from rbfsearch.strategy.options import Options
 from rbfsearch.strategy.paper.interpolation import MAX_NODES, Nodes
 from rbfsearch.strategy.paper.iteration import INF_STEP, iterate
 from rbfsearch.strategy.paper.refinement import REFINEMENT_STEPS, Refinement
@@ -68,14 +69,14 @@ class PaperStrategy(Strategy):
     revision = 2
     state: PaperState
 
-    def __init__(self, history: History, plan: Plan, settings: PaperSettings) -> None:
-        super().__init__(history, plan)
+    def __init__(self, history: History, options: Options, settings: PaperSettings) -> None:
+        super().__init__(history, options)
         self.settings, self.state = settings, PaperState()
         self.kernels = candidate_kernels(settings.kernel, settings.shape)
-        if len(history.signs) > 1 or plan.noisy:
+        if len(history.signs) > 1 or options.noisy:
             raise self._refusal("several objectives" if len(history.signs) > 1 else "noisy=True")
-        if self.space.fidelity is not None or plan.cost_budget:
-            raise self._refusal("cost_budget" if plan.cost_budget else "a Fidelity")
+        if self.space.fidelity is not None or options.cost_budget:
+            raise self._refusal("cost_budget" if options.cost_budget else "a Fidelity")
 
     def _refusal(self, feature: str) -> ValueError:
         name = type(self.settings).__name__
@@ -131,22 +132,22 @@ class PaperStrategy(Strategy):
 
     def _design_shortfall(self, domain: Domain) -> int:
         """Return how many points the run lacks before it can be modeled."""
-        history, state, plan = self.history, self.state, self.plan
+        history, state, options = self.history, self.state, self.options
         if is_swamped(history):
             return history.n_pending
         if state.design is None:
             return 0
         size = min(design_size(self.space.features.count, parallel=state.parallel), MAX_NODES)
-        if plan.n_initial is not None and not state.first:
-            size = plan.n_initial
-        elif plan.budget is not None:
-            size = min(size, plan.budget // 2)
+        if options.n_initial is not None and not state.first:
+            size = options.n_initial
+        elif options.budget is not None:
+            size = min(size, options.budget // 2)
         missing = shortfall(domain, self._rows(), size)
         can_model = np.isfinite(history.losses[self._rows(), 0]).sum() >= 2
         return missing if missing or can_model else max(size, 2)
 
     def _has_stalled(self) -> bool:
-        state, settings, budget = self.state, self.settings, self.plan.budget
+        state, settings, budget = self.state, self.settings, self.options.budget
         if state.position != INF_STEP or state.stalled < (settings.restart_after or math.inf):
             return False
         room = RESTART_ROOM * (self.space.features.count + settings.global_steps + 2)
@@ -185,7 +186,7 @@ class PaperStrategy(Strategy):
         return None
 
     def _in_endgame(self) -> bool:
-        budget, patience = self.plan.budget or math.inf, self.settings.restart_after or math.inf
+        budget, patience = self.options.budget or math.inf, self.settings.restart_after or math.inf
         ending = ENDGAME * budget <= len(self.history) < budget
         return ending or ENDGAME * patience <= self.state.stalled
 
