@@ -15,33 +15,20 @@ import numpy as np
 from rbfsearch import legacy, storage
 from rbfsearch.common.arrays import Floats
 from rbfsearch.common.blas import one_blas_thread
-from rbfsearch.common.validation import (
-    read_cost_budget,
-    read_count,
-    read_flag,
-    read_function,
-    read_seed,
-    read_signs,
-    refusal,
-)
+from rbfsearch.common.validation import read_count, read_seed, read_signs
 from rbfsearch.domain import Catalog, Domain, Rule
 from rbfsearch.domain.candidates import check_count, columns_of
 from rbfsearch.history import EXTERNAL_STEP, Evaluation, History, Proposal, advice, reports
 from rbfsearch.history.reports import Report
 from rbfsearch.space import Linear, Params, Space, Variable
-from rbfsearch.strategy import PRESETS, Options, Settings, start_strategy
+from rbfsearch.strategy import Options, Settings, start_strategy
 
 if TYPE_CHECKING:
     import pandas as pd
 
 MAX_BATCH = 100_000
-# No run gets to the end of such a design, and a larger size would overflow an index.
-MAX_DESIGN_SIZE = 10**15
 # The attributes that `__init__` sets. Any others are the user's, and are pickled as they are.
-_OWN = {
-    *("_space", "_history", "_direction", "_options", "_rule"),
-    *("_settings", "_strategy", "_rng", "_codec", "_lock", "_files"),
-}
+_OWN = {"_space", "_options", "_history", "_strategy", "_rng", "_codec", "_lock", "_files"}
 
 
 class SpaceExhausted(RuntimeError):
@@ -107,18 +94,10 @@ class RBFOptimizer:
         seed: int | np.random.Generator | None = None,
     ) -> None:
         self._space = Space(space, linear)
-        self._history = History(self._space, read_signs(direction))
-        self._direction = direction if isinstance(direction, str) else tuple(direction)
-        n_initial = read_count("n_initial", n_initial, 0, optional=True)
-        self._options = Options(
-            budget=read_count("budget", budget, 1, optional=True),
-            n_initial=n_initial and min(n_initial, MAX_DESIGN_SIZE),
-            noisy=read_flag("noisy", noisy),
-            cost_budget=read_cost_budget(cost_budget),
-        )
-        self._rule = read_function("feasible", feasible, "a function from params to True or False")
-        self._settings = _read_settings(strategy)
-        self._strategy = start_strategy(self._settings, self._history, self._options)
+        # Each keyword but `seed` is a field of `Options`, which says how to add one.
+        self._options = Options.check(locals(), self._space)
+        self._history = History(self._space, read_signs(self._options.direction))
+        self._strategy = start_strategy(self._history, self._options)
         self._rng = read_seed(seed)
         self._codec = storage.ParamsCodec(self._space)
         self._lock = threading.RLock()
@@ -137,7 +116,7 @@ class RBFOptimizer:
     @property
     def direction(self) -> str | list[str]:
         """The direction, or a list of them for several objectives."""
-        return self._direction if isinstance(self._direction, str) else list(self._direction)
+        return deepcopy(self._options.direction)
 
     @property
     def budget(self) -> int | None:
@@ -224,7 +203,7 @@ class RBFOptimizer:
         if not batch:
             where = f" with fixed={fixed!r}" if fixed else ""
             if among is not None:
-                limits = ", or breaks a limit" * bool(self._space.limits or self._rule)
+                limits = ", or breaks a limit" * bool(self.linear or self._options.feasible)
                 raise SpaceExhausted(
                     f"every row of among{where} is told or pending{limits}; add others"
                 )
@@ -283,7 +262,7 @@ class RBFOptimizer:
         if isinstance(params, list):
             raise TypeError("params is a list; tell each point in turn, as a dict")
         self._space.check_names(params)
-        several = not isinstance(self._direction, str)
+        several = not isinstance(self._options.direction, str)
         values = reports.read_values(value, len(self._history.signs), several=several)
         report = Report(params, values, constraints, cost=cost, settles=asked)
         with self._lock:
@@ -375,7 +354,7 @@ class RBFOptimizer:
             estimates = np.empty((len(points), len(self._history.signs)))
             if len(points):
                 estimates = self._strategy.predict(points) * self._history.signs
-        if isinstance(self._direction, str):
+        if isinstance(self._options.direction, str):
             return float(estimates[0, 0]) if single else estimates[:, 0]
         return estimates[0] if single else estimates
 
@@ -393,7 +372,9 @@ class RBFOptimizer:
         from rbfsearch import frames
 
         with self._lock:
-            return frames.write_frame(self._history, several=not isinstance(self._direction, str))
+            return frames.write_frame(
+                self._history, several=not isinstance(self._options.direction, str)
+            )
 
     def pareto_front(self) -> pd.DataFrame:
         """Return the feasible results that no other beats in one objective and matches in the rest.
@@ -446,9 +427,8 @@ class RBFOptimizer:
         feasible : callable, optional
             The run's known rule, if it had one. Told results keep their state.
         **changes
-            Another ``budget``, ``cost_budget``, ``strategy``, ``n_initial``, ``noisy`` or
-            ``linear`` from here on. A ``direction`` must be the saved one, and the saved generator
-            overrides a ``seed``.
+            Other options of `RBFOptimizer`, such as ``budget``, to use from here on. A
+            ``direction`` must be the saved one, and the saved generator overrides a ``seed``.
 
         Returns
         -------
@@ -461,15 +441,12 @@ class RBFOptimizer:
         """
         saved = storage.SavedRun(Path(path).expanduser(), space)
         optimizer = cls(saved.variables, **saved.arguments(feasible=feasible, **changes))
-        saved.restore(parts_of(optimizer))
-        limits = saved.arguments(feasible=feasible)["linear"]
-        is_new = optimizer.linear != limits or (feasible is not None and not saved.had_rule)
-        advice.give(cancel_forbidden(optimizer, is_new=is_new))
+        advice.give(saved.restore(parts_of(optimizer)))
         return optimizer
 
     def _domain(self, fixed: Mapping[str, Any] | None = None, among: Any = None) -> Domain:
         limits: dict[str, Any] = {
-            "rule": self._rule,
+            "rule": self._options.feasible,
             "fixed": fixed,
             "repeats": self._options.noisy,
         }
@@ -487,7 +464,7 @@ class RBFOptimizer:
         return reports.record(
             self._history,
             results,
-            rule=self._rule,
+            rule=self._options.feasible,
             noisy=self._options.noisy,
             check_constraints=self._strategy.check_constraints,
         )
@@ -527,43 +504,8 @@ class RBFOptimizer:
         return f"<{type(self).__name__}: {facts}>"
 
 
-def cancel_forbidden(optimizer: RBFOptimizer, *, is_new: bool) -> list[str]:
-    """Cancel the pending points that break the rule or the limits, and return a warning.
-
-    A marked point may have broken them all along. It stays, as in an unbroken run, unless they
-    are known to be new, or an asked point shows that they are.
-    """
-    history, rule, meets_limits = optimizer._history, optimizer._rule, optimizer._space.meets_limits
-    broken = [
-        proposal
-        for proposal in history.pending
-        if not meets_limits(proposal.params) or (rule and not rule(dict(proposal.params)))
-    ]
-    if not any(is_new or proposal.step != EXTERNAL_STEP for proposal in broken):
-        return []
-    for proposal in broken:
-        history.pop_pending(proposal.params, proposal.point)
-    return [advice.about_cancelled([proposal.params for proposal in broken])]
-
-
 def parts_of(optimizer: RBFOptimizer) -> storage.RunParts:
     """Return an optimizer's internals, for saving it and for the driver of `minimize`."""
     return storage.RunParts(
-        optimizer._codec,
-        optimizer.direction,
-        optimizer._rule,
-        optimizer._settings,
-        optimizer._strategy,
-        optimizer._rng,
-        optimizer._lock,
-        optimizer._files,
+        optimizer._codec, optimizer._strategy, optimizer._rng, optimizer._lock, optimizer._files
     )
-
-
-def _read_settings(strategy: Any) -> Settings:
-    """Return the settings that a name or a settings object stands for."""
-    if isinstance(strategy, Settings):
-        return strategy
-    if not isinstance(strategy, str) or strategy not in PRESETS:
-        raise refusal("strategy", strategy, f"one of {list(PRESETS)}, MSRSM(...) or Gutmann(...)")
-    return PRESETS[strategy]()

@@ -22,7 +22,7 @@ from rbfsearch.driver.loop import Loop
 from rbfsearch.driver.objective import check_signature, evaluate
 from rbfsearch.driver.workers import Workers, as_workers
 from rbfsearch.history import advice
-from rbfsearch.optimizer import RBFOptimizer, cancel_forbidden
+from rbfsearch.optimizer import RBFOptimizer, parts_of
 from rbfsearch.space import Params
 from rbfsearch.space.bounds import as_vector, box_limits, box_space, holds_for_vector
 from rbfsearch.strategy import PRESETS
@@ -86,9 +86,8 @@ def minimize(
     progress : bool, default False
         Show a progress bar with the best value.
     **optimizer_options
-        Passed to `RBFOptimizer`: ``direction``, ``strategy``, ``n_initial``, ``noisy``,
-        ``feasible``, ``linear``, ``cost_budget`` and ``seed``. Given bounds, ``linear`` also takes
-        SciPy's `LinearConstraint`, or a list of them.
+        Any other keywords of `RBFOptimizer`, such as ``direction``, ``noisy`` or ``seed``. Given
+        bounds, ``linear`` also takes SciPy's `LinearConstraint`, or a list of them.
 
     Returns
     -------
@@ -168,7 +167,7 @@ def _resume(
             options.setdefault("cost_budget", saved.total_cost() + worker_seconds)
     optimizer = RBFOptimizer.load(path, space=space, **options)
     # `load` may keep a marked point that breaks the rule, but here it would be evaluated.
-    advice.give(cancel_forbidden(optimizer, is_new=True))
+    advice.give(storage.cancel_forbidden(parts_of(optimizer), marked_too=True))
     return optimizer
 
 

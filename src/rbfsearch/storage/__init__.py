@@ -13,7 +13,7 @@
 
 from rbfsearch.storage.codec import ParamsCodec
 from rbfsearch.storage.document import FORMAT, RunParts
-from rbfsearch.storage.loading import SavedRun
+from rbfsearch.storage.loading import SavedRun, cancel_forbidden
 from rbfsearch.storage.locks import WriteLock, locked
 from rbfsearch.storage.parsing import has_records
 from rbfsearch.storage.pickles import PackedRun, pack
@@ -27,6 +27,7 @@ __all__ = [
     "RunParts",
     "SavedRun",
     "WriteLock",
+    "cancel_forbidden",
     "has_records",
     "locked",
     "pack",

@@ -11,9 +11,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import Any
 
-from rbfsearch.space import Params, Space
-from rbfsearch.space.choices import ChoiceAxis
-from rbfsearch.storage.literals import (
+from rbfsearch.common.literals import (
     Json,
     NotPlain,
     as_key,
@@ -22,6 +20,8 @@ from rbfsearch.storage.literals import (
     encode_value,
     label,
 )
+from rbfsearch.space import Params, Space
+from rbfsearch.space.choices import ChoiceAxis
 
 # For each variable, pairs of a choice and its JSON data.
 Forms = dict[str, list[tuple[Any, Any]]]

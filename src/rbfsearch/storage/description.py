@@ -6,10 +6,10 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any
 
+from rbfsearch.common.literals import Json, NotPlain, as_key, decode_value, encode_value
 from rbfsearch.space import Categorical, Distribution, Fidelity, Integer, Real, Variable
 from rbfsearch.space.variables import ordinary
 from rbfsearch.storage.codec import Forms, ParamsCodec
-from rbfsearch.storage.literals import Json, NotPlain, as_key, decode_value, encode_value
 
 
 def describe_space(codec: ParamsCodec) -> list[Json]:

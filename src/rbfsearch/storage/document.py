@@ -9,28 +9,24 @@ from __future__ import annotations
 import dataclasses
 import hashlib
 import logging
-import math
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, suppress
 from typing import Any
 
 import numpy as np
 
+from rbfsearch.common.literals import Json, as_key
 from rbfsearch.history import Evaluation, History, Proposal
 from rbfsearch.history.reports import Report, record
-from rbfsearch.space import Linear, Params
 from rbfsearch.storage.codec import ParamsCodec
-from rbfsearch.storage.literals import Json, as_key, decode_value, encode_or_label
 from rbfsearch.storage.state import decode_tree, encode_float, encode_tree
-from rbfsearch.strategy import PRESETS, Settings, Strategy
+from rbfsearch.strategy import Options, Strategy
+from rbfsearch.strategy.options import ConvertParams
 
 FORMAT = "rbfsearch"
 VERSION = 2
 # What data of the wrong shape raises in the code that reads it.
 WRONG_SHAPE = (TypeError, ValueError, LookupError, AttributeError, ArithmeticError, RecursionError)
-
-# Turns params into what the document holds, or back: JSON data in a file, themselves in a pickle.
-Convert = Callable[[dict[str, Any]], dict[str, Any]]
 
 logger = logging.getLogger("rbfsearch")
 
@@ -44,9 +40,6 @@ class RunParts:
     """
 
     codec: ParamsCodec
-    direction: str | list[str]
-    rule: Callable[[Params], bool] | None
-    settings: Settings
     strategy: Strategy
     rng: np.random.Generator
     lock: AbstractContextManager[Any]
@@ -60,13 +53,16 @@ class Digest:
     """
 
     def __init__(self, run: RunParts) -> None:
-        self._history, options, space = run.strategy.history, run.strategy.options, run.codec.space
-        facts: list[Any] = [
-            [encode_settings(run.settings), options.n_initial, options.noisy],
+        self._history, space = run.strategy.history, run.codec.space
+        saved = run.strategy.options.encode(run.codec.encode)
+        options = {name: saved[name] for name in saved if name in Options.state_depends_on()}
+        # The layout of this list is fixed, because saved files hold digests of it.
+        facts = [
+            [options.pop(name) for name in ("strategy", "n_initial", "noisy")],
             [self._history.signs.tolist(), space.sizes.tolist(), space.unordered.tolist()],
             [list(variable.when or ()) for variable in space.variables.values()],
+            *options.values(),
         ]
-        facts += [_encode_limits(space.limits)] * bool(space.limits)
         self._facts = as_key(facts).encode()
         self._start()
 
@@ -90,37 +86,19 @@ class Digest:
         return whole.hexdigest()
 
 
-def assemble(run: RunParts, space: Any, evaluations: list[Json], status: Json) -> Json:
-    """Return a whole document, given the sections that depend on where it is kept."""
-    options, limits = run.strategy.options, run.codec.space.limits
+def assemble(run: RunParts, space: Any, encode: ConvertParams, status: Json) -> Json:
+    """Return a whole document. Files and pickles differ in `space` and in how they `encode`."""
     return {
         "format": FORMAT,
         "version": VERSION,
         "space": space,
-        "options": {
-            "direction": run.direction,
-            "budget": options.budget,
-            "n_initial": options.n_initial,
-            "noisy": options.noisy,
-            "feasible": run.rule is not None,
-            "strategy": encode_settings(run.settings),
-        }
-        | ({"cost_budget": options.cost_budget} if options.cost_budget else {})
-        | ({"linear": _encode_limits(limits)} if limits else {}),
+        "options": run.strategy.options.encode(encode),
         "constraint_names": status["constraint_names"],
-        "evaluations": evaluations,
+        "evaluations": encode_evaluations(run.strategy.history.evaluations, encode),
     } | status
 
 
-def _encode_limits(limits: list[Linear]) -> list[Json]:
-    return [
-        {"weights": dict(limit.weights)}
-        | {side: x for side, x in (("low", limit.low), ("high", limit.high)) if math.isfinite(x)}
-        for limit in limits
-    ]
-
-
-def encode_status(run: RunParts, encode: Convert, digest: Digest) -> Json:
+def encode_status(run: RunParts, encode: ConvertParams, digest: Digest) -> Json:
     """Return the sections that change as a run goes on, other than its evaluations."""
     strategy, history = run.strategy, run.strategy.history
     state = encode_tree(strategy.state)
@@ -136,7 +114,7 @@ def encode_status(run: RunParts, encode: Convert, digest: Digest) -> Json:
     }
 
 
-def encode_evaluations(evaluations: Iterable[Evaluation], encode: Convert) -> list[Json]:
+def encode_evaluations(evaluations: Iterable[Evaluation], encode: ConvertParams) -> list[Json]:
     """Return an entry for each evaluation."""
     entries = []
     for evaluation in evaluations:
@@ -156,52 +134,16 @@ def encode_evaluations(evaluations: Iterable[Evaluation], encode: Convert) -> li
     return entries
 
 
-def encode_settings(settings: Settings) -> Json:
-    """Keep only what the user changed, so that a later release's defaults apply to the rest."""
-    names = {preset: name for name, preset in PRESETS.items()}
-    name = next((names[kind] for kind in type(settings).__mro__ if kind in names), None)
-    return {
-        "name": name,
-        "settings": {
-            field.name: encode_or_label(value)
-            for field in dataclasses.fields(settings)
-            if (value := getattr(settings, field.name)) != field.default
-        },
-    }
-
-
 def encode_generator(rng: np.random.Generator) -> Json:
     """Return a generator's state, in words of text, since many JSON tools round 128 bits."""
     state = rng.bit_generator.state
     return {**state, "state": {name: hex(word) for name, word in state["state"].items()}}
 
 
-def decode_options(options: Json) -> dict[str, Any]:
-    """Return the optimizer's keyword arguments, but for its rule and its seed."""
-    arguments = {name: options[name] for name in ("direction", "budget", "n_initial", "noisy")}
-    arguments["cost_budget"] = options.get("cost_budget")
-    arguments["linear"] = [Linear(**limit) for limit in options.get("linear", ())]
-    return arguments | {"strategy": _decode_settings(options["strategy"])}
-
-
-def _decode_settings(data: Json | Settings) -> Settings:
-    """Use the default for a strategy or a setting that this release does not have."""
-    if isinstance(data, Settings):
-        return data
-    preset = PRESETS.get(data["name"], PRESETS["auto"])
-    known = {field.name for field in dataclasses.fields(preset)}
-    settings = {
-        name: decode_value(item) for name, item in data["settings"].items() if name in known
-    }
-    with suppress(TypeError, ValueError):
-        return preset(**settings)
-    return preset()
-
-
 def restore(
     run: RunParts,
     document: Json,
-    decode: Convert,
+    decode: ConvertParams,
     reading: Callable[[str], AbstractContextManager[Any]],
 ) -> None:
     """Fill a fresh optimizer from a document, each of whose sections `reading` yields.
@@ -248,7 +190,7 @@ def _listed(entries: Any) -> list[Json]:
     return entries
 
 
-def _decode_report(history: History, entry: Json, decode: Convert, had_rule: bool) -> Report:
+def _decode_report(history: History, entry: Json, decode: ConvertParams, had_rule: bool) -> Report:
     values = decode_tree(entry["values"], tuple[float, ...])
     if len(values) != len(history.signs):
         raise ValueError(f"{entry} does not have one value for each direction")

@@ -11,10 +11,10 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+from rbfsearch.common.literals import Json, NotPlain, as_key, decode_value, encode_or_label
 from rbfsearch.space import Categorical, Fidelity, Variable
 from rbfsearch.space.choices import ChoiceAxis
 from rbfsearch.storage.codec import Forms, ParamsCodec
-from rbfsearch.storage.literals import Json, NotPlain, as_key, decode_value, encode_or_label
 
 
 class EditedSpace:

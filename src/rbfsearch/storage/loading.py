@@ -9,13 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from rbfsearch.common.validation import (
-    read_cost,
-    read_cost_budget,
-    read_count,
-    read_flag,
-    read_signs,
-)
+from rbfsearch.common.literals import Json, NotPlain
+from rbfsearch.common.validation import read_cost, read_signs
+from rbfsearch.history import EXTERNAL_STEP, advice
 from rbfsearch.space import Space
 from rbfsearch.storage import document, files
 from rbfsearch.storage.codec import Forms, ParamsCodec
@@ -27,9 +23,9 @@ from rbfsearch.storage.description import (
 )
 from rbfsearch.storage.document import VERSION, WRONG_SHAPE, RunParts
 from rbfsearch.storage.edits import EditedSpace, undo_edits
-from rbfsearch.storage.literals import Json, NotPlain
 from rbfsearch.storage.old_choices import merge_namesakes, reading_that_fits
 from rbfsearch.storage.parsing import parse_document, read_content
+from rbfsearch.strategy import Options
 
 # Characters kept at each end of a long message.
 MAX_QUOTED = 400
@@ -56,6 +52,11 @@ class SavedRun:
             saved = {entry["name"]: entry for entry in description}
         self._space = self._rebuild(saved) if space is None else self._match(saved, space)
         self.variables = self._space.unedited
+        with self._reading("options") as options:
+            keywords = Options.decode(options, ParamsCodec(Space(self.variables)).decode)
+            self._limited_space = Space(self.variables, keywords.get("linear"))
+            self._options = Options.check(keywords, self._limited_space)
+            self._had_rule = bool(options["feasible"])
 
     def _refusal(self, cause: str) -> ValueError:
         if len(cause) > 2 * MAX_QUOTED:  # It quotes the file, and ends with the remedy.
@@ -120,37 +121,23 @@ class SavedRun:
 
     def arguments(self, **given: Any) -> dict[str, Any]:
         """Return the optimizer's keyword arguments: those given, and otherwise those saved."""
-        with self._reading("options") as options:
-            saved = document.decode_options(options)
-            read_count("budget", saved["budget"], 1, optional=True)
-            read_count("n_initial", saved["n_initial"], 0, optional=True)
-            read_cost_budget(saved["cost_budget"])
-            read_flag("noisy", saved["noisy"])
-            if saved["linear"]:
-                Space(self.variables, saved["linear"])
-            signs = read_signs(saved["direction"])
-        if self.had_rule and given.get("feasible") is None:
+        direction = self._options.direction
+        if self._had_rule and given.get("feasible") is None:
             raise self._refusal("the run had a rule, which no file can hold; give it as feasible=")
-        if not np.array_equal(read_signs(given.get("direction", saved["direction"])), signs):
+        if not np.array_equal(read_signs(given.get("direction", direction)), read_signs(direction)):
             raise self._refusal(
-                f"its direction is {saved['direction']!r}, not {given['direction']!r}; give the "
+                f"its direction is {direction!r}, not {given['direction']!r}; give the "
                 "same one, or use another file"
             )
-        return saved | given
-
-    @property
-    def had_rule(self) -> bool:
-        """Whether the run had a `feasible` rule."""
-        with self._reading("options") as options:
-            return bool(options["feasible"])
+        return vars(self._options) | given
 
     def total_cost(self) -> float:
         """Return the sum of the told costs."""
         with self._reading("evaluations") as entries:
             return sum(read_cost(entry.get("cost")) or 0.0 for entry in entries)
 
-    def restore(self, run: RunParts) -> None:
-        """Fill a fresh optimizer."""
+    def restore(self, run: RunParts) -> list[str]:
+        """Fill a fresh optimizer, and return a warning if pending points were cancelled."""
         run.files[files.identity(self._path)] = self._checksum
         codec = run.codec
         self._space.put_back(codec)
@@ -159,7 +146,28 @@ class SavedRun:
             for params in self._saved_params():
                 with self._reading("evaluations"):
                     undo_edits(params, codec.forms)
+        options = run.strategy.options
+        has_new_limits = options.linear != self._options.linear
+        if has_new_limits and self._had_rule:
+            self._judge_by_rule(codec, options)
         document.restore(run, self._document, codec.decode, self._reading)
+        has_first_rule = options.feasible is not None and not self._had_rule
+        return cancel_forbidden(run, marked_too=has_new_limits or has_first_rule)
+
+    def _judge_by_rule(self, codec: ParamsCodec, options: Options) -> None:
+        """Call the rule for the results that broke the saved limits and meet the new ones.
+
+        A file says that a result is infeasible, but not why, and `document.restore` assumes that
+        the rule refused it. For these results the old limits may have been the only reason.
+        """
+        old, new = self._limited_space, codec.space
+        with self._reading("evaluations") as entries:
+            infeasible = (entry for entry in entries if entry["state"] == "infeasible")
+            told = ((entry, new.accept(codec.decode(entry["params"]))[0]) for entry in infeasible)
+            freed = [(e, p) for e, p in told if new.meets_limits(p) and not old.meets_limits(p)]
+        for entry, params in freed:
+            if options.feasible is None or options.feasible(params):
+                entry["state"] = "complete"  # Its measured constraints are still checked.
 
     def _saved_params(self) -> list[Json]:
         """Return all the params in the file that are within the space, to be mended in place."""
@@ -172,3 +180,23 @@ class SavedRun:
                 if not all(isinstance(params, dict) for params in found):
                     raise TypeError("some params are not an object")
         return found
+
+
+def cancel_forbidden(run: RunParts, *, marked_too: bool) -> list[str]:
+    """Cancel the pending points that break the rule or the limits, and return any warning.
+
+    A point from `mark_pending` may have broken them all along, and an unbroken run would keep it.
+    So unless `marked_too`, nothing is cancelled if only marked points are forbidden. An asked point
+    that is forbidden shows that the rule has changed, and then all of them are cancelled.
+    """
+    history, rule = run.strategy.history, run.strategy.options.feasible
+    forbidden = [
+        point
+        for point in history.pending
+        if not history.space.meets_limits(point.params) or (rule and not rule(dict(point.params)))
+    ]
+    if not any(marked_too or proposal.step != EXTERNAL_STEP for proposal in forbidden):
+        return []
+    for proposal in forbidden:
+        history.pop_pending(proposal.params, proposal.point)
+    return [advice.about_cancelled([proposal.params for proposal in forbidden])]

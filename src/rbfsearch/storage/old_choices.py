@@ -15,11 +15,11 @@ from typing import Any
 
 import numpy as np
 
+from rbfsearch.common.literals import Json, NotPlain, as_key, decode_value, encode_value
 from rbfsearch.space import Categorical, Space, Variable
 from rbfsearch.space.axes import is_number
 from rbfsearch.storage.codec import Forms, ParamsCodec
 from rbfsearch.storage.description import describe_space
-from rbfsearch.storage.literals import Json, NotPlain, as_key, decode_value, encode_value
 
 
 def reading_that_fits(saved: Json | None, spec: Any, variable: Variable, version: int) -> Variable:

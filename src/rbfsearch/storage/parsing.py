@@ -7,8 +7,8 @@ import logging
 from pathlib import Path
 from typing import Any
 
+from rbfsearch.common.literals import Json
 from rbfsearch.storage.document import FORMAT, VERSION, WRONG_SHAPE
-from rbfsearch.storage.literals import Json
 from rbfsearch.storage.patches import apply_patch
 
 # A file of any size is read if it begins as `save` writes it. One that an editor has rearranged

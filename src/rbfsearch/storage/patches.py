@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import takewhile
 from typing import Any
 
-from rbfsearch.storage.literals import Json
+from rbfsearch.common.literals import Json
 
 
 def differences(old: Any, new: Any, path: str = "") -> Iterator[Json]:

@@ -6,28 +6,26 @@ from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
+from rbfsearch.common.literals import Json
 from rbfsearch.space.bounds import holds_for_vector
 from rbfsearch.storage import document
 from rbfsearch.storage.document import VERSION, Digest, RunParts
 from rbfsearch.storage.edits import EditedSpace
-from rbfsearch.storage.literals import Json
-from rbfsearch.strategy import PRESETS
+from rbfsearch.strategy import PRESETS, Options
 
 
 def pack(run: RunParts) -> Json:
     """Return plain data that names no internal class."""
-    packed = document.assemble(
-        run,
-        dict(run.codec.space.variables),
-        document.encode_evaluations(run.strategy.history.evaluations, dict),
-        document.encode_status(run, dict, Digest(run)),
-    )
-    if type(run.settings) not in PRESETS.values():  # the user's own subclass
-        packed["options"]["strategy"] = run.settings
-    if isinstance(run.rule, partial) and run.rule.func is holds_for_vector:
-        packed["vector_rule"] = run.rule.args[0]
+    status = document.encode_status(run, dict, Digest(run))
+    packed = document.assemble(run, dict(run.codec.space.variables), dict, status)
+    settings, rule = run.strategy.options.strategy, run.strategy.options.feasible
+    if type(settings) not in PRESETS.values():  # The user's own subclass is kept as an object.
+        packed["options"]["strategy"] = settings
+    # Given bounds, `minimize` wraps the user's rule in an internal function, which is left out.
+    if isinstance(rule, partial) and rule.func is holds_for_vector:
+        packed["vector_rule"] = rule.args[0]
     else:
-        packed["rule"] = run.rule
+        packed["rule"] = rule
     return packed | {"first_forms": run.codec.forms, "files": dict(run.files)}
 
 
@@ -57,7 +55,7 @@ class PackedRun:
         rule = packed.get("rule")
         if "vector_rule" in packed:
             rule = partial(holds_for_vector, packed["vector_rule"])
-        return document.decode_options(packed["options"]) | {"feasible": rule}
+        return Options.decode(packed["options"], dict) | {"feasible": rule}
 
     def restore(self, run: RunParts) -> None:
         """Fill a fresh optimizer."""

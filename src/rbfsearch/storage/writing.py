@@ -7,6 +7,7 @@ import secrets
 from contextlib import nullcontext
 from pathlib import Path
 
+from rbfsearch.common.literals import Json
 from rbfsearch.storage import files
 from rbfsearch.storage.description import describe_space
 from rbfsearch.storage.document import (
@@ -16,7 +17,6 @@ from rbfsearch.storage.document import (
     encode_evaluations,
     encode_status,
 )
-from rbfsearch.storage.literals import Json
 from rbfsearch.storage.locks import is_locked_for, locked
 from rbfsearch.storage.patches import differences
 
@@ -115,9 +115,9 @@ class Journal:
 
 def _document_bytes(run: RunParts, status: Json) -> bytes:
     """Return JSON with a line per section and per item of a list, for people and `diff`."""
-    evaluations = encode_evaluations(run.strategy.history.evaluations, run.codec.encode)
+    document = assemble(run, describe_space(run.codec), run.codec.encode, status)
     lines = []
-    for key, section in assemble(run, describe_space(run.codec), evaluations, status).items():
+    for key, section in document.items():
         if isinstance(section, list) and section:
             items = ",\n".join(f"    {_dump(item)}" for item in section)
             lines.append(f'  "{key}": [\n{items}\n  ]')

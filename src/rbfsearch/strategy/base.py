@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -57,13 +56,3 @@ class Strategy(ABC):
 
     def check_constraints(self) -> None:  # noqa: B027
         """Raise an error if the strategy cannot use measured constraints."""
-
-
-@dataclass(frozen=True)
-class Settings:
-    """The frozen parameters of a strategy."""
-
-
-@dataclass(frozen=True)
-class Auto(Settings):
-    """The default strategy, which has none."""

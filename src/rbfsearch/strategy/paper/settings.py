@@ -7,7 +7,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, fields
 
 from rbfsearch.common.validation import read_count, read_flag, read_real, refusal
-from rbfsearch.strategy.base import Settings
+from rbfsearch.strategy.settings import Settings
 from rbfsearch.surrogate.kernels import RADIAL
 
 SEARCHES = ("genetic", "sampling", "gradient")
