@@ -66,7 +66,7 @@ FACTORS = {
     "Coarse step": no_step("coarse", only=("noise",)),
     "Restarts": no_step("restart", never=("fronts", "noise")),
     "Restarts with another choice": without(
-        "none", "restarts.Restarts._next_branch", lambda *_: None, only=MIXED
+        "none", "restarts.Restarts._next_choice", lambda *_: None, only=MIXED
     ),
     "Replicate step": no_step("replicate", only=("noise",)),
     "Extreme step": no_step("extreme", only=("fronts",)),
@@ -77,7 +77,7 @@ FACTORS = {
         lambda s, p, start, *_: start,
         chance=SERIOUS,
     ),
-    "Fine detail": without("none", "constants.DETAIL_PRIOR", (-17.0, 0.1)),
+    "Short-range kernel": without("none", "constants.SHORT_RANGE_PRIOR", (-17.0, 0.1)),
     "Start at the center": Factor(
         "a plain design", {"design.maximin_design": no_center}, never=("tuning", "integers")
     ),
@@ -92,7 +92,7 @@ FACTORS = {
         "none", "global_model.find_outliers", no_outliers, never=("fronts",)
     ),
     **number("DESIGN_PER_VARIABLE", 0.9),
-    **exact("MATURITY", 1.0),
+    **exact("LOCAL_WARMUP", 1.0),
     **exact("PATIENCE", 2.6),
     **number("LENGTH_SCALE", 0.68),
     **number("CHOICE_STRETCH", 1.2, only=MIXED),
@@ -110,7 +110,7 @@ FACTORS = {
     **coarse("COARSE_RIDGES", (0.003,)),
     **number("REGION_RADII", (0.06, 0.3)),
     **number("GENERATIONS", 3),
-    **exact("RIPE_NODES", 1000, "never ripe"),
+    **exact("LARGE_MODEL_NODES", 1000),
     **local("EXPLORATION", 1.0),
     **number("FRONT_WARPS", ((1, 1),), "none", only=("fronts",)),
     **number("FRONT_RESOLUTION", 0.0, only=("fronts",)),

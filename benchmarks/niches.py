@@ -34,7 +34,7 @@ class Niche:
 PIECES = Niche("Fronts in several pieces: ZDT3 and DTLZ7", SUITES["fronts"], "ZDT3|DTLZ7", 30)
 NICHES = {
     "Extreme step": PIECES,
-    "Fine detail": PIECES,
+    "Short-range kernel": PIECES,
     "LOCAL_WARPS": Niche("COCO's sharp ridge and different powers", SUITES["COCO"], "f1[34]", 40),
     "Rounding along the valley": Niche(
         "Narrow rotated valleys of integers", Contest(as_tasks(problems.integer_valleys)), "", 15

@@ -71,7 +71,7 @@ MODES = {
     "msrsm": {"strategy": MSRSM(global_steps=2, **QUICK)},
     "gutmann": {"strategy": Gutmann(global_steps=2, inf_step=True, **QUICK)},
 }
-MISHAPS = [None, math.nan, math.inf, -math.inf, 0.0, 1e20, -1e308, 1e308, 5e-324]
+EXTREME_VALUES = [None, math.nan, math.inf, -math.inf, 0.0, 1e20, -1e308, 1e308, 5e-324]
 
 
 def without_c(params):
@@ -204,7 +204,7 @@ class Calls(RuleBasedStateMachine):
                     self.tell(params, None if fail else self.objective(params))
 
     @precondition(lambda self: self.pending)
-    @rule(data=st.data(), outcome=st.sampled_from(["result", "mishap", "cancel"]))
+    @rule(data=st.data(), outcome=st.sampled_from(["result", "extreme", "cancel"]))
     def settle_a_pending_point(self, data, outcome):
         params = data.draw(st.sampled_from(self.pending))
         if outcome == "cancel":
@@ -214,7 +214,7 @@ class Calls(RuleBasedStateMachine):
         elif outcome == "result":
             self.tell(params, self.objective(params))
         else:
-            self.tell(params, *(data.draw(st.sampled_from(MISHAPS)) for _ in range(2)))
+            self.tell(params, *(data.draw(st.sampled_from(EXTREME_VALUES)) for _ in range(2)))
 
     @precondition(lambda self: not self.pending)  # A round number may be a pending point's copy.
     @rule(data=st.data(), mark=st.booleans())
@@ -228,7 +228,7 @@ class Calls(RuleBasedStateMachine):
             self.tell(params, self.objective(params))
 
     @precondition(lambda self: self.told and not self.pending)
-    @rule(data=st.data(), value=st.sampled_from([-1.0, 0.5, *MISHAPS]))
+    @rule(data=st.data(), value=st.sampled_from([-1.0, 0.5, *EXTREME_VALUES]))
     def repeat_a_point(self, data, value):
         params = data.draw(st.sampled_from(self.told))
         if self.pair[0].history()["state"][self.told.index(params)] != "outside":

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist, pdist
 
-from rbfsearch.surrogate.nodes import bounded, separated
+from rbfsearch.surrogate.nodes import select_nodes, separated
 
 RNG = np.random.default_rng(0)
 
@@ -10,7 +10,7 @@ RNG = np.random.default_rng(0)
 @pytest.mark.parametrize("count", [1, 30, 61, 5000])
 def test_a_bounded_choice_keeps_the_best_and_the_newest_in_order_of_rank(count):
     ranked = RNG.permutation(count)
-    kept = bounded(ranked, 60)
+    kept = select_nodes(ranked, 60)
     assert len(kept) == min(count, 60)
     assert set(kept) >= {*ranked[:20], *range(count)[-20:]}
     assert kept.tolist() == [row for row in ranked if row in kept]

@@ -1,4 +1,4 @@
-"""The part of the domain that one subproblem is solved in."""
+"""The part of the domain in which an acquisition function is minimized."""
 
 from __future__ import annotations
 
@@ -16,9 +16,9 @@ class Box:
     domain : Domain
     rng : numpy.random.Generator
     center : ndarray of shape (dimension,), optional
-    radius : float or ndarray of shape (dimension,)
-        Half the box's side, in features. It always reaches a discrete variable's adjacent levels,
-        and does not confine unordered or inactive variables.
+    radius : float
+        Half the box's side, in features. The box always includes a discrete variable's adjacent
+        levels, and does not confine unordered or inactive variables.
     """
 
     def __init__(
@@ -26,7 +26,7 @@ class Box:
         domain: Domain,
         rng: np.random.Generator,
         center: Floats | None = None,
-        radius: float | Floats = 1.0,
+        radius: float = 1.0,
     ) -> None:
         self.domain, self.space, self.rng = domain, domain.space, rng
         self.lower, self.upper = np.zeros(self.space.dimension), np.ones(self.space.dimension)
@@ -34,10 +34,10 @@ class Box:
         if center is not None:
             below, above = self.space.adjacent(center)
             confined = ~self.space.unordered & ~np.isnan(center)
-            radius = radius / self.space.features.stretches
+            reach = radius / self.space.features.stretches
             least, most = np.where(periodic, center - 0.5, 0), np.where(periodic, center + 0.5, 1)
-            self.lower[confined] = np.minimum(below, center - radius).clip(least, most)[confined]
-            self.upper[confined] = np.maximum(above, center + radius).clip(least, most)[confined]
+            self.lower[confined] = np.minimum(below, center - reach).clip(least, most)[confined]
+            self.upper[confined] = np.maximum(above, center + reach).clip(least, most)[confined]
 
     def draw(self, count: int) -> Floats:
         """Return uniformly random coordinates, which are not yet repaired."""
@@ -47,11 +47,11 @@ class Box:
         return self.space.spread(self.lower + shares * (self.upper - self.lower))
 
     def repair(self, coordinates: Floats) -> Floats:
-        """Return the nearest points of the domain in the box, or near it if limits demand that."""
+        """Return the nearest points of the domain in the box; linear limits may push them out."""
         if self.space.periodic.any():
             middle = (self.lower + self.upper) / 2
-            turned = middle + self.space.differences(coordinates, middle)
-            coordinates = np.where(self.space.periodic, turned, coordinates)
+            unwrapped = middle + self.space.differences(coordinates, middle)
+            coordinates = np.where(self.space.periodic, unwrapped, coordinates)
         return self.domain.repair(coordinates.clip(self.lower, self.upper), self.rng)
 
     def sample(self, count: int) -> Floats:

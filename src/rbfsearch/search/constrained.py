@@ -12,96 +12,108 @@ from rbfsearch.common.arrays import Floats
 from rbfsearch.search.quadratic import Subproblem
 from rbfsearch.surrogate.kernels import squared_norms
 
-# The price of the largest violation, and so the largest multiplier. Every function has been scaled
-# to change by about 1 across the region, as these three numbers assume.
-ELASTIC_PRICE = 1e3
+# The next three numbers assume that every function has been scaled to change by about 1 across the
+# region. In the elastic form of the problem, the objective is raised by this factor times the
+# largest violation, so no Lagrange multiplier can be larger.
+ELASTIC_PENALTY = 1e3
+# The accuracy that SLSQP is asked for.
 TOLERANCE = 1e-8
+# A constraint counts as active if its value is above minus this.
 ACTIVE = 1e-4
 SLSQP_STEPS = 30
-# A step runs along a wall that it nears by less than this share of its length.
+# A bound or limit is ignored if its normal, in the ball's coordinates, is shorter than this share
+# of the longest. Every step that keeps the equalities is then parallel to it.
 PARALLEL = 1e-9
 
 
 class ConstrainedSubproblem:
-    """A `Subproblem` with m constraints, whose largest violation is minimized if none can be 0.
+    """A `Subproblem` with m constraints. If they cannot hold, the largest violation is minimized.
 
-    It works on u, for which d = B u keeps any equalities and the ellipsoid is the unit ball.
+    The solver works on u, where d = B u. The basis B is chosen so that every such step keeps the
+    linear equalities, and the ellipsoid becomes the unit ball.
 
     Parameters
     ----------
     problem : Subproblem
-    levels : ndarray of shape (m,)
+    constants : ndarray of shape (m,)
     gradients : ndarray of shape (m, n)
     hessians : ndarray of shape (m, n, n)
+        The constraints' c_i, g_i and H_i.
 
     Attributes
     ----------
     scales : ndarray of shape (1 + m,)
-        About how much the objective and each constraint change across the region. Values, shifts
-        and multipliers are those of the functions divided by these.
+        About how much the objective and each constraint change across the region. The methods'
+        values, shifts and multipliers refer to the functions divided by these scales.
     """
 
     def __init__(
-        self, problem: Subproblem, levels: Floats, gradients: Floats, hessians: Floats
+        self, problem: Subproblem, constants: Floats, gradients: Floats, hessians: Floats
     ) -> None:
         self._problem, size = problem, len(problem.gradient)
-        tangents, walls, room = problem.facets or (np.eye(size), np.zeros((0, size)), np.zeros(0))
+        no_limits = np.eye(size), np.zeros((0, size)), np.zeros(0)
+        tangents, normals, slack = problem.facets or no_limits
         root = np.linalg.cholesky(tangents.T @ problem.ellipsoid @ tangents)
         self._root, basis = tangents @ root, tangents @ np.linalg.inv(root).T
         self._basis = basis
         gradients = np.vstack([problem.gradient, gradients]) @ basis
         hessians = basis.T @ np.concatenate([problem.hessian[None], hessians]) @ basis
-        bends = np.sqrt(squared_norms(hessians.reshape(len(hessians), -1)))
-        self.scales = np.sqrt(squared_norms(gradients)) + bends / 10 + 1e-15
-        self._levels = np.append(0, levels) / self.scales
+        hessian_norms = np.sqrt(squared_norms(hessians.reshape(len(hessians), -1)))
+        self.scales = np.sqrt(squared_norms(gradients)) + hessian_norms / 10 + 1e-15
+        self._constants = np.append(0, constants) / self.scales
         self._gradients = gradients / self.scales[:, None]
         self._hessians = hessians / self.scales[:, None, None]
-        # The bounds within reach, as constraints: SLSQP warns when it oversteps its own.
-        walls = np.vstack([-basis, basis, walls @ basis])
-        room = np.concatenate([-problem.lower, problem.upper, room])
-        extents = np.sqrt(squared_norms(walls))
-        near = (room < extents) & (extents > PARALLEL * extents.max())
-        self._walls, self._room = walls[near] / extents[near, None], room[near] / extents[near]
+        # Bounds and linear limits that cut the ball become general constraints, because SLSQP warns
+        # whenever it oversteps a bound that it was given as such.
+        normals = np.vstack([-basis, basis, normals @ basis])
+        slack = np.concatenate([-problem.lower, problem.upper, slack])
+        extents = np.sqrt(squared_norms(normals))
+        near = (slack < extents) & (extents > PARALLEL * extents.max())
+        self._normals = normals[near] / extents[near, None]
+        self._slack = slack[near] / extents[near]
 
     def values(self, step: Floats) -> Floats:
         """Return the objective and then the constraints at d."""
         return self._values(step @ self._root)
 
     def _values(self, u: Floats) -> Floats:
-        return np.asarray(self._levels + (self._gradients + self._hessians @ u / 2) @ u)
+        return np.asarray(self._constants + (self._gradients + self._hessians @ u / 2) @ u)
 
-    def _limits(self, u: Floats) -> Floats:
-        """Return all that must be at most 0: the constraints, the bounds and the ball."""
-        return np.concatenate([self._values(u)[1:], self._walls @ u - self._room, [u @ u - 1]])
+    def _inequalities(self, u: Floats) -> Floats:
+        """Return the functions that must be at most 0: the constraints, bounds and ball."""
+        return np.concatenate([self._values(u)[1:], self._normals @ u - self._slack, [u @ u - 1]])
 
-    def _slopes(self, u: Floats) -> Floats:
-        """Return the gradients of the objective and of the `_limits`."""
-        return np.vstack([self._gradients + self._hessians @ u, self._walls, 2 * u])
+    def _jacobian(self, u: Floats) -> Floats:
+        """Return the gradients of the objective and of the `_inequalities`."""
+        return np.vstack([self._gradients + self._hessians @ u, self._normals, 2 * u])
 
     def solve(self, start: Floats, shifts: Floats) -> Floats:
-        """Return the best d from `start`, for the constraints raised by `shifts`."""
+        """Return the best d, starting from `start`, with `shifts` added to the constraints."""
         count = len(shifts)
-        shifts = np.append(shifts, np.zeros(len(self._room) + 1))
-        # The last variable is what is paid for the violation that the constraints are allowed.
-        relief = (np.arange(len(shifts)) < count) / ELASTIC_PRICE
+        shifts = np.append(shifts, np.zeros(len(self._slack) + 1))
+        # SLSQP's variables are u and an elastic variable t ≥ 0, which is added to the objective.
+        # Each quadratic constraint may be violated by t / ELASTIC_PENALTY.
+        relaxation = (np.arange(len(shifts)) < count) / ELASTIC_PENALTY
         last = np.append(np.zeros(self._root.shape[1]), 1)
-        slacks: Any = {
+        inequalities: Any = {
             "type": "ineq",
-            "fun": lambda x: np.append(x[-1] * relief - self._limits(x[:-1]) - shifts, x[-1]),
-            "jac": lambda x: np.vstack([np.c_[-self._slopes(x[:-1])[1:], relief], last]),
+            "fun": lambda x: np.append(
+                x[-1] * relaxation - self._inequalities(x[:-1]) - shifts, x[-1]
+            ),
+            "jac": lambda x: np.vstack([np.c_[-self._jacobian(x[:-1])[1:], relaxation], last]),
         }
 
-        def goal(x: Floats) -> tuple[float, Floats]:
+        def objective(x: Floats) -> tuple[float, Floats]:
             value = float(self._values(x[:-1])[0] + x[-1])
             return value, np.append(self._gradients[0] + self._hessians[0] @ x[:-1], 1)
 
         u = start @ self._root
         found = minimize(
-            goal,
-            np.append(u, ELASTIC_PRICE * (self._limits(u) + shifts).max(initial=0)),
+            objective,
+            np.append(u, ELASTIC_PENALTY * (self._inequalities(u) + shifts).max(initial=0)),
             jac=True,
             method="SLSQP",
-            constraints=slacks,
+            constraints=inequalities,
             tol=TOLERANCE,
             options={"maxiter": SLSQP_STEPS},
         ).x
@@ -112,12 +124,13 @@ class ConstrainedSubproblem:
     def multipliers(self, step: Floats) -> Floats:
         """Return each constraint's Lagrange multiplier at d, by nonnegative least squares."""
         u = step @ self._root
-        slopes, active = self._slopes(u), self._limits(u) > -ACTIVE
+        jacobian, active = self._jacobian(u), self._inequalities(u) > -ACTIVE
         multipliers = np.zeros(len(active))
         if active.any():
-            with suppress(RuntimeError, ValueError):  # Then they are left at 0.
-                multipliers[active] = nnls(slopes[1:][active].T, -slopes[0])[0]
-        return multipliers[: len(self._levels) - 1].clip(0, ELASTIC_PRICE)
+            # If the solver fails, the multipliers stay at 0.
+            with suppress(RuntimeError, ValueError):
+                multipliers[active] = nnls(jacobian[1:][active].T, -jacobian[0])[0]
+        return multipliers[: len(self._constants) - 1].clip(0, ELASTIC_PENALTY)
 
 
 def solve_within_limits(problem: Subproblem) -> tuple[Floats, float]:

@@ -13,8 +13,11 @@ from rbfsearch.search.box import Box
 from rbfsearch.search.population import sampling_search
 from rbfsearch.space.polytope import Facets
 
+# Descents start from the best `STARTS` of `START_SAMPLE` random points.
 STARTS = 3
 START_SAMPLE = 200
+# Limits on the work of one descent: evaluations of the gradient, moves to a discrete neighbor, and
+# neighbors that are compared for one move.
 MAX_EVALUATIONS = 60
 MAX_MOVES = 30
 MAX_NEIGHBORS = 512
@@ -47,15 +50,15 @@ def descend(criterion: Smooth, box: Box, start: Floats) -> Floats:
     space = box.space
     ordered = box.domain.free & ~space.unordered & ~space.is_parent
     discrete = box.domain.free & np.isfinite(space.sizes)
-    point = _slide(criterion, box, start, ordered)
+    point = _descend_continuous(criterion, box, start, ordered)
     if discrete.any():
-        point = _hop(criterion, box, point, discrete)
-        point = _slide(criterion, box, point, ordered & ~discrete)
+        point = _descend_discrete(criterion, box, point, discrete)
+        point = _descend_continuous(criterion, box, point, ordered & ~discrete)
     return point
 
 
-def _slide(criterion: Smooth, box: Box, start: Floats, movable: Mask) -> Floats:
-    """Descend in the active `movable` variables."""
+def _descend_continuous(criterion: Smooth, box: Box, start: Floats, movable: Mask) -> Floats:
+    """Descend by gradient in the `movable` variables that are active."""
     space, columns = box.space, np.flatnonzero(movable & ~np.isnan(start))
     if not len(columns):
         return start
@@ -89,31 +92,39 @@ def _within_facets(
     upper: Floats,
     facets: Facets,
 ) -> Floats:
-    """Run SLSQP along the tangents. The bounds are walls too, since it warns at its own."""
-    tangents = facets.tangents
+    """Minimize a score within linear limits, by SLSQP in the null space of the equalities.
+
+    The bounds are passed as general constraints, because SLSQP warns whenever it oversteps a bound
+    that it was given as such.
+    """
+    tangents, normals, slack = facets
     if not tangents.size:
         return start
-    walls = np.vstack([facets.walls @ tangents, -tangents, tangents])
-    room = np.concatenate([facets.room, start - lower, upper - start]).clip(0)
+    normals = np.vstack([normals @ tangents, -tangents, tangents])
+    slack = np.concatenate([slack, start - lower, upper - start]).clip(0)
 
     def along(u: Floats) -> tuple[float, Floats]:
         value, gradient = score(start + tangents @ u)
         return value, gradient @ tangents
 
-    slacks: Any = {"type": "ineq", "fun": lambda u: room - walls @ u, "jac": lambda u: -walls}
+    inequalities: Any = {
+        "type": "ineq",
+        "fun": lambda u: slack - normals @ u,
+        "jac": lambda u: -normals,
+    }
     found = minimize(
         along,
         np.zeros(tangents.shape[1]),
         jac=True,
         method="SLSQP",
-        constraints=slacks,
+        constraints=inequalities,
         tol=1e-12,
         options={"maxiter": MAX_EVALUATIONS // 2},
     ).x
     return np.asarray(start + tangents @ np.nan_to_num(found, posinf=0, neginf=0))
 
 
-def _hop(criterion: Smooth, box: Box, point: Floats, discrete: Mask) -> Floats:
+def _descend_discrete(criterion: Smooth, box: Box, point: Floats, discrete: Mask) -> Floats:
     """Move to the best neighbor until none is better."""
     for _ in range(MAX_MOVES):
         points = np.vstack([point, _neighbors(box, point, discrete)])

@@ -1,4 +1,4 @@
-"""Population search: one loop, and the paper's two ways to feed it (its section 4.2.3)."""
+"""Population search: one loop, and the paper's sampling and genetic solvers (section 4.2.3)."""
 
 from __future__ import annotations
 
@@ -10,9 +10,9 @@ from rbfsearch.common.arrays import Floats
 from rbfsearch.domain import Catalog, Domain
 from rbfsearch.search.box import Box
 
-# From points of shape (count, dimension) to their scores. The least is the best.
+# Maps points of shape (count, dimension) to their scores. The least score is the best.
 Acquisition = Callable[[Floats], Floats]
-# From the survivors, best first, and the share of the generations that have begun, to new points.
+# Makes a new generation from the survivors, best first, and the search's progress in (0, 1].
 Breeding = Callable[[Floats, float], Floats]
 
 # The chance that each coordinate of a mutant is redrawn, in the last generation.
@@ -29,7 +29,11 @@ def evolve(
     generations: int,
     survivors: int,
 ) -> Floats:
-    """Return up to `survivors` different points that the domain allows, best first."""
+    """Return up to `survivors` different points that the domain allows, best first.
+
+    Each generation is scored, and the best of it and of the earlier survivors survive. If the
+    domain is a list of candidates, the result is chosen from a shortlist of the candidates.
+    """
     points, scores = population[:0], np.empty(0)
     for generation in range(generations + 1):
         if generation:
@@ -59,15 +63,15 @@ def genetic_search(acquisition: Acquisition, box: Box, size: int, generations: i
     """Return the last survivors of a genetic search, best first.
 
     A generation is a quarter each of survivors, their children by uniform crossover, mutants of
-    the best one, and random newcomers.
+    the best one, and new random points.
     """
     quarter, rng = max(size // 4, 1), box.rng
 
     def breed(parents: Floats, progress: float) -> Floats:
         mothers, fathers = parents[rng.integers(len(parents), size=(2, quarter))]
         children = np.where(rng.random(mothers.shape) < 0.5, mothers, fathers)
-        lots = rng.random(mothers.shape)
-        redrawn = (lots < FINAL_MUTATION_RATE * progress) | (lots == lots.min(axis=1)[:, None])
+        draws = rng.random(mothers.shape)
+        redrawn = (draws < FINAL_MUTATION_RATE * progress) | (draws == draws.min(axis=1)[:, None])
         drawn = box.draw(size - 2 * quarter)
         mutants = np.where(redrawn, drawn[:quarter], parents[0])
         return box.repair(np.concatenate([children, mutants, drawn[quarter:]]))

@@ -11,7 +11,7 @@ from rbfsearch.common.arrays import Floats, Indices
 from rbfsearch.space.polytope import Facets
 from rbfsearch.surrogate.kernels import TINY
 
-# Limits on the work. A step need not be exact, since its model is not.
+# Limits on the work. The step may be inexact, and 1% too long, since the model is inexact too.
 ACTIVE_SET_ROUNDS, NEWTON_STEPS, LENGTH_TOLERANCE = 6, 8, 1.01
 # The least curvature, as a share of the largest, that counts as positive.
 POSITIVE = 1e-12
@@ -19,9 +19,9 @@ POSITIVE = 1e-12
 
 @dataclass(frozen=True)
 class Subproblem:
-    """g, H and the positive definite A, then the bounds, which must allow d = 0.
+    """The gradient g, the Hessian H, the positive definite A, and bounds that allow d = 0.
 
-    Under linear limits, which `solve` knows nothing of, use a `ConstrainedSubproblem`.
+    `solve` ignores `facets`, the linear limits. Use `constrained.solve_within_limits` for those.
     """
 
     gradient: Floats
@@ -32,9 +32,9 @@ class Subproblem:
     facets: Facets | None = None
 
     def axes(self, matrix: Floats) -> tuple[Floats, Floats]:
-        """Return a matrix's eigenvalues and axes, as columns that reach the ellipsoid's edge.
+        """Return a matrix's eigenvalues and eigenvectors relative to A.
 
-        They span the steps that keep the equalities.
+        The eigenvectors are columns with d'A d = 1, and span the steps that keep the equalities.
         """
         if self.facets is None:
             return _eigh(matrix, self.ellipsoid)
@@ -53,42 +53,43 @@ class Subproblem:
     def solve(self) -> tuple[Floats, float]:
         """Return d, and the ellipsoid's multiplier μ, for which (H + μ A) d = -g off the bounds.
 
-        Bounds are held and released by a primal-dual active set (Hintermüller et al. 2002).
+        The active bounds are found by a primal-dual active-set method (Hintermüller et al. 2002).
         """
-        step, pressure = np.zeros(len(self.gradient)), self.gradient
-        best, held = (step, 0.0), None
+        step, residual = np.zeros(len(self.gradient)), self.gradient
+        best, active = (step, 0.0), None
         for _ in range(ACTIVE_SET_ROUNDS):
-            below = (step < self.lower) | ((step == self.lower) & (pressure > 0))
-            above = (step > self.upper) | ((step == self.upper) & (pressure < 0))
-            if held is not None and np.array_equal(held, below | above):
+            # `residual` is the Lagrangian's gradient, whose sign says if a bound stays active.
+            below = (step < self.lower) | ((step == self.lower) & (residual > 0))
+            above = (step > self.upper) | ((step == self.upper) & (residual < 0))
+            if active is not None and np.array_equal(active, below | above):
                 break
-            held, step = below | above, below * self.lower + above * self.upper
-            multiplier = self._complete(step, np.flatnonzero(~held))
-            pressure = self.gradient + (self.hessian + multiplier * self.ellipsoid) @ step
+            active, step = below | above, below * self.lower + above * self.upper
+            multiplier = self._solve_free(step, np.flatnonzero(~active))
+            residual = self.gradient + (self.hessian + multiplier * self.ellipsoid) @ step
             inside = step.clip(self.lower, self.upper)
             inside /= max(self.length(inside) / LENGTH_TOLERANCE, 1)
             if self.value(inside) < self.value(best[0]):
                 best = inside, multiplier
         return best
 
-    def _complete(self, step: Floats, free: Indices) -> float:
-        """Fill in the best values of the free entries of d, which are 0, and return μ."""
+    def _solve_free(self, step: Floats, free: Indices) -> float:
+        """Set the free entries of d, which are 0 on entry, to their best values, and return μ."""
         if not len(free):
             return 0.0
         block = free[:, None], free
         curvatures, axes = _eigh(self.hessian[block], self.ellipsoid[block])
-        # Along these axes, the slice of the ellipsoid is a ball. Move to its center.
+        # With the other entries fixed, the ellipsoid is a ball in these axes. Go to its center.
         step[free] = -axes @ ((self.ellipsoid @ step)[free] @ axes)
-        if (room := 1 - self.length(step) ** 2) <= 0:
+        if (squared_radius := 1 - self.length(step) ** 2) <= 0:
             return 0.0
         slopes = (self.gradient + self.hessian @ step)[free] @ axes
-        move, multiplier = _in_ball(slopes, curvatures, np.sqrt(room))
+        move, multiplier = _in_ball(slopes, curvatures, np.sqrt(squared_radius))
         step[free] += axes @ move
         return multiplier
 
 
 def _eigh(matrix: Floats, ellipsoid: Floats) -> tuple[Floats, Floats]:
-    """Solve as `scipy.linalg.eigh` does, whose checks take longer than so small a problem."""
+    """Do what `scipy.linalg.eigh` does, without its checks, which cost more than the solution."""
     values, axes, failed = lapack.dsygvd(matrix, ellipsoid)
     if failed:
         raise np.linalg.LinAlgError("the region has no principal axes")

@@ -39,10 +39,11 @@ class Design:
 
 
 def shortfall(domain: Domain, rows: Indices, size: int) -> int:
-    """Return how many points some rows and the pending points lack to be a design of `size`.
+    """Return how many points must be added to some rows and the pending points to make a design.
 
-    Points count only while they add a direction, until they span as much as a design would, so
-    a thin or collinear history is topped up. Twice the size and one per variable are enough.
+    A design has `size` points, and the affine rank that so many points in general position would
+    have. So collinear results are topped up. With 2 `size` + n points for n variables, the rank is
+    not checked.
     """
     history, enough = domain.history, 2 * size + domain.space.dimension
     if len(rows) + history.n_pending >= enough:
@@ -51,6 +52,6 @@ def shortfall(domain: Domain, rows: Indices, size: int) -> int:
     return max(size - len(known), min(size, 1 + domain.directions) - affine_rank(known), 0)
 
 
-def is_swamped(history: History) -> bool:
-    """Whether so many points are pending that a model of fantasies adds nothing to a design."""
+def has_too_many_pending(history: History) -> bool:
+    """Whether so many points are pending that a model would be no better than a design."""
     return history.n_pending > max(MAX_FANTASIES, 4 * len(history))

@@ -13,24 +13,25 @@ from rbfsearch.surrogate.transforms import scale_constraints
 def rank(history: History, rows: Indices, losses: Floats | None = None) -> Indices:
     """Return rows best first: feasible ones by loss, the others by violation, then failures.
 
-    Of several objectives, the front comes first. `losses` stands in for the told ones.
+    With several objectives, the Pareto front comes first, and other rows go by the sum of their
+    ranks. `losses`, if given, replaces the told losses of the rows.
     """
     losses = history.losses[rows] if losses is None else losses
     complete = history.complete[rows]
-    merit = losses[:, 0]
+    score = losses[:, 0]
     if losses.shape[1] > 1:
-        merit = np.argsort(np.argsort(losses, axis=0, kind="stable"), axis=0).sum(axis=1) + 1.0
-        merit[np.flatnonzero(complete)[nondominated(losses[complete])]] = 0
+        score = np.argsort(np.argsort(losses, axis=0, kind="stable"), axis=0).sum(axis=1) + 1.0
+        score[np.flatnonzero(complete)[nondominated(losses[complete])]] = 0
     if complete.all():
-        return rows[np.argsort(merit, kind="stable")]
+        return rows[np.argsort(score, kind="stable")]
     violation = np.maximum(scale_constraints(history.constraints[rows]), 0).sum(axis=1)
-    return rows[np.lexsort((merit, violation, ~complete, np.isnan(history.losses[rows, 0])))]
+    return rows[np.lexsort((score, violation, ~complete, np.isnan(history.losses[rows, 0])))]
 
 
-def leaders(domain: Domain, rows: Indices, losses: Floats | None = None) -> Indices:
-    """Return the rows that a step may build on, best first. The first is the incumbent.
+def best_rows(domain: Domain, rows: Indices, losses: Floats | None = None) -> Indices:
+    """Return the rows that a step may start from, best first. The first is the incumbent.
 
-    They have succeeded, and the domain contains them if it contains any.
+    Failures are left out. So are rows outside the domain, unless all of them are outside.
     """
     history = domain.history
     ranked = rank(history, rows, losses)

@@ -24,12 +24,13 @@ class Kernel(ABC):
     ridge : float
         Added to the diagonal of the kernel matrix: the variance of noise, in the kernel's units.
     jitters : tuple of float
-        Shares of that diagonal that are added in turn, until the matrix can be factorized.
+        Relative increases of the diagonal, tried in turn until the matrix can be factorized.
     """
 
     degree: int
     ridge: float = 0.0
-    jitters: tuple[float, ...] = (1e-10, 1e-7, 1e-4, 1.0, 1e4)  # The last dominates any matrix.
+    # The last jitter is so large that any finite matrix becomes diagonally dominant.
+    jitters: tuple[float, ...] = (1e-10, 1e-7, 1e-4, 1.0, 1e4)
 
     def transform(self, features: Floats) -> Floats:
         """Return the kernel's inputs for rows of features."""
@@ -57,14 +58,14 @@ def matern(squared: Floats) -> Floats:
 
 
 def matern_slope(squared: Floats, values: Floats) -> Floats:
-    """Return the derivative of `matern` by r², from its values, which spares an exponential."""
+    """Return the derivative of `matern` by r². Reusing its `values` saves an exponential."""
     linear = np.sqrt(5 * squared) + 1
     return np.asarray(values * linear / (-6 / 5 * linear - 2 * squared))
 
 
-# For each radial basis function: the degree of its tail, then φ and dφ/dq as functions of the
-# squared distance q, which is what BLAS gives cheaply, and of the shape γ. Each has the sign that
-# makes it conditionally positive definite, so that one Cholesky factorization serves all.
+# For each radial basis function: the degree of its tail, then φ(q, γ) and dφ/dq. γ is the shape,
+# and q the squared distance, which BLAS gives cheaply. Each φ has the sign that makes it
+# conditionally positive definite, so that a Cholesky factorization works for all of them.
 Profile = Callable[[Floats, float], Floats]
 RADIAL: dict[str, tuple[int, Profile, Profile]] = {
     "linear": (0, lambda q, _: -np.sqrt(q), lambda q, _: (q > 0) * -0.5 / np.sqrt(q + TINY)),
@@ -82,11 +83,12 @@ RADIAL: dict[str, tuple[int, Profile, Profile]] = {
 
 @dataclass
 class RadialKernel(Kernel):
-    """One of `RADIAL`, on the features as they are."""
+    """One of the functions in `RADIAL`, of the Euclidean distance between features."""
 
     name: str
     shape: float = 0.1
-    # About the rounding error of the matrix: it lets Cholesky through where the paper's LU gets by.
+    # The ridge is about the rounding error of the matrix. With it, Cholesky succeeds on the nearly
+    # singular systems that the paper solves by LU.
     ridge: float = 1e-12
     jitters = (0.0,)  # The paper repairs a singular system by changing its nodes.
 
@@ -117,7 +119,7 @@ def squared_norms(rows: Floats) -> Floats:
 
 def squared_distances(left: Floats, right: Floats) -> Floats:
     """Return all squared distances between rows, shape (len(left), len(right)), through BLAS."""
-    # The expansion cancels badly far from the origin, so move that among the points.
+    # |a|² + |b|² - 2 a·b loses digits far from the origin, so the origin is moved to a point.
     left, right = left - right[0], right - right[0]
     squared = left @ (-2 * right.T)
     squared += squared_norms(left)[:, None]

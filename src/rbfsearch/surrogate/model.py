@@ -11,7 +11,7 @@ from rbfsearch.common.arrays import Floats
 from rbfsearch.surrogate.kernels import TINY, Kernel, RadialKernel, squared_norms
 from rbfsearch.surrogate.system import Factorization, monomials
 
-# Keeps a standard deviation positive. Values are of order one, so it has no units.
+# Added to every standard deviation to keep it positive. Modeled values are of order one.
 MIN_STD = 1e-12
 
 K_co = TypeVar("K_co", bound=Kernel, covariant=True)
@@ -30,8 +30,8 @@ class Surrogate(Generic[K_co]):
     nodes : ndarray of shape (k, n)
         The features x_i.
     values : ndarray of shape (k, m)
-    level : ndarray of shape (m,), optional
-        The prior mean, for a kernel that has no tail. It is 0 by default.
+    prior_mean : ndarray of shape (m,), optional
+        A constant that is added to s, for a kernel that has no tail. It is 0 by default.
 
     Attributes
     ----------
@@ -40,45 +40,49 @@ class Surrogate(Generic[K_co]):
     weights : ndarray of shape (k, m)
         λ.
     signal_variance : ndarray of shape (m,)
-        σ² = y'λ / (k - r), its restricted maximum-likelihood estimate.
+        The restricted maximum-likelihood estimate σ² = y'λ / (k - r), in the symbols of `system`.
     """
 
     def __init__(
-        self, kernel: K_co, nodes: Floats, values: Floats, level: Floats | None = None
+        self, kernel: K_co, nodes: Floats, values: Floats, prior_mean: Floats | None = None
     ) -> None:
         self.kernel, self.nodes, self.inputs = kernel, nodes, kernel.transform(nodes)
         self.system = Factorization(kernel, self.inputs)
-        self._fit(values, level)
+        self._fit(values, prior_mean)
 
-    def _fit(self, values: Floats, level: Floats | None) -> None:
-        self.values, self.level = values, np.zeros(values.shape[1]) if level is None else level
-        self.weights, self._tail = self.system.solve(values - self.level)
-        quadratic_forms = squared_norms((values - self.level).T @ self.system.whitener.T)
+    def _fit(self, values: Floats, prior_mean: Floats | None) -> None:
+        self.values = values
+        self.prior_mean = np.zeros(values.shape[1]) if prior_mean is None else prior_mean
+        self.weights, self._tail = self.system.solve(values - self.prior_mean)
+        quadratic_forms = squared_norms((values - self.prior_mean).T @ self.system.whitener.T)
         self.signal_variance = quadratic_forms / max(self.system.freedom, 1)
 
-    def with_values(self, values: Floats, level: Floats | None = None) -> Self:
+    def with_values(self, values: Floats, prior_mean: Floats | None = None) -> Self:
         """Return the surrogate of other values on the same nodes, without factorizing again."""
         other = copy(self)
-        other._fit(values, level)
+        other._fit(values, prior_mean)
         return other
 
     def with_fantasies(self, features: Floats, floor: float = -np.inf) -> Surrogate[K_co]:
         """Return the surrogate with fantasy points, the paper's temporary nodes (its section 4.6).
 
-        Each takes the value max(s, `floor`). The variance vanishes there, so a search moves on.
+        A fantasy point is a node with the made-up value max(s, `floor`). The variance vanishes at a
+        node, so a search for the next point looks elsewhere.
         """
         if not len(features):
             return self
         values = np.vstack([self.values, np.maximum(self.mean(features), floor)])
-        other = Surrogate(self.kernel, np.vstack([self.nodes, features]), values, self.level)
-        other.signal_variance = self.signal_variance  # Fantasies are no evidence.
+        other = Surrogate(self.kernel, np.vstack([self.nodes, features]), values, self.prior_mean)
+        # Made-up values must not change the estimate of σ².
+        other.signal_variance = self.signal_variance
         return other
 
     def mean(self, features: Floats, rows: Floats | None = None) -> Floats:
-        """Return s, shape (count, m). `rows` is the kernel from there to the nodes, if known."""
+        """Return s, shape (count, m). `rows` is the kernel matrix to the nodes, if known."""
         inputs = self.kernel.transform(features)
         rows = self.kernel.matrix(inputs, self.inputs) if rows is None else rows
-        return rows @ self.weights + monomials(inputs, self.kernel.degree) @ self._tail + self.level
+        tail_rows = monomials(inputs, self.kernel.degree)
+        return rows @ self.weights + tail_rows @ self._tail + self.prior_mean
 
     def mean_and_power(self, features: Floats, rows: Floats | None = None) -> tuple[Floats, Floats]:
         """Return s, and the squared power function, shape (count,)."""
@@ -86,7 +90,7 @@ class Surrogate(Generic[K_co]):
         rows = self.kernel.matrix(inputs, self.inputs) if rows is None else rows
         tail_rows = monomials(inputs, self.kernel.degree)
         power = self.system.power(rows, tail_rows, self.kernel.diagonal(inputs))
-        return rows @ self.weights + tail_rows @ self._tail + self.level, power
+        return rows @ self.weights + tail_rows @ self._tail + self.prior_mean, power
 
     def posterior(self, features: Floats) -> tuple[Floats, Floats]:
         """Return the posterior mean and standard deviation, each of shape (count, m)."""
@@ -96,15 +100,15 @@ class Surrogate(Generic[K_co]):
     def covariance(self, features: Floats, point: Floats) -> Floats:
         """Return the posterior covariance with one point's features, shape (count, m).
 
-        It is half of what the two variances exceed that of the difference by.
+        It is computed as cov(a, b) = (var(a) + var(b) - var(a - b)) / 2.
         """
         kernel, degree = self.kernel, self.kernel.degree
         inputs = kernel.transform(np.vstack([features, point]))
         rows, tails = kernel.matrix(inputs, self.inputs), monomials(inputs, degree)
         diagonal = kernel.diagonal(inputs)
-        apart = diagonal + diagonal[-1] - 2 * kernel.matrix(inputs, inputs[-1:])[:, 0]
+        difference_diagonal = diagonal + diagonal[-1] - 2 * kernel.matrix(inputs, inputs[-1:])[:, 0]
         powers = self.system.power(rows, tails, diagonal)
-        differences = self.system.power(rows - rows[-1], tails - tails[-1], apart)
+        differences = self.system.power(rows - rows[-1], tails - tails[-1], difference_diagonal)
         return np.outer((powers + powers[-1] - differences)[:-1] / 2, self.signal_variance)
 
     def mean_and_gradient(self: Surrogate[RadialKernel], point: Floats) -> tuple[Floats, Floats]:

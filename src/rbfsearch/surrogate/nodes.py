@@ -8,22 +8,23 @@ from rbfsearch.common.arrays import Floats, Indices, Mask
 from rbfsearch.surrogate.kernels import squared_distances
 
 
-def evenly(count: int, limit: int) -> Indices:
+def evenly_spaced(count: int, limit: int) -> Indices:
     """Return up to `limit` evenly spaced positions among `count`."""
     return np.linspace(0, count - 1, min(count, limit)).astype(np.intp)
 
 
-def bounded(ranked: Indices, limit: int) -> Indices:
-    """Keep up to `limit` rows, best first: a third best, a third newest, and others evenly.
+def select_nodes(ranked: Indices, limit: int) -> Indices:
+    """Keep up to `limit` of some rows, which are given and returned best first.
 
-    The newest stay however poor they are, or the search would return to them.
+    A third are the best rows, a third the newest, and the rest an even sample. The newest rows stay
+    however poor they are, or the search would return to their points.
     """
     if len(ranked) <= limit:
         return ranked
     kept = ranked >= np.partition(ranked, -(limit // 3))[-(limit // 3)]
     kept[: limit // 3] = True
     others = np.flatnonzero(~kept)
-    kept[others[evenly(len(others), limit - int(kept.sum()))]] = True
+    kept[others[evenly_spaced(len(others), limit - int(kept.sum()))]] = True
     return np.asarray(ranked[kept])
 
 

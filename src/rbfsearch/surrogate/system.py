@@ -12,8 +12,8 @@ W      (k, k) inv(L) Π, where L L' = Π K Π + Q Q'
 
 W'W is the block of the inverse saddle-point matrix that maps values to kernel weights, so the
 weights, the leave-one-out errors, the power function and the likelihood all come from W.
-Working with Q rather than P drops dependent monomials. That is the paper's reduced system when
-they come from categorical variables, and its least-squares solution when nodes are too few.
+Working with Q rather than P drops dependent monomials. This gives the paper's reduced system if
+categorical variables cause the dependence, and its least-squares solution if too few nodes do.
 """
 
 from __future__ import annotations
@@ -24,6 +24,7 @@ from scipy.linalg import lapack
 from rbfsearch.common.arrays import Floats
 from rbfsearch.surrogate.kernels import Kernel, squared_norms
 
+# A singular value of P below this share of the largest counts as zero.
 RANK_TOLERANCE = 1e-9
 
 
@@ -42,14 +43,14 @@ class Factorization:
     inputs : ndarray of shape (k, n)
         The nodes, transformed by the kernel.
     matrix : ndarray of shape (k, k), optional
-        The kernel between them, if it is at hand. It is overwritten.
+        The kernel matrix of the nodes, if it is already known. It is overwritten.
 
     Attributes
     ----------
     whitener : ndarray of shape (k, k)
         W.
     log_determinant : float
-        Of L L'.
+        log det L L'.
     freedom : int
         k - r, the degrees of freedom that the tail leaves.
 
@@ -99,7 +100,7 @@ class Factorization:
         """Return the squared power function, k(x, x) - b' inv(A) b, at some points x.
 
         A is the saddle-point matrix, and b is x's row of the kernel and then of the tail. The
-        result is zero at a node and grows away from them; Gutmann's μ is its inverse.
+        result is zero at a node and grows away from the nodes; Gutmann's μ is its inverse.
         """
         if not tail_rows.size:
             return np.asarray((diagonal - squared_norms(kernel_rows @ self.whitener.T)).clip(0))

@@ -1,4 +1,7 @@
-"""From losses to values that are free of units and offset, and back."""
+"""Map losses to values that are free of units and offset, and back.
+
+A loss's gap is its excess over the least loss.
+"""
 
 from __future__ import annotations
 
@@ -9,9 +12,9 @@ import numpy as np
 
 from rbfsearch.common.arrays import Floats
 
-# A gap this many times the next smaller one is a penalty or a divergence, not a slope.
+# A gap this many times the next smaller one is taken for a penalty value or a diverged run.
 PENALTY_RATIO = 1e4
-# Relative values stop here, so that their squares and sums stay finite.
+# Relative values are capped at this size, so that their squares and sums stay finite.
 MAX_RELATIVE = 1e50
 # A constraint keeps its shape up to this many times its median size, and is logarithmic beyond.
 LINEAR_CONSTRAINT = 5.0
@@ -35,49 +38,56 @@ def median_gap(losses: Floats) -> float:
 def relative_gaps(losses: Floats) -> tuple[Floats, float]:
     """Return the `gaps` as shares of their median, and that median.
 
-    Penalties are first scaled down to twice the largest gap below them, so that they cannot drown
-    the differences there. It takes two such gaps, since one can be small by luck.
+    Penalty values are first scaled down, so that the least of them is twice the largest ordinary
+    gap. Otherwise the differences among ordinary gaps would be negligible beside them. At least two
+    positive gaps must lie below a penalty, since a single gap can be tiny by chance.
     """
-    halves = gaps(losses / 2)  # Halved, so that the widest range of floats keeps its order.
-    levels = np.sort(halves[halves > 0])
-    if not len(levels):
+    # Losses are halved, so that a difference between the largest floats does not overflow.
+    halves = gaps(losses / 2)
+    positive = np.sort(halves[halves > 0])
+    if not len(positive):
         return halves, 0.0
-    for jump in np.flatnonzero(levels[2:] / PENALTY_RATIO > levels[1:-1])[::-1] + 1:
-        low, high = levels[jump], levels[jump + 1]
+    for jump in np.flatnonzero(positive[2:] / PENALTY_RATIO > positive[1:-1])[::-1] + 1:
+        low, high = positive[jump], positive[jump + 1]
         halves = np.where(halves > low, np.minimum(halves / high, MAX_RELATIVE) * 2 * low, halves)
-    half_median = float(np.sort(halves[halves > 0])[len(levels) // 2])
+    half_median = float(np.sort(halves[halves > 0])[len(positive) // 2])
     return np.minimum(halves / half_median, MAX_RELATIVE), min(2 * half_median, sys.float_info.max)
 
 
-def polyline(inputs: Floats, outputs: Floats) -> Callable[[Floats], Floats]:
-    """Return the increasing map of straight lines through some pairs; a shift, if all are alike."""
-    knots, first = np.unique(inputs, return_index=True)
-    levels = outputs[first]
-    if len(knots) < 2:
-        return lambda x: np.asarray(x - knots.sum() + levels.sum())
-    # Beyond the knots, the slope of the nearest quarter of them is steadier than the last pair's.
-    span = max(len(knots) // 4, 1)
-    ends = [(levels[a] - levels[b], knots[a] - knots[b]) for a, b in ((0, span), (-1, -1 - span))]
+def piecewise_linear(inputs: Floats, outputs: Floats) -> Callable[[Floats], Floats]:
+    """Return the increasing piecewise linear map from some inputs to their outputs.
 
-    def follow(x: Floats) -> Floats:
+    If all inputs are equal, the map is a shift.
+    """
+    knots, first = np.unique(inputs, return_index=True)
+    heights = outputs[first]
+    if len(knots) < 2:
+        return lambda x: np.asarray(x - knots.sum() + heights.sum())
+    # Extrapolate with the mean slope over the outermost quarter of the knots, which is steadier
+    # than the slope between the last two.
+    span = max(len(knots) // 4, 1)
+    ends = [(heights[a] - heights[b], knots[a] - knots[b]) for a, b in ((0, span), (-1, -1 - span))]
+
+    def interpolate(x: Floats) -> Floats:
         inside = x.clip(knots[0], knots[-1])
         right = np.searchsorted(knots, inside).clip(1, len(knots) - 1)
         share = (inside - knots[right - 1]) / (knots[right] - knots[right - 1])
-        mapped = levels[right - 1] + share * (levels[right] - levels[right - 1])
+        mapped = heights[right - 1] + share * (heights[right] - heights[right - 1])
         for beyond, (rise, run) in zip((x < inside, x > inside), ends, strict=True):
             mapped += beyond * (x - inside) / run * rise
         return np.asarray(mapped)
 
-    return follow
+    return interpolate
 
 
 def to_losses(estimates: Floats, values: Floats, losses: Floats) -> Floats:
-    """Undo any increasing map from `losses` to `values`, along straight lines through them."""
+    """Turn estimates of `values` into losses, by interpolating between `values` and `losses`."""
     finite = np.isfinite(losses)
     if not np.ptp(values[finite] if finite.any() else 0):
         return np.full(len(estimates), losses[finite][:1].sum())
     # Halved, so that differences between the largest floats stay finite.
-    return np.asarray(np.nan_to_num(2 * polyline(values[finite], losses[finite] / 2)(estimates)))
+    to_halves = piecewise_linear(values[finite], losses[finite] / 2)
+    return np.asarray(np.nan_to_num(2 * to_halves(estimates)))
 
 
 def ranks(values: Floats) -> Floats:
@@ -87,7 +97,7 @@ def ranks(values: Floats) -> Floats:
 
 
 def soft_cap(values: Floats) -> Floats:
-    """Keep values up to 1, and continue smoothly as their logarithm."""
+    """Return x up to 1, and 1 + log x above 1."""
     return np.minimum(values, 1) + np.log(np.maximum(values, 1))
 
 
@@ -99,7 +109,10 @@ def constraint_sizes(constraints: Floats) -> Floats:
 
 
 def scale_constraints(constraints: Floats, linear: float = LINEAR_CONSTRAINT) -> Floats:
-    """Bring each column to order one, keeping its zero. NaN becomes its worst violation."""
+    """Scale each column to order one, keeping its signs. NaN becomes its worst violation.
+
+    The scale is linear up to `linear` times the column's median size, and logarithmic beyond.
+    """
     known = np.isfinite(constraints)
     shares = np.minimum(np.abs(constraints) / constraint_sizes(constraints) / linear, MAX_RELATIVE)
     scaled = np.sign(constraints) * linear * soft_cap(shares)

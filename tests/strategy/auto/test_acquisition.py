@@ -8,7 +8,7 @@ from rbfsearch.history import Evaluation, History
 from rbfsearch.space import Space
 from rbfsearch.strategy.auto.acquisition import ExpectedImprovement
 from rbfsearch.strategy.auto.outputs import CONSTRAINTS, OBJECTIVE, Outputs
-from rbfsearch.strategy.incumbent import leaders
+from rbfsearch.strategy.incumbent import best_rows
 from rbfsearch.surrogate.kernels import RadialKernel
 from rbfsearch.surrogate.model import Surrogate
 
@@ -29,5 +29,5 @@ def test_the_improvement_is_weighed_by_the_chance_that_all_constraints_hold(slac
         target = models[OBJECTIVE].values[2, 0]
         for row, moments in enumerate(np.hstack(models[OBJECTIVE].posterior(points))):
             expected[row] *= norm(*moments).expect(lambda y: target - y, ub=target)
-    acquisition = ExpectedImprovement(domain, outputs, models, leaders(domain, outputs.rows))
+    acquisition = ExpectedImprovement(domain, outputs, models, best_rows(domain, outputs.rows))
     np.testing.assert_allclose(np.exp(-acquisition(points)), expected, rtol=1e-6)

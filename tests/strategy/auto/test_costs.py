@@ -35,24 +35,24 @@ def level(params):
     return params["level"]
 
 
-DEAR = CUBE | {"size": Integer(10, 1000, log=True)}
+COSTLY = CUBE | {"size": Integer(10, 1000, log=True)}
 LEVELED = CUBE | {"level": Fidelity(0.1, 100)}
 
 
-def test_a_dear_variable_that_does_not_help_is_kept_cheap():
-    aware = spend(DEAR, bowl, size, 6000, cost_budget=6000)
-    assert aware.n_told >= 3 * spend(DEAR, bowl, size, 6000, told=False).n_told
+def test_a_costly_variable_that_does_not_help_is_kept_cheap():
+    aware = spend(COSTLY, bowl, size, 6000, cost_budget=6000)
+    assert aware.n_told >= 3 * spend(COSTLY, bowl, size, 6000, told=False).n_told
     assert aware.best_value < 1e-3
 
 
-def test_a_dear_variable_that_helps_is_paid_for():
+def test_a_costly_variable_that_helps_is_paid_for():
     def objective(params):
         return bowl(params) - 5 * math.log10(params["size"]) / 2
 
-    assert spend(DEAR, objective, size, 15_000, cost_budget=15_000).best_params["size"] > 300
+    assert spend(COSTLY, objective, size, 15_000, cost_budget=15_000).best_params["size"] > 300
 
 
-@pytest.mark.parametrize(("space", "cost"), [(DEAR, size), (LEVELED, level)])
+@pytest.mark.parametrize(("space", "cost"), [(COSTLY, size), (LEVELED, level)])
 def test_the_unit_of_cost_changes_no_suggestion(space, cost):
     def asked(unit):
         optimizer = RBFOptimizer(space, cost_budget=3000 * unit, seed=0)

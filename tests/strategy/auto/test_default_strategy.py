@@ -67,11 +67,11 @@ def test_a_constant_objective_is_met_by_filling_the_space():
 
 
 @pytest.mark.parametrize(
-    ("mishap", "period"), [(None, 3), (1.5, 3), (50.0, 3), (4e17, 3), (50.0, 7), (4e17, 7)]
+    ("bad_value", "period"), [(None, 3), (1.5, 3), (50.0, 3), (4e17, 3), (50.0, 7), (4e17, 7)]
 )
-def test_mishaps_that_strike_anywhere_do_not_stall_the_search(mishap, period):
+def test_scattered_failures_and_outliers_do_not_stall_the_search(bad_value, period):
     calls = count(1)
-    optimizer = advance(start(2), lambda x: bowl(x) if next(calls) % period else mishap, 60)
+    optimizer = advance(start(2), lambda x: bowl(x) if next(calls) % period else bad_value, 60)
     assert miss(optimizer) < 0.02
 
 

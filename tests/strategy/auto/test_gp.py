@@ -10,7 +10,7 @@ from rbfsearch.space import Space
 from rbfsearch.strategy.auto.gp import (
     GlobalKernel,
     Hyperparameters,
-    Prior,
+    Hyperprior,
     fit_hyperparameters,
     negative_log_likelihood,
 )
@@ -96,8 +96,8 @@ def test_the_likelihood_is_the_normal_density_of_contrasts(rng):
 def test_gradients_match_finite_differences(rng, term):
     nodes, values = draw(MIXED, rng, 18), rng.normal(size=(18, 3)) * [1, 10, 0.1]
     function = {
-        "prior": Prior(MIXED, noisy=False).negative_log,
-        "noisy prior": Prior(MIXED, noisy=True).negative_log,
+        "prior": Hyperprior(MIXED, noisy=False).negative_log,
+        "noisy prior": Hyperprior(MIXED, noisy=True).negative_log,
         "one output": lambda theta: negative_log_likelihood(MIXED, theta, nodes, values[:, :1]),
         "three outputs": lambda theta: negative_log_likelihood(MIXED, theta, nodes, values),
     }[term]
@@ -112,7 +112,7 @@ def test_gradients_match_finite_differences(rng, term):
 
 def test_a_fit_finds_the_variable_that_matters_and_the_size_of_the_noise(rng):
     space = Space({name: Real(0, 1) for name in "abc"})
-    nodes, prior = draw(space, rng, 120), Prior(space, noisy=True)
+    nodes, prior = draw(space, rng, 120), Hyperprior(space, noisy=True)
     values = np.sin(9 * nodes[:, 1:2]) + rng.normal(0, 0.1, (120, 1))
     theta = prior.mean
     for _ in range(5):

@@ -10,9 +10,9 @@ from rbfsearch.domain import Domain
 from rbfsearch.history import Evaluation, History
 from rbfsearch.space import Space
 from rbfsearch.strategy.auto.local_model import LocalModel
-from rbfsearch.strategy.auto.merit import Merit, PenalizedMerit
 from rbfsearch.strategy.auto.moves import Moves, principal_axes
 from rbfsearch.strategy.auto.outputs import CONSTRAINTS
+from rbfsearch.strategy.auto.subproblem import QuadraticSolution, SQPSolution
 from rbfsearch.strategy.auto.trust_region import TrustRegion
 
 SPACE = Space({name: Real(0, 1) for name in "xyz"})
@@ -65,15 +65,17 @@ def test_a_rotated_quadratic_and_its_minimum_are_recovered_in_any_metric(matrix)
     reached = minimize(lambda x: model.objective.mean(x[None])[0, 0], CENTER).x
     assert np.linalg.norm(reached - MINIMUM) < 0.05 * np.linalg.norm(CENTER - MINIMUM)
     # The remainder takes a little from the quadratic.
-    merit = Merit(model, moves)
-    assert np.linalg.norm(CENTER + merit.step - MINIMUM) < 0.1 * np.linalg.norm(CENTER - MINIMUM)
-    assert np.linalg.norm(merit.unit * merit.hessian - HESSIAN) < 0.05 * np.linalg.norm(HESSIAN)
+    solution = QuadraticSolution(model, moves)
+    assert np.linalg.norm(CENTER + solution.step - MINIMUM) < 0.1 * np.linalg.norm(CENTER - MINIMUM)
+    assert np.linalg.norm(solution.unit * solution.hessian - HESSIAN) < 0.05 * np.linalg.norm(
+        HESSIAN
+    )
 
 
 def test_updates_of_the_metric_make_the_quadratic_round():
     region, history = TrustRegion(), history_of(quadratic)
     for _ in range(40):
-        region.learn(Merit(*modelled(history, region.matrix)).hessian)
+        region.learn(QuadraticSolution(*modelled(history, region.matrix)).hessian)
     assert abs(np.linalg.det(region.matrix)) == pytest.approx(1)
     assert np.linalg.cond(np.linalg.solve(region.matrix @ region.matrix.T, HESSIAN)) < 1.2
 
@@ -132,6 +134,6 @@ def test_the_constrained_step_is_scipys_constrained_minimum(minimum, fixed):
         tol=1e-12,
     ).x
     model, moves = modelled(history_of(objective, wedge), fixed=fixed)
-    (found,) = moves.points(PenalizedMerit(model, moves).step[None])
+    (found,) = moves.points(SQPSolution(model, moves).step[None])
     assert np.linalg.norm(found - expected) < 0.03 * RADIUS
     assert (wedge(found) <= 0).all()

@@ -6,7 +6,7 @@ import pytest
 from rbfsearch import Real
 from rbfsearch.space import Space
 from rbfsearch.strategy.auto.constants import GLOBAL_WARPS, LOCAL_WARPS
-from rbfsearch.strategy.auto.gp import GlobalKernel, Prior
+from rbfsearch.strategy.auto.gp import GlobalKernel, Hyperprior
 from rbfsearch.strategy.auto.outputs import likeliest_warp, warped
 from rbfsearch.surrogate.system import Factorization
 from rbfsearch.surrogate.transforms import relative_gaps, scale_constraints, to_losses
@@ -53,7 +53,7 @@ def test_penalties_do_not_flatten_the_rest_even_as_the_majority():
 def test_the_likeliest_warp_is_the_one_that_gives_a_plane():
     space = Space({"x": Real(0, 1), "y": Real(0, 1)})
     points = np.random.default_rng(0).random((40, 2))
-    kernel = GlobalKernel(space, Prior(space, noisy=False).mean)
+    kernel = GlobalKernel(space, Hyperprior(space, noisy=False).mean)
     plane = points @ [4, 3] - (points @ [4, 3]).min()
     system = Factorization(kernel, kernel.transform(points))
     # The first merely shrinks the values, and must gain nothing by it.

@@ -5,7 +5,8 @@ from rbfsearch import MSRSM
 from rbfsearch.domain import Domain
 from rbfsearch.history import Evaluation, History
 from rbfsearch.space import Integer, Real, Space
-from rbfsearch.strategy.paper.refinement import Chart, Refinement
+from rbfsearch.strategy.paper.coordinates import LocalCoordinates
+from rbfsearch.strategy.paper.refinement import Refinement
 
 SQUARE = {"x": Real(0, 1), "y": Real(0, 1)}
 CORNER = [(0.5, 0.5), (0.6, 0.5), (0.5, 0.7), (1.0, 1.0)]
@@ -124,9 +125,11 @@ def test_it_stops_when_flat_when_cornered_and_when_the_radius_is_spent():
 
 def test_random_rounding_has_the_papers_probabilities():
     space = Space({"n": Integer(0, 10), "log": Integer(1, 8, log=True), "c": list("abc")})
-    chart = Chart(Domain(History(space, np.ones(1))), space.encode({"n": 5, "log": 1, "c": "b"}))
+    coords = LocalCoordinates(
+        Domain(History(space, np.ones(1))), space.encode({"n": 5, "log": 1, "c": "b"})
+    )
     offset = np.array([-0.13, 0.25 / 3, 0.1, 0.3])
-    rounded = [space.decode(p) for p in chart.roundings(offset, 4000, np.random.default_rng(0))]
+    rounded = [space.decode(p) for p in coords.roundings(offset, 4000, np.random.default_rng(0))]
     expected = {
         "n": {3: 0.3, 4: 0.7},
         "log": {1: 0.75, 2: 0.25},

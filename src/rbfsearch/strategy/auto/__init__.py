@@ -1,16 +1,31 @@
 """The default strategy: expected improvement, and trust regions, on RBF interpolants.
 
+Glossary
+--------
+step           One way to choose a point: global, local and so on. In a trust region, also the
+               offset of the chosen point from the center.
+row            The position of a result in the history.
+node           A result that a surrogate interpolates.
+incumbent x*   The best result so far.
+gap g          A loss minus the least loss. Surrogates model gaps divided by their median.
+warp w         An increasing map of the gaps that makes them easier to model.
+output         Anything that has a surrogate: an objective, the constraints, success or cost.
+fantasy point  A pending or failed point, added as a node with the value that the model predicts.
+front          The Pareto front, if there are several objectives.
+level          A value of a discrete variable or of the `Fidelity`, whose top level is the true
+               objective.
+
 Symbols::
 
     n, k, m   variables, nodes, outputs        θ       hyperparameters: see `gp`
     x         a point's features, in [0, 1]    s, σ    posterior mean and standard deviation
-    x*        the incumbent (best point)       K, λ, W see `surrogate.system`
-    g         gap: (loss - least) / median     M, z    local metric; z = (x - x*) M / radius
-    w         warp: an increasing map of g     EI      E[max(w(g*) - w(g), 0)]
+    EI        E[max(w(g*) - w(g), 0)]          M, z    local metric; z = (x - x*) M / radius
 
-One suggestion, with the module that holds each part::
+The algorithm
+-------------
+`strategy.AutoStrategy.propose` makes one suggestion. The module for each part is on the right::
 
-    if the results are too few or all alike: return a Latin hypercube's next point
+    if the results are too few or all equal: return a Latin hypercube's next point
     choose a step, in proportion to its recent gains; if it has no point, another    schedule
 
     global, regional (in a box around x*) and extreme (for the ends of a front):     global_step
@@ -19,21 +34,23 @@ One suggestion, with the module that holds each part::
             w     <- the likeliest of a few Box-Cox maps                             outputs
             θ     <- a few L-BFGS-B steps on the log posterior, for each output      gp
         add pending and failed points as fantasy points                              acquisition
-        a(x) <- EI(x) P(feasible) P(success); of the hypervolume, for a front        hypervolume
-        return the best point of a short population search on a(x), per cost         costs
-        at the level that reveals most per cost, if there is a choice                fidelity
+        a(x) <- EI(x) P(feasible) P(success); for a front, EI of its hypervolume     hypervolume
+        if costs are told: divide a(x) by a power of the predicted cost              costs
+        return the best point of a short population search on a(x)
+        with a Fidelity: evaluate it at the most informative level per cost          fidelity
 
     local:                                                                           local_step
         fit a quadratic plus a remainder to the nearest neighbors of x*              local_model
-        minimize the quadratic in |z| <= 1, under those of the constraints           merit
-        round discrete variables along its valley                                    moves
-        if that promises no gain: mend the geometry instead
-        make M rounder; when the result is told, resize the region                   trust_region
+        minimize the quadratic in |z| <= 1, subject to the constraints' quadratics   subproblem
+        round the discrete variables, following the quadratic's valley               moves
+        if no reduction is predicted: take a step that improves the geometry
+        adapt M to the curvature; when the result is told, resize the region         trust_region
 
-    coarse, under noise: the same model, at a scale above that noise                 coarse_step
+    coarse, under noise: a local step in a region that stays wider than the noise    coarse_step
+    replicate, under noise: evaluate one of the two best points again                global_step
 
     restart, while there is no large gain:                                           restarts
-        local steps from another point, or global ones with another choice
+        local steps from another point, or global ones with another categorical choice
 
-docs/default-strategy.md has the references, and `constants` every tuned number.
+docs/default-strategy.md has the references, and `constants` the tuned constants.
 """

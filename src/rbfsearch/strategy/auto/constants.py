@@ -1,12 +1,18 @@
-"""Every tuned number of the default strategy, with its evidence.
+"""The tuned constants of the default strategy, with such evidence as there is for each.
 
-Those of the local surrogates and the trust region came from a random search on COCO's unimodal
-functions and on wells, in 3 to 10 variables. docs/benchmarks/factorial.md compares many with an
-alternative; "like" means that it found no difference, so the exact value matters little.
+The constants of the local surrogates and the trust region came from a random search on COCO's
+unimodal functions and on wells, in 3 to 10 variables. docs/benchmarks/factorial.md compares many
+constants with an alternative. "Ties with" means that no difference in score was found, so the exact
+value matters little. n is the number of variables.
+
+Numerical safeguards are not tuned, and stay beside the formulas that they protect.
 """
 
-# The schedule
-DESIGN_PER_VARIABLE = 0.45  # initial points, beyond two. Like 0.9
+# --- The schedule ---
+
+# The initial design has this many points per variable, plus two. Ties with 0.9.
+DESIGN_PER_VARIABLE = 0.45
+# A step's share of the evaluations is proportional to weight × (success rate + SHARE_FLOOR).
 WEIGHTS = {
     "global": 0.8,
     "regional": 1.0,
@@ -16,98 +22,229 @@ WEIGHTS = {
     "replicate": 0.4,
     "extreme": 1.0,
 }
-MATURITY = 5.0  # results per variable, from which the local step has its full weight. Like 1, 10
-MATURITY_EXPONENT = 1.3  # on the share of that which has been reached. No other was tried
-SHARE_FLOOR = 0.11  # added to a step's success rate. Like 0.07
-FORGETTING = 0.28  # of that rate, per result
-LARGE_GAIN = 3e-3  # of the median gap
-# Results without one, per n + 2, that end a branch; twice as many are a stall. Like 2.6
+SHARE_FLOOR = 0.11  # Ties with 0.07.
+# The success rate is an exponential moving average, in which the newest reward has this weight.
+FORGETTING = 0.28
+# The local step's weight is multiplied by min(results / (n + 1) / LOCAL_WARMUP, 1) to the power
+# LOCAL_WARMUP_EXPONENT.
+LOCAL_WARMUP = 5.0  # Ties with 1 and 10.
+LOCAL_WARMUP_EXPONENT = 1.3  # No other value was tried.
+# In median gaps: a gain below the first is rounding error to any user, and earns no reward. A gain
+# above the second ends a stall.
+NEGLIGIBLE_GAIN, LARGE_GAIN = 1e-7, 3e-3
+# A restart with another choice ends after PATIENCE × (n + 2) results without a large gain. After
+# twice as many, the main search is stalled. Ties with 2.6.
 PATIENCE = 1.3
-# Equal best results that make no plateau yet. No other number was tried. Heeding more than these
-# finds the way off ledges and terraces sooner, and leaves the tuning tasks as they were.
+# Up to this many equal best results are put down to chance, and more indicate a plateau. No other
+# number was tried. Reacting to plateaus finds the way off them sooner, and leaves the scores of the
+# tuning tasks as they were.
 CHANCE_TIES = 2
-LAST_RADIUS = 0.015  # of a restart
-SAME_BASIN = 0.07  # a distance per variable
-# The share of its gap to the best that a step with another choice aims to close. Any from 0.03 to
-# 0.3 ends the crawl of a choice that is far behind; the paper's categories score as with 0.
-CATCH_UP = 0.1
 
-# The global surrogates. A prior is the mean and the standard deviation of a logarithm.
-LENGTH_SCALE = 0.45  # the prior's, per √n. Like 0.68
-CHOICE_STRETCH = 2.2  # on that, for unordered variables. Like 1.2
-TREND_SIZES = (0.3, 0.45, 0.7)  # the prior's τ
+# --- Restarts ---
+
+# A restart's trust region is dropped when its radius falls below this.
+RESTART_MIN_RADIUS = 0.015
+# Two points lie in the same basin if their root-mean-square offset per variable is below this.
+SAME_BASIN = 0.07
+# A restart from an unexplored place takes the most remote of this many random points.
+RESTART_DRAWS = 8
+# Those random points keep this distance from the bounds, where the most remote would otherwise lie.
+RESTART_MARGIN = 0.1
+# A restart with another choice sets its improvement target below that choice's best value, by this
+# share of the distance to the overall best. Any share from 0.03 to 0.3 stops a choice that is far
+# behind from advancing in tiny gains. The paper's categorical instances score the same as with 0.
+CHOICE_TARGET_SHARE = 0.1
+
+# --- The global surrogates; see `gp` for the symbols ---
+
+# The hyperprior's median length scale is this times √n. Ties with 0.68.
+LENGTH_SCALE = 0.45
+# For an unordered variable, that median is longer by this factor. Ties with 1.2.
+CHOICE_STRETCH = 2.2
+# The hyperprior's medians of the trend's sizes τ, and the standard deviation of their logarithms.
+TREND_SIZES = (0.3, 0.45, 0.7)
 TREND_STD = 1.4
-DETAIL_PRIOR = (-5.8, 3.0)  # Beats no detail on fronts in several pieces
-RIDGE_PRIOR = (-9.0, 3.0)  # Like a mean of -6
+# The mean and standard deviation of log ω, the short-range kernel's variance. On fronts in several
+# pieces, this beats having no short-range kernel.
+SHORT_RANGE_PRIOR = (-5.8, 3.0)
+# The mean and standard deviation of log η, the ridge, without and with `noisy=True`.
+RIDGE_PRIOR = (-9.0, 3.0)  # Ties with a mean of -6.
 NOISY_RIDGE_PRIOR = (-3.0, 2.5)
-NODE_SPACING = 0.005  # in length scales
-CONTAMINATION = 0.1  # the least share of outliers that is believed
-# The first four score like the first seven; the last helps in narrow wells.
+# The least distance between two nodes, in length scales.
+NODE_SPACING = 0.005
+# Screening has an effect only if it marks at least this share of the nodes as outliers.
+MIN_OUTLIER_SHARE = 0.1
+# The warps to choose from, as (exponent, shift); see `outputs.warped`. The first four alone tie
+# with the first seven, and the last helps in narrow wells.
 GLOBAL_WARPS = ((0, 1), (1, 1), (0, 0.2), (0, 0.03), (0.5, 0.05), (0, 0.003), (-0.5, 1), (0, -1.1))
-FRONT_WARPS = ((1, 1), (0, 1))  # for several objectives
+FRONT_WARPS = ((1, 1), (0, 1))  # These take their place if there are several objectives.
+FIRST_WARP = (0.0, 1.0)  # This is used until a warp has been chosen.
+# With at least this many pairs of replicates, the estimate at a point is kept within
+# REPLICATE_ERRORS standard errors of the values told there.
+MIN_REPLICATE_PAIRS = 3
+REPLICATE_ERRORS = 2.0
 
-# The local surrogates
+# --- The local surrogates; see `local_kernel` for the symbols ---
+
 LOCAL_WARPS = ((1, 1), (2, 0.3), (0, 1), (0, 0.2))
-NEIGHBORS_PER_VARIABLE = 7.5  # Like 4
-LINEAR_TERM = 60.0  # Like 10
-REMAINDER_TERM = 0.12  # Like 0.02
-REMAINDER_LENGTHS = (1.5, 2.0)  # in direction, and in the logarithm of the distance
-STRUCTURE_EVIDENCE = 4.0  # in deviance, for a linear or separable constraint
-OUTLIER_RATIO = 100.0  # to the median steepness
+# A local model has up to this many times n + 1 nodes. Ties with 4.
+NEIGHBORS_PER_VARIABLE = 7.5
+# The variance a of the kernel's linear term, and that of its remainder at |z| = 1.
+LINEAR_TERM = 60.0  # Ties with 10.
+REMAINDER_TERM = 0.12  # Ties with 0.02.
+# The remainder's length scales in the direction of z, and in log |z|.
+REMAINDER_LENGTHS = (1.5, 2.0)
+# An output is modeled as linear or separable only if that lowers its deviance by this much.
+STRUCTURE_EVIDENCE = 4.0
+# A constraint is scaled linearly up to this many times its median size. The range is wide, so that
+# a linear constraint stays linear.
+LOCAL_LINEAR_RANGE = 1e3
+# A neighbor is an outlier if the loss rises toward it this many times as steeply as the median.
+OUTLIER_RATIO = 100.0
 
-# The trust region
-FIRST_RADIUS = 0.1  # Like 0.2 overall
-SHRINKAGE = 0.75  # after a failed step. Like 0.5
-SURE = 3.0  # standard deviations of a promise, from which a failure counts in full
-GROWTH = 2.2  # on the length of a step that kept half its promise. Like 1.4
-RETENTION = 0.9  # of the radius, after a shorter step that succeeded
-GEOMETRY_LENGTH = 0.25  # of a geometry step, per the radius. Like 0.6
-GEOMETRY_OPTIMISM = 4.0  # standard deviations, by which such steps are compared
-LEARNING_RATE = 0.27  # of the metric. Beats 0 on COCO; like 0.15
-MIN_PENALTY = 0.5  # on a violation, per the objective's change over the same distance
+# --- The trust region ---
 
-# The coarse region
-COARSE_RADIUS = 0.3
+FIRST_RADIUS = 0.1  # Ties with 0.2 over all suites.
+# The radius is never smaller than floats can model, nor larger than half of the box.
+MIN_RADIUS, MAX_RADIUS = 1e-11, 0.5
+# After a step without a gain, the radius is multiplied by SHRINKAGE to the power min(z /
+# FULL_SHRINKAGE_Z, 1), where z is the predicted reduction in standard deviations.
+SHRINKAGE = 0.75  # Ties with 0.5.
+FULL_SHRINKAGE_Z = 3.0
+# After a step that achieved half of its predicted reduction, the radius is at least this many times
+# the step's length. Ties with 1.4.
+GROWTH = 2.2
+# After a short step with a gain, the radius keeps this share of its size, but is at most
+# MAX_RADIUS_PER_STEP times the step's length.
+RETENTION = 0.9
+MAX_RADIUS_PER_STEP = 50.0
+# In radii: a step shorter than the first means that the center is the model's minimizer, and
+# rounding may lengthen a step up to the second.
+CONVERGED_LENGTH, MAX_STEP_LENGTH = 0.01, 2.0
+# The length of a geometry step, in radii. Ties with 0.6.
+GEOMETRY_LENGTH = 0.25
+# Geometry steps are compared by their mean minus this many standard deviations.
+GEOMETRY_EXPLORATION = 4.0
+# The rate α at which the metric adapts to the Hessian. It beats 0 on COCO, and ties with 0.15.
+LEARNING_RATE = 0.27
+# The least ratio between two curvatures in one update of the metric, and between two of its axes.
+MIN_CURVATURE_RATIO, MIN_AXIS_RATIO = 0.01, 1e-4
+# Under constraints, the Hessian that the metric adapts to gets this share of the objective's slope
+# as curvature in every direction. Without it, a linear problem would have a Hessian of zero.
+ISOTROPIC_CURVATURE = 0.1
+# The least penalty on a constraint's violation, when the objective and the constraint are both
+# scaled to change by about 1 across the region.
+MIN_PENALTY = 0.5
+# The least and greatest scale, in levels, of the noise that randomized rounding adds to a variable.
+ROUNDING_SPREAD = (0.5, 4.0)
+
+# --- The coarse region ---
+
+# The region starts at the first radius, and starts there again if it shrinks below the second.
+COARSE_RADIUS, COARSE_MIN_RADIUS = 0.3, 1e-3
+# The ridges among which the local model chooses by likelihood.
 COARSE_RIDGES = (0.0, 0.003, 0.1, 3.0)
-COARSE_RISE = 2.0  # in standard deviations of the noise. Like 0.5
-COARSE_WIDTH = 2.5  # the radius, per the distance of that rise
+# The valley's width is the distance over which the quadratic rises by this many standard deviations
+# of the noise. Ties with 0.5.
+COARSE_RISE = 2.0
+# The radius tends to this many times that width.
+COARSE_WIDTH = 2.5
+# The least and the greatest factor on the radius in one step.
+COARSE_RESIZING = (0.75, 1.2)
+# This share of the points is placed on the valley's sides. Such a point minimizes
+# COARSE_MEAN_WEIGHT × mean - standard deviation.
+COARSE_SIDE_SHARE = 0.5
+COARSE_MEAN_WEIGHT = 0.1
 
-# The acquisition function and its search
-EXPLORATION = 1.12  # on the standard deviation, in the global step. Like 1 in direct pairs
-REGION_RADII = (0.16, 0.55)  # of the regional box. Like (0.06, 0.3)
-OCTAVES = 4.3  # the range of step sizes
-FINAL_SHRINKAGE = 0.22  # of those, by the last generation
-WORST_GAP = 10.0  # in median gaps; worse values do not move the reference point
-EXTREME_REACH = 4.0  # of the reference point beyond the worst values, in the extreme step
-EXTREME_DOUBT = 8.0  # the largest factor on its standard deviations
-FRONT_RESOLUTION = 0.002  # of the front's extent
-PENDING_SPACING = 0.25  # from a pending point, as a share of the distance to a node,
-MIN_PENDING_SPACING = 2e-4  # and at least this. Needed so that workers do not twin
+# --- The acquisition function and its search ---
 
-# Cost and fidelity
-LEAST_COST_EXPONENT = 0.25  # at the end of the budget
-NO_GAIN = 1e-4  # an expected improvement, in median gaps, below which only the cost counts
-COST_CAUTION = 1.0  # standard deviations that are added to an estimate of the log cost
-COST_SLOPE = 0.3  # of a local step's promise, which it gives up to cost e times less
-RUNG_RATIO = 3.5  # between adjacent levels
-# How far down the levels go: by this factor, or this share of their log range if that is further.
-# The very lowest save little more, and a first epoch often ranks settings no better than chance.
+# The global step multiplies the standard deviation by this. It tied with 1 in direct pairs of runs,
+# but scores 0.9 ± 0.3 less than 1 in the factorial benchmark.
+EXPLORATION = 1.12
+# The regional step draws the radius of its box log-uniformly from this range. Ties with (0.06,
+# 0.3).
+REGION_RADII = (0.16, 0.55)
+# A mutation's size is drawn log-uniformly from the box's width down to so many halvings of it.
+MUTATION_HALVINGS = 4.3
+# By the last generation, mutations have shrunk by this factor.
+FINAL_SHRINKAGE = 0.22
+# A variable that is drawn anew may overshoot its range by this share, and is then clipped. So the
+# bounds themselves are tried too.
+OVERSHOOT = 0.1
+# Values more than this many median gaps above the best do not move a front's reference point.
+WORST_GAP = 10.0
+# The extreme step moves the reference point out by this many times the worst gaps.
+EXTREME_REFERENCE_SHIFT = 4.0
+# It also multiplies the standard deviations by a log-uniform factor between 1 and this.
+EXTREME_EXPLORATION = 8.0
+# Improvements of less than this share of the front's extent are ignored.
+FRONT_RESOLUTION = 0.002
+# A new point's distance from every pending point is at least this share of its distance from the
+# nearest node, and at least MIN_PENDING_SPACING. Without that, workers get nearly the same point.
+PENDING_SPACING = 0.25
+MIN_PENDING_SPACING = 2e-4
+
+# --- Costs ---
+
+# Gain is divided by the cost to a power, which falls from 1 to this as the budget is spent.
+LEAST_COST_EXPONENT = 0.25
+# This many median gaps are added to each expected improvement before that division. So among points
+# with far smaller improvements, the cheapest wins.
+GAIN_FLOOR = 1e-4
+# The predicted log cost is the surrogate's mean plus this many standard deviations.
+COST_STDS = 1.0
+# A resumed evaluation is predicted to cost at least this share of a new one, since the prediction
+# less what has been paid may be too low.
+MIN_RESUME_COST = 0.05
+# This is subtracted from the log gain of a point that costs more than is left of the budget.
+OVER_BUDGET_PENALTY = 3.0
+# A local step gives up this share of its predicted reduction to cost e times less.
+COST_SLOPE = 0.3
+# A step's weight is divided by its relative cost, which is read from the latest so many results and
+# clipped to this range.
+STEP_COST_WINDOW, STEP_COST_RANGE = 30, (0.25, 4.0)
+
+# --- Fidelity ---
+
+# Adjacent levels in use differ by about this factor.
+LEVEL_RATIO = 3.5
+# The lowest level in use is LEAST_SAVING times below the top, or LEVEL_RANGE of the way down the
+# logarithmic range if that is lower. The very lowest levels save little more, and a first epoch
+# often ranks settings no better than chance.
 LEAST_SAVING, LEVEL_RANGE = 12.0, 0.6
-BELOW_PER_TOP = 2.0  # what is spent at lower levels, per what is spent at the top
-RESULTS_BELOW_PER_VARIABLE = 6  # in a row, after which the top is due whatever they cost
-LEAST_LOG_WORTH = 3.0  # how far below its log move a level's log gain may fall
-LEAST_CORRELATION, CORRELATION_DOUBT = 0.5, 2.4  # the second per √(results at the top level)
+# The top level is due once the lower levels have cost this many times as much as the top.
+BELOW_PER_TOP = 2.0
+# It is also due after this many consecutive results per variable at lower levels, however cheap.
+RESULTS_BELOW_PER_VARIABLE = 6
+# The value of evaluating at a level is at least exp(-LEVEL_VALUE_FLOOR) times the standard
+# deviation of the change that the result would make to the estimate at the top level.
+LEVEL_VALUE_FLOOR = 3.0
+# With k ≥ MIN_TOP_RESULTS results at the top level, the lower levels are modeled only if they
+# predict those results with a rank correlation above LEAST_CORRELATION - CORRELATION_MARGIN / √k.
+MIN_TOP_RESULTS = 4
+LEAST_CORRELATION, CORRELATION_MARGIN = 0.5, 2.4
 
-# Limits on the work of one suggestion.
-POPULATION, GENERATIONS, SURVIVORS = 60, 5, 4  # Like three generations
-# With more nodes, a step of a fit or a generation costs more and changes less.
-# The ripe limits score like none on the enlarged instances.
+# --- Limits on the work of one suggestion ---
+
+POPULATION, GENERATIONS, SURVIVORS = 60, 5, 4  # Ties with three generations.
+# A fit of the hyperparameters takes this many steps of L-BFGS-B. With more nodes, a step or a
+# generation costs more and changes less, so medium and large models take fewer. On the enlarged
+# instances, the limits for large models tie with having no such limits.
 FIT_STEPS = 10
-SETTLED_NODES, SETTLED_STEPS = 50, 4
-RIPE_NODES, RIPE_NODES_PER_VARIABLE, RIPE_STEPS, RIPE_GENERATIONS = 100, 8, 2, 2
-REFIT_GROWTH, REFIT_INTERVAL = 1.1, 20  # a factor or a count of results, whichever comes first
+MEDIUM_MODEL_NODES, MEDIUM_MODEL_FIT_STEPS = 50, 4
+LARGE_MODEL_NODES, LARGE_MODEL_NODES_PER_VARIABLE = 100, 8
+LARGE_MODEL_FIT_STEPS, LARGE_MODEL_GENERATIONS = 2, 2
+# The global model is refitted when the results have grown by this factor or by this number.
+REFIT_GROWTH, REFIT_INTERVAL = 1.1, 20
+# The most points in the default initial design.
 MAX_DESIGN = 30
-MAX_NODES, MAX_NODES_WIDE = 120, 300  # the second under noise, or with very many variables
-MAX_NEIGHBOR_POOL = 1000  # results among which a local model's nodes are sought
-MAX_LOCAL_VARIABLES = 100  # beyond which there is no local or coarse step
-MAX_FRONT = (200, 100, 40, 12)  # points, for 2, 3, 4 and more objectives
+# The most nodes. The second limit applies under noise, or with very many variables.
+MAX_NODES, MAX_NODES_WIDE = 120, 300
+# A local model's nodes are sought among at most this many results.
+MAX_NEIGHBOR_POOL = 1000
+# With more ordered variables than this, there is no local or coarse step.
+MAX_LOCAL_VARIABLES = 100
+# The most points of a front that are used, for 2, 3, 4 and more objectives.
+MAX_FRONT = (200, 100, 40, 12)
+# A restart considers at most this many of the best results, and of the choices of one variable.
+MAX_RESTART_RESULTS, MAX_RESTART_CHOICES = 200, 100

@@ -12,34 +12,37 @@ from rbfsearch.domain import Domain
 from rbfsearch.history import History
 from rbfsearch.space import Space
 from rbfsearch.strategy.auto import constants as const
-from rbfsearch.strategy.auto.gp import GlobalKernel, Hyperparameters, Prior, fit_hyperparameters
+from rbfsearch.strategy.auto.gp import (
+    GlobalKernel,
+    Hyperparameters,
+    Hyperprior,
+    fit_hyperparameters,
+)
 from rbfsearch.strategy.auto.outputs import OBJECTIVE, Outputs, Warp, likeliest_warp, warped
-from rbfsearch.strategy.auto.replicates import reconciled
-from rbfsearch.strategy.incumbent import leaders, rank
+from rbfsearch.strategy.auto.replicates import clip_to_replicates
+from rbfsearch.strategy.incumbent import best_rows, rank
 from rbfsearch.surrogate.model import Surrogate
-from rbfsearch.surrogate.nodes import bounded, separated
+from rbfsearch.surrogate.nodes import select_nodes, separated
 from rbfsearch.surrogate.outliers import find_outliers
 from rbfsearch.surrogate.transforms import to_losses
 
 # Points that are estimated at once, which bounds memory.
 CHUNK = 2_000
-# Until one has been chosen.
-FIRST_WARP = (0.0, 1.0)
 
 
 @dataclass
 class GlobalFit:
-    """What was learned at the last refit. Every row that came later is a node too."""
+    """What was learned at the last refit, when there were `size` rows. Later rows are nodes too."""
 
     size: Annotated[int, "results"] = 0
     nodes: Annotated[list[int], "results chosen as nodes"] = field(default_factory=list)
     thetas: Annotated[dict[str, Hyperparameters], "by output"] = field(default_factory=dict)
     warps: Annotated[dict[str, Warp], "warps by objective"] = field(default_factory=dict)
-    contaminated: Annotated[bool, "whether there were outliers"] = False
+    has_outliers: Annotated[bool, "whether there were outliers"] = False
 
     def log_lengths(self, space: Space) -> Floats:
         """Return the first objective's log length scales."""
-        theta = self.thetas.get(OBJECTIVE) or Prior(space, noisy=False).mean
+        theta = self.thetas.get(OBJECTIVE) or Hyperprior(space, noisy=False).mean
         return theta.log_lengths
 
 
@@ -49,26 +52,30 @@ class GlobalModel:
     Attributes
     ----------
     fit : GlobalFit
-        A new object if the rows called for a refit; the given one is never changed.
+        A new object if there were enough new rows for a refit. The given one is never changed.
     outputs : Outputs
-        At the nodes.
+        The values to model, at the nodes.
     """
 
     def __init__(self, history: History, rows: Indices, fit: GlobalFit, *, noisy: bool) -> None:
         self.history, self.space, self.rows = history, history.space, rows
-        self.fit, self.noisy, self._prior = fit, noisy, Prior(history.space, noisy=noisy)
+        self.fit, self.noisy = fit, noisy
+        self._prior = Hyperprior(history.space, noisy=noisy)
         if len(rows) < min(fit.size * const.REFIT_GROWTH, fit.size + const.REFIT_INTERVAL):
-            self._use(np.append(fit.nodes, rows[fit.size :]), screen=fit.contaminated)
+            self._set_nodes(np.append(fit.nodes, rows[fit.size :]), screen=fit.has_outliers)
             return
         self.fit = replace(fit, size=len(rows), thetas=dict(fit.thetas), warps=dict(fit.warps))
-        # Each refit starts from the last, so a history that arrives all at once needs several.
+        # A refit takes only a few steps from the last one, so it is repeated if many rows are new.
         for _ in range(3 if len(rows) > 2 * fit.size + const.REFIT_INTERVAL else 1):
             self._refit()
 
     def _refit(self) -> None:
+        """Choose the nodes, then the warps, then the hyperparameters."""
         nodes, single = self._choose_nodes(), len(self.history.signs) == 1
-        screen = single and bool(self.history.at_top[nodes].all())  # A low level is no mishap.
-        self.fit.nodes, self.fit.contaminated = nodes.tolist(), self._use(nodes, screen=screen)
+        # Results at lower levels may be far worse than the others without being outliers.
+        screen = single and bool(self.history.at_top[nodes].all())
+        self.fit.nodes = nodes.tolist()
+        self.fit.has_outliers = self._set_nodes(nodes, screen=screen)
         warps = const.GLOBAL_WARPS if single else const.FRONT_WARPS
         for name in self.outputs.objectives:
             system = (self._screened or self.surrogate(name)).system
@@ -80,22 +87,23 @@ class GlobalModel:
                     self.space, self._prior, self.theta(name), features, values
                 )
 
-    def _use(self, nodes: Indices, *, screen: bool) -> bool:
-        """Set the outputs at some rows, and return whether screening found many outliers there."""
+    def _set_nodes(self, nodes: Indices, *, screen: bool) -> bool:
+        """Set `outputs` to some rows. Return whether screening has left out any as outliers."""
         self.outputs = Outputs(self.history, nodes)
-        # Kept while its nodes stand, since the choice of a warp needs the same factorization.
+        # If no node is left out, the choice of a warp reuses this surrogate's factorization.
         self._screened = self.surrogate(OBJECTIVE) if screen else None
         outliers = self._outliers(self._screened) if self._screened else nodes[:0]
-        if contaminated := len(outliers) >= const.CONTAMINATION * len(nodes):
+        if has_outliers := len(outliers) >= const.MIN_OUTLIER_SHARE * len(nodes):
             self.outputs = Outputs(self.history, nodes, np.isin(nodes, outliers))
             self._screened = None
         if self.history.has_costs:
             self.outputs.add_costs(self.history, nodes)
-        return contaminated
+        return has_outliers
 
     def _outliers(self, objective: Surrogate[GlobalKernel]) -> Indices:
         marked = find_outliers(objective)
-        if self.noisy:  # A fit to the outliers takes them for noise, so the prior has a say too.
+        # A fitted ridge can explain outliers as noise, so the hyperprior's kernel is tried too.
+        if self.noisy:
             unfitted = GlobalKernel(self.space, self._prior.mean)
             other = find_outliers(Surrogate(unfitted, *self.outputs.data[OBJECTIVE]))
             marked = max(marked, other, key=np.sum)
@@ -105,24 +113,26 @@ class GlobalModel:
         history, rows = self.history, self.rows
         ranked = rank(history, rows)
         if self.noisy:
-            # Replicates stay, and rows compete by their estimates, so that luck plays no part.
+            # Replicates are kept. Rows are ranked by their estimates, so that lucky noise does not
+            # decide which rows are nodes.
             if len(rows) > const.MAX_NODES_WIDE:
-                self.outputs = Outputs(history, bounded(ranked, const.MAX_NODES_WIDE))
+                self.outputs = Outputs(history, select_nodes(ranked, const.MAX_NODES_WIDE))
                 ranked = rank(history, rows, self.estimates(history.points[rows]))
-            return bounded(ranked, const.MAX_NODES_WIDE)
+            return select_nodes(ranked, const.MAX_NODES_WIDE)
         limit = min(max(3 * self.space.dimension, const.MAX_NODES), const.MAX_NODES_WIDE)
-        ranked = bounded(ranked, 4 * limit)
-        # A variable matters if it does to any output. Where the trend explains so much that all
-        # lengths are long, points must still count as different.
+        ranked = select_nodes(ranked, 4 * limit)
+        # Nodes are spaced by each variable's shortest length scale among the outputs. If the trend
+        # explains so much that all length scales exceed 1, they are scaled down until the shortest
+        # is 1, so that distinct points are not merged.
         logs = np.min([self.theta(name).log_lengths for name in self.fit.thetas or [""]], axis=0)
         lengths = np.exp(logs[self.space.features.owners] - max(logs.min(), 0))
         scaled = self.space.embed(history.points[ranked]) / lengths
-        return bounded(ranked[separated(scaled, const.NODE_SPACING)], limit)
+        return select_nodes(ranked[separated(scaled, const.NODE_SPACING)], limit)
 
     def _data(self, name: str) -> tuple[Floats, Floats]:
         features, values = self.outputs.data[name]
         if name in self.outputs.objectives:
-            values = warped(values, self.fit.warps.get(name, FIRST_WARP))
+            values = warped(values, self.fit.warps.get(name, const.FIRST_WARP))
         return features, values
 
     def theta(self, name: str) -> Hyperparameters:
@@ -147,12 +157,15 @@ class GlobalModel:
         """Return the estimated losses at some rows that succeeded, shape (count, n_objectives)."""
         points, losses = self.history.points[rows], self.history.losses[rows]
         pairs = zip(self.estimates(points).T, losses.T, strict=True)
-        return np.column_stack([reconciled(estimates, points, told) for estimates, told in pairs])
+        return np.column_stack(
+            [clip_to_replicates(estimates, points, told) for estimates, told in pairs]
+        )
 
-    def favorites(self, domain: Domain, rng: np.random.Generator) -> tuple[Floats, float]:
-        """Return the nodes moved into a domain, best first, and the best one's warped estimate.
+    def predicted_best(self, domain: Domain, rng: np.random.Generator) -> tuple[Floats, float]:
+        """Return the nodes moved into a domain, in order of their predicted values, and the least.
 
-        They stand in for results where `fixed` or the top level leaves few or none.
+        The value is warped. These points take the place of the best results where `fixed`, or the
+        top level of a fidelity, leaves few results or none in the domain.
         """
         history, rows = self.history, self.outputs.rows
         feasible = (np.nan_to_num(history.constraints[rows], nan=1) <= 0).all(axis=1)
@@ -160,8 +173,8 @@ class GlobalModel:
         means = self.surrogate(OBJECTIVE).mean(self.space.embed(points))[:, 0]
         return points[np.argsort(means, kind="stable")], float(means.min())
 
-    def leaders(self, domain: Domain) -> Indices:
-        """Return the nodes' rows that a step may build on, best first: under noise, by estimate."""
+    def best_rows(self, domain: Domain) -> Indices:
+        """Return the nodes' rows that a step may start from, best first; by estimate if noisy."""
         rows = self.outputs.rows
         estimates = self.denoised(rows) if self.noisy else None
-        return leaders(domain, rows, estimates)
+        return best_rows(domain, rows, estimates)

@@ -22,27 +22,29 @@ from rbfsearch.surrogate.kernels import (
 )
 from rbfsearch.surrogate.system import Factorization
 
-# Beyond these logarithms, the kernel matrix no longer changes or no longer factorizes.
+# Bounds on the logarithms in θ. Beyond them, the kernel matrix hardly changes or is singular.
 LENGTH_BOUNDS, TREND_BOUNDS, VARIANCE_BOUNDS = (-4.0, 6.0), (-6.0, 4.0), (-18.0, 2.0)
-# The detail is the Matérn kernel squared so often, which makes it about 15 times shorter.
+# The short-range kernel is the Matérn kernel squared this many times, m¹²⁸, which has about a
+# fifteenth of its range.
 SQUARINGS = 7
-# Below this correlation the detail is nil, and its powers would be slow subnormal numbers.
-NO_DETAIL = 0.03
+# Correlations are raised to at least this before they are squared. The short-range kernel is
+# negligible either way, and smaller ones would give subnormal numbers, which are slow.
+MIN_CORRELATION = 0.03
 
 
 @dataclass(frozen=True)
 class Hyperparameters:
-    """θ: the logarithms of l, one per variable; of τ, one per part of the trend; of ω; and of η."""
+    """θ: the logarithms of the length scales l, the trend's sizes τ, ω and the ridge η."""
 
     log_lengths: Annotated[Floats, "log length scales"]
     log_trend: Annotated[Floats, "log sizes of the trend"]
-    log_detail: Annotated[float, "log variance of the detail"]
+    log_omega: Annotated[float, "log variance of the detail"]
     log_ridge: Annotated[float, "log ridge"]
 
     @property
     def vector(self) -> Floats:
-        """All of them, in that order."""
-        return np.concatenate([self.log_lengths, self.log_trend, [self.log_detail, self.log_ridge]])
+        """The hyperparameters in one array, in the order of the fields."""
+        return np.concatenate([self.log_lengths, self.log_trend, [self.log_omega, self.log_ridge]])
 
     @classmethod
     def from_vector(cls, vector: Floats) -> Hyperparameters:
@@ -53,19 +55,19 @@ class Hyperparameters:
 class GlobalKernel(Kernel):
     """k(x, x') = m + ω m¹²⁸ + t(x)·t(x'), where m = Matérn(|(x - x') / l|), with the ridge η.
 
-    The second term is fine detail. Without it, ripples would pass for noise, and the search would
-    think that it knew all there is between its nodes.
+    The second term is a short-range kernel. Without it, fine structure would be fitted as noise,
+    and the posterior variance between the nodes would be too small.
 
-    The third is a trend whose coefficients are shrunk toward zero. t(x) holds each ordered
+    The third term is a trend whose coefficients are shrunk toward zero. t(x) holds each ordered
     variable times τ₁ and its square times τ₂; τ₃ times the sum of all squares; and each choice's
-    indicator over its length scale. An input is x / l, then t(x).
+    indicator divided by its length scale. `transform` returns x / l followed by t(x).
     """
 
     degree = 0
 
     def __init__(self, space: Space, theta: Hyperparameters) -> None:
         self.space, self.lengths = space, np.exp(theta.log_lengths[space.features.owners])
-        self.detail, self.ridge = math.exp(theta.log_detail), math.exp(theta.log_ridge)
+        self.omega, self.ridge = math.exp(theta.log_omega), math.exp(theta.log_ridge)
         count = len(space.features.ordinal)
         self._sizes = np.repeat(np.exp(theta.log_trend), (count, count, 1))
 
@@ -79,37 +81,37 @@ class GlobalKernel(Kernel):
     def matrix(self, left: Floats, right: Floats) -> Floats:
         split = self.space.features.count
         matrix = matern(squared_distances(left[:, :split], right[:, :split]))
-        matrix += self.detail_at(matrix)
+        matrix += self.short_range(matrix)
         matrix += left[:, split:] @ right[:, split:].T
         return matrix
 
-    def detail_at(self, correlations: Floats) -> Floats:
+    def short_range(self, correlations: Floats) -> Floats:
         """Return ω m¹²⁸."""
-        powers = np.maximum(correlations, NO_DETAIL)
+        powers = np.maximum(correlations, MIN_CORRELATION)
         for _ in range(SQUARINGS):
             powers *= powers
-        powers *= self.detail
+        powers *= self.omega
         return powers
 
     def diagonal(self, inputs: Floats) -> Floats:
-        return 1 + self.detail + squared_norms(inputs[:, self.space.features.count :])
+        return 1 + self.omega + squared_norms(inputs[:, self.space.features.count :])
 
 
-class Prior:
-    """A normal prior on θ, in which the log lengths share a common deviation from their means.
+class Hyperprior:
+    """A normal prior on θ, under which the log length scales are correlated.
 
-    That deviation and each length's own have unit variance. The means grow with √n, so that the box
-    keeps its diameter.
+    Each log length scale is its mean, plus a deviation that all of them share, plus a deviation of
+    its own. Both deviations have unit variance. The median length scales grow with √n, so that the
+    box has the same diameter in length scales for any n.
     """
 
     def __init__(self, space: Space, *, noisy: bool) -> None:
         varying = max(int((space.sizes > 1).sum()), 1)
         lengths = const.LENGTH_SCALE * np.sqrt(varying) * const.CHOICE_STRETCH**space.unordered
-        detail, ridge = const.DETAIL_PRIOR, const.NOISY_RIDGE_PRIOR if noisy else const.RIDGE_PRIOR
-        self.mean = Hyperparameters(np.log(lengths), np.log(const.TREND_SIZES), detail[0], ridge[0])
-        self.std = np.append(
-            np.ones(space.dimension), [*[const.TREND_STD] * 3, detail[1], ridge[1]]
-        )
+        omega = const.SHORT_RANGE_PRIOR
+        ridge = const.NOISY_RIDGE_PRIOR if noisy else const.RIDGE_PRIOR
+        self.mean = Hyperparameters(np.log(lengths), np.log(const.TREND_SIZES), omega[0], ridge[0])
+        self.std = np.append(np.ones(space.dimension), [*[const.TREND_STD] * 3, omega[1], ridge[1]])
 
     def negative_log(self, theta: Hyperparameters) -> tuple[float, Floats]:
         """Return minus the log prior, up to a constant, and its gradient."""
@@ -136,8 +138,8 @@ def negative_log_likelihood(
     x, terms = inputs[:, : space.features.count], inputs[:, space.features.count :]
     squared = squared_distances(x, x)
     correlations = matern(squared)
-    detail = kernel.detail_at(correlations)
-    system = Factorization(kernel, inputs, correlations + detail + terms @ terms.T)
+    short_range = kernel.short_range(correlations)
+    system = Factorization(kernel, inputs, correlations + short_range + terms @ terms.T)
     whitened = system.whitener @ values
     quadratic_forms = squared_norms(whitened.T) + TINY
     value = (system.freedom * np.log(quadratic_forms).mean() + system.log_determinant) / 2
@@ -145,29 +147,33 @@ def negative_log_likelihood(
     scaled = whitened * np.sqrt(system.freedom / quadratic_forms / len(quadratic_forms))
     weights = system.whitener.T @ scaled
     g = system.whitener.T @ system.whitener - np.dot(weights, weights.T)
-    detail *= g
-    by_correlation = g + 2**SQUARINGS * detail / np.maximum(correlations, NO_DETAIL)
+    # Each `by_` array is the derivative by that quantity, through the chain rule.
+    short_range *= g
+    by_correlation = g + 2**SQUARINGS * short_range / np.maximum(correlations, MIN_CORRELATION)
     by_distance = by_correlation * matern_slope(squared, correlations)
     by_feature = 2 * (np.einsum("ij,ij->j", x, by_distance @ x) - by_distance.sum(axis=1) @ x**2)
     count, by_term = len(space.features.ordinal), np.einsum("ij,ij->j", g @ terms, terms)
-    by_polynomial, by_bowl = by_term[: 2 * count].reshape(2, count), by_term[2 * count]
+    by_polynomial, by_squared_norm = by_term[: 2 * count].reshape(2, count), by_term[2 * count]
     by_feature[count:] -= by_term[2 * count + 1 :]
     by_length = np.bincount(space.features.owners, by_feature, space.dimension)
-    by_sizes = (*by_polynomial.sum(axis=1), by_bowl, detail.sum() / 2, g.trace() * kernel.ridge / 2)
-    return float(value), np.append(by_length, by_sizes)
+    by_trend = (*by_polynomial.sum(axis=1), by_squared_norm)
+    by_omega, by_ridge = short_range.sum() / 2, g.trace() * kernel.ridge / 2
+    return float(value), np.append(by_length, [*by_trend, by_omega, by_ridge])
 
 
-def is_ripe(space: Space, nodes: int) -> bool:
+def is_large_model(space: Space, nodes: int) -> bool:
     """Whether a model has so many nodes that a few more will hardly change it."""
-    return nodes > max(const.RIPE_NODES, const.RIPE_NODES_PER_VARIABLE * space.dimension)
+    return nodes > max(
+        const.LARGE_MODEL_NODES, const.LARGE_MODEL_NODES_PER_VARIABLE * space.dimension
+    )
 
 
 def fit_hyperparameters(
-    space: Space, prior: Prior, start: Hyperparameters, features: Floats, values: Floats
+    space: Space, prior: Hyperprior, start: Hyperparameters, features: Floats, values: Floats
 ) -> Hyperparameters:
     """Return a more probable θ than `start`, after a few steps of L-BFGS-B on the log posterior."""
 
-    # Measured in the prior's standard deviations, all parameters move at a like pace.
+    # The variables are θ divided by the prior's standard deviations, which scales them alike.
     def objective(standardized: Floats) -> tuple[float, Floats]:
         theta = Hyperparameters.from_vector(standardized * prior.std)
         prior_term, prior_gradient = prior.negative_log(theta)
@@ -177,8 +183,10 @@ def fit_hyperparameters(
     bounds = np.array(
         [LENGTH_BOUNDS] * space.dimension + [TREND_BOUNDS] * 3 + [VARIANCE_BOUNDS] * 2
     )
-    steps = const.FIT_STEPS if len(values) < const.SETTLED_NODES else const.SETTLED_STEPS
-    steps = const.RIPE_STEPS if is_ripe(space, len(values)) else steps
+    steps = (
+        const.FIT_STEPS if len(values) < const.MEDIUM_MODEL_NODES else const.MEDIUM_MODEL_FIT_STEPS
+    )
+    steps = const.LARGE_MODEL_FIT_STEPS if is_large_model(space, len(values)) else steps
     found = minimize(
         objective,
         start.vector / prior.std,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from rbfsearch.space.features import unrolled
 from rbfsearch.strategy.auto import constants as const
 from rbfsearch.surrogate.kernels import Kernel, matern, squared_norms
 
-# Stands in for |z| at the center, which has no direction and no logarithm.
+# Added to |z|, so that its direction and logarithm are finite at the center.
 AT_CENTER = 1e-30
 
 
@@ -25,15 +25,16 @@ class Metric:
         The features of the ordered variables, which `matrix` multiplies from the right.
     matrix : ndarray of shape (n, n)
     stretches : ndarray of shape (n_features,)
-        The length in z of a unit offset of each feature. For the others, it is all of the map.
+        The length in z of a unit offset of each feature. Features that are not `ordered` are just
+        multiplied by it.
     circles : ndarray of int
-        As in `Features`.
+        The pairs of features of the periodic variables, as in `Features`.
     """
 
     ordered: Indices
     matrix: Floats
     stretches: Floats
-    circles: Indices = field(default_factory=lambda: np.zeros((2, 0), dtype=np.intp))
+    circles: Indices
 
     def offsets(self, features: Floats, center: Floats) -> Floats:
         """Return the offsets of features from a center."""
@@ -55,11 +56,12 @@ class Metric:
 class LocalKernel(Kernel):
     """k(z, z') = a z·z' + b u·u' + |z|²|z'|² + (z·z')² + ρ(z) ρ(z') Matérn(|e - e'|).
 
-    The first four terms are a quadratic, with a normal prior on its gradient, on a separable
-    Hessian (u holds the squared offset of each variable), on a round one and on any other. The last
-    is a remainder. Its size ρ grows as |z|³, and it varies with e: the direction of z and the
-    logarithm of its length. So it looks alike at every scale, and far nodes inform the curvature
-    without disturbing the fit at the center.
+    The first four terms describe a quadratic with normal priors on its gradient, on a diagonal
+    Hessian (u holds the squared offset of each variable), on an isotropic Hessian and on a general
+    one. The last term is the remainder of the Taylor expansion. Its size ρ grows as |z|³, and it
+    varies with e, which holds the direction of z and the logarithm of its length. So the remainder
+    looks alike at every scale, and far nodes inform the curvature without disturbing the fit at the
+    center.
 
     Attributes
     ----------
@@ -77,11 +79,16 @@ class LocalKernel(Kernel):
     separable: float = 1.0
     ridge: float = 0.0
 
-    degree = -1  # Projecting out a constant would mix far nodes' rounding errors into near ones.
+    # There is no tail: projecting out a constant would mix the large rounding errors of far nodes
+    # into the small values of near ones.
+    degree = -1
     jitters = (1e-13, *Kernel.jitters)
 
     def transform(self, features: Floats) -> Floats:
-        """Return z; then √a z, √b u, |z|² and a constant, which multiply linearly; then e and ρ."""
+        """Return the columns z; √a z, √b u, |z|² and a constant; e; and ρ.
+
+        The second group enters the kernel as a plain dot product.
+        """
         offsets = self.metric.offsets(features, self.center)
         z = self.metric(offsets)
         squares = squared_norms(z)[:, None]
@@ -92,7 +99,8 @@ class LocalKernel(Kernel):
             self.linear**0.5 * z,
             self.separable**0.5 * np.square(self.metric.stretches * offsets),
             squares,
-            # Only under noise is the value at the center in doubt.
+            # The constant term is negligible unless there is noise, which makes the value at the
+            # center uncertain.
             np.full_like(squares, (AT_CENTER + self.linear * self.ridge) ** 0.5),
             z / (angular * lengths),
             np.log(lengths) / radial,
@@ -118,9 +126,10 @@ class LocalKernel(Kernel):
         return squared_norms(inputs[:, n : 3 * n + 2]) + inputs[:, 3 * n] ** 2 + inputs[:, -1] ** 2
 
     def derivatives(self, inputs: Floats, weights: Floats) -> tuple[Floats, Floats]:
-        """Return the gradient and the Hessian of the quadratic in Σ λ_i k(x, x_i).
+        """Return the gradient and the Hessian of the quadratic part of Σ λ_i k(x, x_i).
 
-        They are by the ordered variables, for the nodes' `inputs` and weights λ of shape (k,).
+        The derivatives are by the ordered variables. `inputs` are the transformed nodes, and
+        `weights` is λ, of shape (k,).
         """
         n, ordered, matrix = len(self.center), self.metric.ordered, self.metric.matrix
         z, sums = inputs[:, ordered], weights @ inputs[:, n : 3 * n + 1]

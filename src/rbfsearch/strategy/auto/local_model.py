@@ -15,43 +15,41 @@ from rbfsearch.strategy.auto.outputs import OBJECTIVE, Outputs, likeliest_warp, 
 from rbfsearch.strategy.incumbent import rank
 from rbfsearch.surrogate.kernels import TINY, squared_norms
 from rbfsearch.surrogate.model import Surrogate
-from rbfsearch.surrogate.nodes import bounded
+from rbfsearch.surrogate.nodes import select_nodes
 from rbfsearch.surrogate.outliers import find_outliers
 from rbfsearch.surrogate.transforms import gaps
 
 LocalSurrogate = Surrogate[LocalKernel]
 
-# A factor on a part of the kernel that says that an output has no other part.
-EXACTLY = 1e7
-# A constraint keeps its shape up to this many times its median size, so a linear one stays so.
-LINEAR_RANGE = 1e3
-# Of the forward difference that gives a warp's slope.
+# Multiplying a term of the kernel by this factor makes the other terms negligible.
+DOMINANT = 1e7
+# The step of the forward difference that gives a warp's slope.
 DIFFERENCE = 1e-6
 
 
 class LocalModel:
-    """The local surrogates around a row of the history that succeeded, which is their first node.
+    """The local surrogates around a successful row of the history, which is their first node.
 
     Parameters
     ----------
     history : History
     row : int
     metric : Metric
-        In which the region of interest is the unit ball.
+        The metric in which the region of interest is the unit ball.
     limit : int
-        The most nodes. They are the nearest results.
+        The largest number of nodes, which are the results nearest to `row`.
     ridges : sequence of float
-        The likeliest is taken.
-    contaminated : bool
-        Whether to look for outliers that are not plain to see.
+        The ridges to choose from, by likelihood.
+    has_outliers : bool
+        Whether the global model has found outliers. If not, only extreme ones are screened out.
 
     Attributes
     ----------
     outputs : Outputs
     objective : Surrogate
-        Of the warped objective.
+        The surrogate of the warped objective.
     unit : float
-        The loss per unit of that, at the center.
+        The change in loss per unit of the warped objective, at the center.
     """
 
     def __init__(
@@ -62,19 +60,19 @@ class LocalModel:
         limit: int,
         *,
         ridges: Sequence[float] = (0.0,),
-        contaminated: bool = False,
+        has_outliers: bool = False,
     ) -> None:
         rows, center, distances = _neighbors(history, row, metric, limit)
-        # The kernel's unit ball holds about as many nodes as a gradient needs.
+        # The kernel is scaled so that its unit ball holds the n + 1 nodes that a gradient needs.
         length = max(distances[: len(metric.ordered) + 1][-1], 0.5)
         kernel = LocalKernel(center, metric.in_units_of(length), const.LINEAR_TERM)
         rises = gaps(np.maximum(history.losses[rows, 0], history.losses[row, 0]))
         outliers = _too_steep(distances / length, rises)
-        self.outputs = Outputs(history, rows, outliers, LINEAR_RANGE)
-        if contaminated:
+        self.outputs = Outputs(history, rows, outliers, const.LOCAL_LINEAR_RANGE)
+        if has_outliers:
             model = self._fit(OBJECTIVE, replace(kernel, ridge=ridges[len(ridges) // 2]))
             outliers[1:] |= np.isin(rows[1:], self.outputs.rows[find_outliers(model)])
-            self.outputs = Outputs(history, rows, outliers, LINEAR_RANGE)
+            self.outputs = Outputs(history, rows, outliers, const.LOCAL_LINEAR_RANGE)
         self._history = history
         models = [self._fit(OBJECTIVE, replace(kernel, ridge=ridge)) for ridge in ridges]
         model = min(models, key=lambda model: model.deviance()[0]) if models[1:] else models[0]
@@ -94,7 +92,7 @@ class LocalModel:
         return self.objective if name == OBJECTIVE else self._fit(name, self.objective.kernel)
 
     def cost_gradient(self) -> Floats | None:
-        """Return the gradient of the log cost by the ordered variables, if all nodes have one."""
+        """Return the gradient of the log cost by the ordered variables, if all costs are known."""
         if not self._history.has_costs:
             return None
         costs = self._history.full_costs[self.outputs.rows]
@@ -104,13 +102,14 @@ class LocalModel:
         return self.objective.kernel.derivatives(self.objective.inputs, weights[:, 0])[0]
 
     def structured(self, name: str) -> list[tuple[Indices, LocalSurrogate]]:
-        """Split an output's columns by their likeliest kernel: the usual, linear or separable.
+        """Group an output's columns by their likeliest kernel: the usual, linear or separable.
 
-        Constraints are often one of those two, and the kernel that says so is exact on few nodes.
+        Returns each group's columns and surrogate. Constraints are often linear or separable, and
+        the matching kernel then fits them exactly from few nodes.
         """
         usual = self.objective.kernel
-        linear = replace(usual, linear=EXACTLY * usual.linear)
-        models = [self._fit(name, k) for k in (usual, linear, replace(linear, separable=EXACTLY))]
+        linear = replace(usual, linear=DOMINANT * usual.linear)
+        models = [self._fit(name, k) for k in (usual, linear, replace(linear, separable=DOMINANT))]
         deviances = np.array([model.deviance() for model in models])
         deviances[1:] += const.STRUCTURE_EVIDENCE
         choices, groups = np.argmin(deviances, axis=0), []
@@ -122,18 +121,19 @@ class LocalModel:
 
 
 def node_limit(n: int) -> int:
-    """Return the most nodes for n ordered variables."""
+    """Return the largest number of nodes for n ordered variables."""
     return min(int(const.NEIGHBORS_PER_VARIABLE * (n + 1)), max(const.MAX_NODES, 3 * n))
 
 
 def _neighbors(
     history: History, row: int, metric: Metric, limit: int
 ) -> tuple[Indices, Floats, Floats]:
-    """Return a row and its nearest neighbors, in order; its features; and their distances."""
+    """Return a row and its neighbors, nearest first; the row's features; and the distances."""
     pool = np.flatnonzero(history.at_top)
     if len(pool) > const.MAX_NEIGHBOR_POOL:
-        pool = bounded(rank(history, pool), const.MAX_NEIGHBOR_POOL)
-    # The stand-in for a constraint that was not measured is a cliff, which no quadratic fits.
+        pool = select_nodes(rank(history, pool), const.MAX_NEIGHBOR_POOL)
+    # Rows that lack a constraint's value are left out, unless they failed. The missing value would
+    # be modeled as the worst violation, a jump that no quadratic fits.
     unmeasured = np.isnan(history.constraints[pool]) & ~np.isnan(history.constraints[row])
     pool = pool[~unmeasured.any(axis=1) | np.isnan(history.losses[pool, 0])]
     pool = np.append(row, pool[pool != row])
@@ -145,7 +145,7 @@ def _neighbors(
 
 
 def _too_steep(distances: Floats, rises: Floats) -> Mask:
-    """Mark the rises from the center that are far steeper than most: mishaps, or penalties."""
+    """Mark the rises from the center that are far steeper than most: outliers, or penalties."""
     steepness = rises / (0.5 + distances**2)
     rising = np.sort(steepness[steepness > 0])
     typical = rising[len(rising) // 2] if len(rising) else np.inf

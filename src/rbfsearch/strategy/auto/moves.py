@@ -1,4 +1,4 @@
-"""Steps from one point in its ordered variables, and the points that they lead to."""
+"""Convert between points and steps from a center, and round a step's discrete variables."""
 
 from __future__ import annotations
 
@@ -7,28 +7,29 @@ import numpy as np
 from rbfsearch.common.arrays import Floats
 from rbfsearch.domain import Domain
 from rbfsearch.search.quadratic import Subproblem
+from rbfsearch.strategy.auto import constants as const
 from rbfsearch.strategy.auto.local_kernel import Metric
 from rbfsearch.surrogate.kernels import TINY, squared_norms
 
-# The least curvature, as a share of the largest, that shapes a scatter of steps.
-FLATTEST = 1e-6
-# The least and the most levels by which the loosest rounding strays, to a factor near 1.
-STRAYING = (0.5, 4.0)
-# The width that a valley is given across an equality, as a share of that along it.
-TIED = 1e-9
+# This share of the largest curvature is added to all, so that every axis has a finite width.
+CURVATURE_FLOOR = 1e-6
+# Rounding needs a factor of full rank, so directions that an equality forbids get this share of the
+# valley's largest width.
+EQUALITY_WIDTH = 1e-9
 
 
 class Moves:
-    """The ordered variables that can move from a point, of which a step has one entry each.
+    """The steps that are possible from a center. A step has one entry per movable variable.
 
-    Steps are measured in features, and along the circle for a periodic variable.
+    Only ordered variables can move. Steps are measured in features, and along the circle for a
+    periodic variable.
 
     Parameters
     ----------
     domain : Domain
     center : ndarray of shape (dimension,)
     metric : Metric
-        In which the region is the unit ball.
+        The metric in which the region is the unit ball.
     rng : numpy.random.Generator
     within_reach : bool
         Whether to leave out discrete variables whose next level lies far outside of the region.
@@ -36,9 +37,9 @@ class Moves:
     Attributes
     ----------
     indices : ndarray of int
-        Their positions among all ordered variables, the most widely spaced first.
+        The movable variables' positions among all ordered ones, the most widely spaced first.
     spacings : ndarray
-        The distance to the next level, for the discrete ones.
+        The distance to the next level, for each of the discrete variables, which come first.
     to_ball : ndarray
         The map from a step to z.
     """
@@ -75,7 +76,7 @@ class Moves:
         return len(self.indices) if self._freedom else 0
 
     def restrict(self, gradient: Floats, hessian: Floats) -> tuple[Floats, Floats]:
-        """Return the part of the derivatives by all ordered variables that belongs to these."""
+        """Restrict a gradient and a Hessian by all ordered variables to the movable ones."""
         return gradient[self.indices], hessian[self.indices[:, None], self.indices]
 
     def subproblem(self, gradient: Floats, hessian: Floats) -> Subproblem:
@@ -96,7 +97,7 @@ class Moves:
         return np.where(np.isnan(differences), 0, differences * self._stretches)
 
     def lengths(self, points: Floats) -> Floats:
-        """Return how far away points are, 1 being the edge of the region."""
+        """Return the distances of points from the center, where 1 is the edge of the region."""
         return np.sqrt(squared_norms(self.steps(points) @ self.to_ball))
 
     def directions(self, count: int) -> Floats:
@@ -105,38 +106,41 @@ class Moves:
         return np.asarray(draws / np.sqrt(squared_norms(draws))[:, None])
 
     def rounded(self, steps: Floats, axes: Floats, curvatures: Floats) -> Floats:
-        """Return the points near rows of steps, rounded ever more loosely from first to last.
+        """Return the points near rows of steps, by randomized rounding of the discrete variables.
 
-        Discrete variables are rounded one at a time, and each time the later variables move to
-        where the quadratic of these `principal_axes` is least again. In a narrow valley this finds
-        the levels that plain rounding misses (Babai 1986; Klein 2000).
+        The first row is rounded without noise, and later rows with more and more. Discrete
+        variables are rounded one at a time. After each, the later variables move to where the
+        quadratic with these `principal_axes` is least again. In a narrow valley this finds levels
+        that plain rounding misses (Babai 1986; Klein 2000).
         """
         shape = (axes / np.sqrt(curvatures)).T
         width = np.abs(shape).max()
         if self._freedom < len(self):
-            shape = np.vstack([shape, TIED * width * np.eye(len(self))])
+            shape = np.vstack([shape, EQUALITY_WIDTH * width * np.eye(len(self))])
         factor = np.linalg.qr(shape)[1]
-        looseness, steps = np.linspace(0, 2 / 3, len(steps)), steps.copy()
-        # The flatter the valley is in a variable, per level, the further that one strays.
+        noise, steps = np.linspace(0, 2 / 3, len(steps)), steps.copy()
+        # A variable gets more noise the wider the valley is in it, counted in levels. A variable
+        # that the equalities determine from earlier ones is not rounded here.
         widths = np.abs(factor.diagonal()[: len(self.spacings)])
-        loose = (widths > 100 * TIED * width) | (self._freedom == len(self))
+        is_free = (widths > 100 * EQUALITY_WIDTH * width) | (self._freedom == len(self))
         logs = np.log(widths / self.spacings)
-        strays = np.exp(logs - logs[loose].sum() / max(loose.sum(), 1)).clip(*STRAYING)
-        for j in np.flatnonzero(loose):
+        mean_log = logs[is_free].sum() / max(is_free.sum(), 1)
+        spreads = np.exp(logs - mean_log).clip(*const.ROUNDING_SPREAD)
+        for j in np.flatnonzero(is_free):
             column, stretch = self._columns[j], self._stretches[j]
             wanted = self.center[column] + steps[:, j] / stretch
-            spread = self.spacings[j] * strays[j] / stretch
-            jittered = wanted + spread * looseness * self.rng.standard_normal(len(steps))
+            spread = self.spacings[j] * spreads[j] / stretch
+            jittered = wanted + spread * noise * self.rng.standard_normal(len(steps))
             levels = self.domain.space.axes[column].snap(jittered.clip(*(e[j] for e in self._ends)))
             steps += np.outer((levels - wanted) * stretch, factor[j] / factor[j, j])
         return self.points(steps)
 
 
 def principal_axes(problem: Subproblem, multiplier: float) -> tuple[Floats, Floats]:
-    """Return the Hessian's axes, as columns that reach the region's edge, and its curvatures.
+    """Return the Hessian's eigenvectors, as columns that reach the region's edge, and curvatures.
 
-    Those are made positive, and include the multiplier with which the edge held the step back.
+    A curvature is an eigenvalue's magnitude plus the Lagrange multiplier of the region's boundary.
     """
     curvatures, axes = problem.axes(problem.hessian)
     curvatures = np.abs(curvatures) + multiplier
-    return axes, curvatures + FLATTEST * curvatures.max() + TINY
+    return axes, curvatures + CURVATURE_FLOOR * curvatures.max() + TINY

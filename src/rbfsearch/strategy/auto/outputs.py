@@ -25,25 +25,26 @@ LEAST_COST = 1e-3
 
 
 class Outputs:
-    """The results at some rows, free of units. Those marked as `outliers` count as failures.
+    """The results at some rows, free of units. Rows marked as `outliers` count as failures.
 
-    Constraints keep their shape up to `linear` times their median size.
+    Constraints are scaled linearly up to `linear` times their median size.
 
     Attributes
     ----------
     rows : ndarray of int, shape (k,)
-        The rows that succeeded, of which there must be one.
+        The rows that succeeded, of which there must be at least one.
     nodes, failures : ndarray
-        The features of those rows, and of the others.
+        The features of the rows that succeeded, and of those that failed.
     median_gap : float
         The unit of the first objective's gaps.
     median_cost : float
-        That of the costs, once `add_costs` has found any.
+        The unit of the costs, once `add_costs` has found any.
     objectives : list of str
         The names of the objectives in `data`.
     data : dict
         For each output by name, its features and its values, shape (count, m). `CONSTRAINTS` has
-        only those that vary, and `SUCCESS` is 1 or 0; each is absent if it has nothing to say.
+        the constraints that vary, and is absent if none does. `SUCCESS` is 1 or 0, and is absent if
+        no row failed.
     """
 
     def __init__(
@@ -76,26 +77,26 @@ class Outputs:
             self.data[SUCCESS] = features, succeeded[:, None].astype(float)
 
     def add_costs(self, history: History, rows: Indices) -> None:
-        """Add the output `COST`: the logarithms of the costs at some rows, less their median's."""
+        """Add the output `COST`, which is log(cost / median cost), at some rows."""
         rows = rows[~np.isnan(history.full_costs[rows])]
         if (costs := history.full_costs[rows]).any():
             self.median_cost = float(np.median(costs[costs > 0]))
-            # Rounded, so that the unit of cost leaves no trace in the last digits.
+            # Rounding keeps the last digits independent of the user's unit of cost.
             logs = np.log(np.maximum(costs / self.median_cost, LEAST_COST)).round(6)
             self.data[COST] = history.space.embed(history.points[rows]), logs[:, None]
 
-    def per_told_constraint(self, prices: Floats) -> Floats:
-        """Turn prices per unit of each column of `CONSTRAINTS` into those of the told ones."""
+    def per_told_constraint(self, penalties: Floats) -> Floats:
+        """Convert penalties per unit of each column of `CONSTRAINTS` to the user's constraints."""
         told = np.zeros(len(self._varying))
-        told[self._varying] = prices
+        told[self._varying] = penalties
         return told / constraint_sizes(self._told)
 
 
 def warped(gaps: Floats, warp: Warp) -> Floats:
-    """Return ((1 + g / c)^p - 1) / p for gaps g, or log(1 + g / c) if p is 0; 1 at the median.
+    """Return ((1 + g / c)^p - 1) / p for gaps g, or log(1 + g / c) if p is 0, divided by w(1).
 
-    This is the transform of Box and Cox (1964). A negative c is in units of the largest gap: it
-    stretches the poor values, among which the rim of a narrow well is otherwise hard to see.
+    This is the transform of Box and Cox (1964). A negative c is in units of the largest gap. It
+    spreads out the poor values, which shows the slight dip at the rim of a narrow well.
     """
     exponent, shift = warp[0], _shifts(gaps, warp[1])
     return np.asarray(boxcox1p(gaps / shift, exponent) / boxcox1p(1 / shift, exponent))
@@ -106,9 +107,10 @@ def likeliest_warp(
 ) -> Warp:
     """Return the warp w that minimizes j log |W w(g)| - Σ log w'(g), over the j positive gaps g.
 
-    That is minus the log likelihood of the gaps at a system's nodes, shape (k,): the Jacobian term
-    makes different warps comparable. A shift that is taken from the data costs 1, as in AIC.
-    For a kernel without a tail, values are measured `from_first` node's.
+    That expression is minus the log likelihood of the gaps at a system's nodes, shape (k,). Its
+    Jacobian term makes different warps comparable. A negative shift depends on the data, so it
+    counts as a parameter and adds 1, as in AIC. For a kernel without a tail, set `from_first` to
+    measure the values from the first node's value.
     """
     exponents, shifts = np.array(warps, dtype=float).T[:, :, None]
     shifts = _shifts(gaps, shifts)

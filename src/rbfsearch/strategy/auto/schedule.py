@@ -12,16 +12,15 @@ import numpy as np
 from rbfsearch.history import History
 from rbfsearch.strategy.auto import constants as const
 
-# The steps that earn their share, and those whose share is fixed.
-EARNING = GLOBAL, REGIONAL, LOCAL = "global", "regional", "local"
+# The shares of these steps follow their success rates.
+ADAPTIVE_STEPS = GLOBAL, REGIONAL, LOCAL = "global", "regional", "local"
+# These steps keep their initial success rates.
 COARSE, RESTART, REPLICATE, EXTREME = "coarse", "restart", "replicate", "extreme"
-# A gain below this share of the median gap is rounding error to any user.
-NEGLIGIBLE_GAIN = 1e-7
 
 
 @dataclass
-class Record:
-    """How one step has fared: a moving average of its rewards."""
+class StepRecord:
+    """A step's moving average of rewards, and its credit in the weighted round robin."""
 
     rate: Annotated[float, "success rate"] = field(default_factory=lambda: const.FORGETTING)
     credit: Annotated[float, "unspent turns"] = 0.0
@@ -29,27 +28,28 @@ class Record:
 
 @dataclass
 class Schedule:
-    """How a search has fared lately."""
+    """The success rates of a search's steps, and how long it has gone without a large gain."""
 
-    records: Annotated[dict[str, Record], "by step"] = field(default_factory=dict)
+    records: Annotated[dict[str, StepRecord], "by step"] = field(default_factory=dict)
     least: Annotated[float, "least loss"] = math.inf
     median_gap: Annotated[float, "median gap at the nodes"] = 0.0
     since_large_gain: Annotated[int, "own results since a large gain"] = 0
 
-    def record(self, step: str) -> Record:
+    def record(self, step: str) -> StepRecord:
         """Return a step's record."""
-        return self.records.setdefault(step, Record())
+        return self.records.setdefault(step, StepRecord())
 
     def observe(self, step: str, loss: float, *, advanced: bool = False) -> None:
-        """Take note of a result. Its loss is infinite if it is not feasible.
+        """Take note of a step's result, whose loss is infinite if it is not feasible.
 
-        Its reward is 1 for a gain. A result that is none, but has `advanced` a trust region along
-        its constraints, earns a half.
+        The step's reward is 1 for a gain. It is 1/2 for a result without a gain that has
+        `advanced`: it is infeasible, but has become the trust region's center by its merit.
         """
-        gain = self.least - loss  # NaN while nothing is feasible, which is no stall.
+        # The gain is NaN while nothing is feasible. The last test below then resets the stall.
+        gain = self.least - loss
         self.least = min(self.least, loss)
-        if step in EARNING:
-            reward = 1.0 if gain > NEGLIGIBLE_GAIN * self.median_gap else advanced / 2
+        if step in ADAPTIVE_STEPS:
+            reward = 1.0 if gain > const.NEGLIGIBLE_GAIN * self.median_gap else advanced / 2
             record = self.record(step)
             record.rate += const.FORGETTING * (reward - record.rate)
             self.since_large_gain += 1
@@ -57,7 +57,10 @@ class Schedule:
             self.since_large_gain = 0
 
     def next_step(self, weights: Mapping[str, float]) -> str:
-        """Return whichever of some weighted steps is owed a turn most: a weighted round robin."""
+        """Choose one of some weighted steps, by a weighted round robin.
+
+        Each step's credit grows by its share. The step with the most credit is chosen, and pays 1.
+        """
         rates = {step: self.record(step).rate + const.SHARE_FLOOR for step in weights}
         shares = {step: weight * rates[step] for step, weight in weights.items()}
         total = sum(shares.values())
@@ -69,6 +72,6 @@ class Schedule:
 
 
 def surplus_ties(history: History, loss: float) -> int:
-    """Return how many results beyond `CHANCE_TIES` have some loss. Any is a sign of a plateau."""
+    """Return how many results beyond `CHANCE_TIES` have this loss. Any indicates a plateau."""
     ties = np.count_nonzero(history.complete & (history.losses[:, 0] == loss))
     return max(int(ties) - const.CHANCE_TIES, 0)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Annotated
 
@@ -14,10 +12,15 @@ from rbfsearch.domain import Domain
 from rbfsearch.history import History, Proposal
 from rbfsearch.strategy.auto import constants as const
 from rbfsearch.strategy.auto.coarse_step import coarse_step
-from rbfsearch.strategy.auto.costs import step_prices
-from rbfsearch.strategy.auto.fidelity import at_best_level, at_level, for_design, lower_levels_guide
+from rbfsearch.strategy.auto.costs import relative_step_costs
+from rbfsearch.strategy.auto.fidelity import (
+    are_lower_levels_useful,
+    at_level,
+    design_domain,
+    multi_fidelity_step,
+)
 from rbfsearch.strategy.auto.global_model import GlobalFit, GlobalModel
-from rbfsearch.strategy.auto.global_step import Aim, global_step, replicate_step
+from rbfsearch.strategy.auto.global_step import GlobalSearch, replicate_step
 from rbfsearch.strategy.auto.local_step import local_step
 from rbfsearch.strategy.auto.restarts import Restarts
 from rbfsearch.strategy.auto.schedule import (
@@ -33,8 +36,8 @@ from rbfsearch.strategy.auto.schedule import (
 )
 from rbfsearch.strategy.auto.trust_region import TrustRegion
 from rbfsearch.strategy.base import Strategy
-from rbfsearch.strategy.design import Design, is_swamped, shortfall
-from rbfsearch.strategy.incumbent import leaders
+from rbfsearch.strategy.design import Design, has_too_many_pending, shortfall
+from rbfsearch.strategy.incumbent import best_rows
 from rbfsearch.strategy.options import Options
 
 
@@ -50,8 +53,8 @@ class AutoState:
     coarse: Annotated[TrustRegion, "coarse region"] = field(
         default_factory=lambda: TrustRegion(const.COARSE_RADIUS)
     )
-    guided: Annotated[bool, "whether lower levels are used"] = True
-    judged: Annotated[int, "results at the top level when that was decided"] = 0
+    uses_lower_levels: Annotated[bool, "whether lower levels are used"] = True
+    top_results_at_check: Annotated[int, "results at the top level when that was decided"] = 0
     restarts: Annotated[Restarts, "restarts"] = field(default_factory=Restarts)
 
 
@@ -82,18 +85,22 @@ class AutoStrategy(Strategy):
 
     def propose(self, domain: Domain, rng: np.random.Generator) -> Proposal | None:
         self._observe()
-        rows = np.arange(len(self.history))
+        state, rows = self.state, np.arange(len(self.history))
         if missing := self._design_shortfall(rows, self.options.n_initial, domain):
-            # Among levels and choices, the middle ones are no better a guess than any others.
+            # The design starts at the center only if all variables are continuous. The middle level
+            # or choice of a discrete variable is no better a guess than any other.
             continuous = not np.isfinite(self.space.sizes[domain.free]).any()
-            cheapest = for_design(domain, self.options)
-            return self.state.design.propose(cheapest, rng, missing, center=continuous)
+            cheapest = design_domain(domain, self.options)
+            return state.design.propose(cheapest, rng, missing, center=continuous)
         weights = self._weights(domain)
         while weights:
-            step = self.state.schedule.next_step(weights)
-            with self._absorbing_trouble():
+            step = state.schedule.next_step(weights)
+            try:
                 if proposal := self._take(step, domain, rng):
                     return proposal
+            except np.linalg.LinAlgError:
+                # A learned metric may have made the matrix singular, so all of them are dropped.
+                state.local.matrix = state.coarse.matrix = state.restarts.region = None
             del weights[step]
         return None
 
@@ -102,67 +109,63 @@ class AutoStrategy(Strategy):
         history = self.history
         weights = {step: const.WEIGHTS[step] for step in self._steps}
         count = int(history.at_top.sum())
-        if count < min(len(history), 2 * self.space.dimension):  # The others need the top level.
+        # The other steps need enough results at the top level of the fidelity.
+        if count < min(len(history), 2 * self.space.dimension):
             return {step: weights[step] for step in (GLOBAL, REGIONAL)}
         if domain.is_listed or domain.is_unexplored(np.arange(len(history))):
-            # The others aim their steps, from a result that is in the domain.
+            # Local and coarse steps need a result in the domain to start from, and cannot be
+            # limited to a list of candidates.
             return {step: weights[step] for step in weights if step not in (LOCAL, COARSE)}
         if LOCAL in weights and not history.constraints.size:
-            # While results are few, each tells more from farther away.
-            maturity = min(count / (domain.freedom + 1) / const.MATURITY, 1)
-            weights[LOCAL] *= maturity**const.MATURITY_EXPONENT
+            # While results are few, distant points are more informative than local ones.
+            warmup = min(count / (domain.freedom + 1) / const.LOCAL_WARMUP, 1)
+            weights[LOCAL] *= warmup**const.LOCAL_WARMUP_EXPONENT
         if LOCAL in weights:  # A plateau has no slope to follow.
             weights[LOCAL] /= 1 + surplus_ties(history, self.state.schedule.least)
         if self._is_stalled():
             weights[RESTART] = const.WEIGHTS[RESTART]
-        if history.has_costs and count == len(history):  # Then the shares are of the cost.
-            prices = step_prices(history)
-            weights = {step: weight / prices.get(step, 1) for step, weight in weights.items()}
+        # With told costs, the steps share the spending and not the number of evaluations.
+        if history.has_costs and count == len(history):
+            costs = relative_step_costs(history)
+            weights = {step: weight / costs.get(step, 1) for step, weight in weights.items()}
         return weights
 
     def _take(self, step: str, domain: Domain, rng: np.random.Generator) -> Proposal | None:
-        """Return the point of one step, or None if it has none to offer."""
+        """Return the point that one step proposes, or None if it finds none."""
         state = self.state
         if step in (GLOBAL, REGIONAL, EXTREME):
-            return at_best_level(self._model(), domain, rng, step, self.options)
+            if self.space.fidelity is not None:
+                return multi_fidelity_step(self._model(), domain, rng, step, self.options)
+            search = GlobalSearch(self._model(), domain, rng, self.options.cost_budget)
+            return domain.first(search.candidates(step), step)
         domain = at_level(domain, top=True)
         if step == LOCAL:
-            state.local.follow(self.history, int(self._leaders(domain)[0]))
+            state.local.follow(self.history, int(self._best_rows(domain)[0]))
             return local_step(state.local, state.fit, domain, rng, LOCAL)
         if step == RESTART:
             return self._restart(domain, rng)
         if step == COARSE:
-            best = int(self._leaders(domain)[0])
+            best = int(self._best_rows(domain)[0])
             return domain.first(coarse_step(state.coarse, best, state.fit, domain, rng), step)
         return domain.first(replicate_step(self._model(), domain, rng), step)
 
     def _restart(self, domain: Domain, rng: np.random.Generator) -> Proposal | None:
-        restarts, ranked = self.state.restarts, self._leaders(domain)
-        if branch := restarts.confine(domain, ranked, self._patience, rng):
+        """Return a restart's point: with another choice, or else from another trust region."""
+        restarts, ranked = self.state.restarts, self._best_rows(domain)
+        if confined := restarts.confine(domain, ranked, self._patience, rng):
             restarts.progress.median_gap = self.state.schedule.median_gap
             step = restarts.progress.next_step({s: const.WEIGHTS[s] for s in (GLOBAL, REGIONAL)})
-            model = self._model()
-            aim = Aim.of(model, branch, rng, self.options.cost_budget).chasing(
-                model, branch, domain
-            )
-            points = global_step(model, branch, rng, step, aim)
-            if proposal := branch.first(points, RESTART):
+            search = GlobalSearch(self._model(), confined, rng, self.options.cost_budget)
+            points = search.candidates(step, search.target_toward(domain))
+            if proposal := confined.first(points, RESTART):
                 return proposal
-            restarts.branch = None
+            restarts.choice = None
         if LOCAL in self._steps:
             return restarts.descend(domain, ranked, self.state.fit, rng)
         return None
 
-    @contextmanager
-    def _absorbing_trouble(self) -> Iterator[None]:
-        """Let a step fail on a matrix that will not factorize, and forget the learned metrics."""
-        try:
-            yield
-        except np.linalg.LinAlgError:
-            self.state.local.matrix = self.state.coarse.matrix = self.state.restarts.region = None
-
     def _model(self, *, keep: bool = True) -> GlobalModel:
-        """Return the global model, and `keep` whatever it has newly fitted."""
+        """Return the global model. With `keep`, the state stores any new fit."""
         state = self.state
         model = GlobalModel(self.history, self._rows(), state.fit, noisy=self.options.noisy)
         if keep:
@@ -170,29 +173,31 @@ class AutoStrategy(Strategy):
         return model
 
     def _rows(self) -> Indices:
-        """Return the rows to model: all, unless the lower levels are no guide."""
-        return np.flatnonzero(self.history.at_top | self.state.guided)
+        """Return the rows to model: all, or those at the top level if lower levels mislead."""
+        return np.flatnonzero(self.history.at_top | self.state.uses_lower_levels)
 
-    def _judge_levels(self) -> None:
+    def _check_lower_levels(self) -> None:
+        """Decide again whether to model the lower levels, after enough new results at the top."""
         state, count = self.state, int(self.history.at_top.sum())
-        if count >= const.REFIT_GROWTH * state.judged and count:
-            guided, state.judged = lower_levels_guide(self.history), count
-            if guided != state.guided:
-                state.guided, state.fit = guided, replace(state.fit, size=0)
+        if count >= const.REFIT_GROWTH * state.top_results_at_check and count:
+            state.top_results_at_check = count
+            useful = are_lower_levels_useful(self.history)
+            if useful != state.uses_lower_levels:
+                state.uses_lower_levels, state.fit = useful, replace(state.fit, size=0)
 
-    def _leaders(self, domain: Domain) -> Indices:
+    def _best_rows(self, domain: Domain) -> Indices:
         if self.options.noisy:
-            return self._model().leaders(domain)
-        return leaders(domain, np.arange(len(self.history)))
+            return self._model().best_rows(domain)
+        return best_rows(domain, np.arange(len(self.history)))
 
     def _observe(self) -> None:
         """Take note of the results that came in since the last call."""
         history, state = self.history, self.state
         new, state.seen = range(state.seen, len(history)), len(history)
         if new and self.space.fidelity is not None:
-            self._judge_levels()
+            self._check_lower_levels()
         if len(history.signs) > 1 or self.options.noisy:
-            return  # A gain in one told value then says little.
+            return  # A single told value then does not show whether a step has made progress.
         for row in (new.start + np.flatnonzero(history.at_top[new.start :])).tolist():
             step, feasible = history.modeled[row].step, history.is_complete(row)
             loss = float(history.losses[row, 0]) if feasible else np.inf
@@ -210,9 +215,10 @@ class AutoStrategy(Strategy):
         if state.restarts.region:
             state.local = state.restarts.region
             state.schedule.records.pop(LOCAL, None)
-        state.restarts.region = state.restarts.branch = None
+        state.restarts.region = state.restarts.choice = None
 
     def _is_stalled(self) -> bool:
+        """Whether large gains have stopped, and enough of the budget is left for a restart."""
         schedule = self.state.schedule
         left = np.inf if self.options.budget is None else self.options.budget - len(self.history)
         return (
@@ -222,14 +228,16 @@ class AutoStrategy(Strategy):
         )
 
     def _design_shortfall(self, rows: Indices, size: int | None, domain: Domain) -> int:
+        """Return how many more points of a design are needed before a model is of use."""
         history = self.history
         if size is None:
             size = int(const.DESIGN_PER_VARIABLE * domain.freedom) + 2
             size = min(max(size, 3), const.MAX_DESIGN)
         if missing := shortfall(at_level(domain, top=False), rows, size):
             return missing
-        if is_swamped(history) or not _has_contrast(history, rows):
-            # Designs that double: many small maximin ones would all hug the walls.
+        if has_too_many_pending(history) or not _results_differ(history, rows):
+            # Each further design is as large as all earlier ones together, because the points of
+            # many small maximin designs would all lie near the bounds.
             return max(size, len(rows), history.n_pending, 1)
         return 0
 
@@ -245,7 +253,7 @@ class AutoStrategy(Strategy):
         return int(rows[np.argmin(estimates)]), float(estimates.min())
 
 
-def _has_contrast(history: History, rows: Indices) -> bool:
+def _results_differ(history: History, rows: Indices) -> bool:
     """Whether the results at some rows differ in anything that a model could follow."""
     losses = history.losses[rows]
     if (failed := np.isnan(losses[:, 0])).any():

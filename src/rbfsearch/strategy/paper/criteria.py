@@ -22,7 +22,7 @@ NEGLIGIBLE = 1e-30
 
 
 class Estimate:
-    """s itself."""
+    """The surrogate's value s, and the base of the other criteria."""
 
     def __init__(self, space: Space, model: Surrogate[RadialKernel]) -> None:
         self.space, self.model = space, model

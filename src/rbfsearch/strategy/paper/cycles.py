@@ -17,8 +17,8 @@ from rbfsearch.domain import Domain
 from rbfsearch.history import EXTERNAL_STEP, History, Proposal
 from rbfsearch.search.box import Box
 from rbfsearch.strategy.base import Strategy
-from rbfsearch.strategy.design import MAX_FANTASIES, Design, is_swamped, shortfall
-from rbfsearch.strategy.incumbent import leaders
+from rbfsearch.strategy.design import MAX_FANTASIES, Design, has_too_many_pending, shortfall
+from rbfsearch.strategy.incumbent import best_rows
 from rbfsearch.strategy.options import Options
 from rbfsearch.strategy.paper.interpolation import MAX_NODES, Nodes
 from rbfsearch.strategy.paper.iteration import INF_STEP, iterate
@@ -30,15 +30,16 @@ from rbfsearch.surrogate.transforms import median_gap, relative_gaps, to_losses
 
 # A gain ends a stall if it exceeds this share of the median gap.
 MIN_GAIN = 1e-4
-# Refinement has no limit on its steps past this share of the budget, or of the wait for a restart.
-ENDGAME = 0.9
-# A restart needs a budget of this many times the evaluations of a full design and a cycle.
-RESTART_ROOM = 3
+# The limit on a refinement's steps is lifted once this share of the budget is spent, or this share
+# of the `restart_after` results has passed without a gain.
+FINAL_PHASE = 0.9
+# A restart needs this many times the evaluations of a full design and a cycle to be left.
+RESTART_BUDGET_FACTOR = 3
 
 
 @dataclass
 class PaperState:
-    """What the paper's methods remember. All but the choice of kernel ends with the run."""
+    """What the paper's methods remember. A restart keeps only the choice of kernel."""
 
     first: Annotated[int, "first result of the run"] = 0
     seen: Annotated[int, "results seen"] = 0
@@ -49,8 +50,8 @@ class PaperState:
     cycles: Annotated[int, "cycles since a refinement"] = 0
     removed: Annotated[list[int], "results removed by restoration"] = field(default_factory=list)
     stalled: Annotated[int, "own results since a gain"] = 0
-    record: Annotated[float, "least loss at that gain"] = math.inf
-    refined: Annotated[float, "least loss when a refinement ran out"] = math.inf
+    loss_at_last_gain: Annotated[float, "least loss at that gain"] = math.inf
+    loss_at_last_refinement: Annotated[float, "least loss when a refinement ran out"] = math.inf
     refinement: Annotated[Refinement | None, "refinement under way"] = None
 
 
@@ -118,22 +119,22 @@ class PaperStrategy(Strategy):
         return np.setdiff1d(rows, self.state.removed) if self.state.removed else rows
 
     def _observe(self) -> None:
-        """Note whether the results told since the last look made progress."""
+        """Note whether the results told since the last call made progress."""
         history, state = self.history, self.state
-        news, losses = history.modeled[state.seen :], history.losses[state.first :, 0]
+        new_results, losses = history.modeled[state.seen :], history.losses[state.first :, 0]
         state.seen = len(history)
-        if not news or not np.isfinite(losses).any():
+        if not new_results or not np.isfinite(losses).any():
             return
         least = float(losses[np.isfinite(losses)].min())
-        if state.record - least > MIN_GAIN * median_gap(losses):
-            state.record, state.stalled = least, 0
+        if state.loss_at_last_gain - least > MIN_GAIN * median_gap(losses):
+            state.loss_at_last_gain, state.stalled = least, 0
         elif state.design is None:
-            state.stalled += sum(evaluation.step != EXTERNAL_STEP for evaluation in news)
+            state.stalled += sum(evaluation.step != EXTERNAL_STEP for evaluation in new_results)
 
     def _design_shortfall(self, domain: Domain) -> int:
         """Return how many points the run lacks before it can be modeled."""
         history, state, options = self.history, self.state, self.options
-        if is_swamped(history):
+        if has_too_many_pending(history):
             return history.n_pending
         if state.design is None:
             return 0
@@ -150,21 +151,21 @@ class PaperStrategy(Strategy):
         state, settings, budget = self.state, self.settings, self.options.budget
         if state.position != INF_STEP or state.stalled < (settings.restart_after or math.inf):
             return False
-        room = RESTART_ROOM * (self.space.features.count + settings.global_steps + 2)
-        return budget is None or not 0 < budget - len(self.history) < room
+        needed = RESTART_BUDGET_FACTOR * (self.space.features.count + settings.global_steps + 2)
+        return budget is None or not 0 < budget - len(self.history) < needed
 
     def _restart(self, domain: Domain, rng: np.random.Generator) -> Proposal | None:
         self.state = PaperState(len(self.history), len(self.history), self.state.selection)
         return self.propose(domain, rng)
 
     def _refine(self, domain: Domain, rng: np.random.Generator) -> Proposal | None:
-        """Begin, continue or end refinement. None of its points is pending."""
+        """Begin, continue or end a refinement. No point of a refinement may be pending."""
         history, state, settings = self.history, self.state, self.settings
         refinement, state.refinement = state.refinement, None
         frequency = settings.refinement_frequency or math.inf
         if refinement is None and (state.position != INF_STEP or state.cycles < frequency):
             return None
-        best, steps = int(leaders(domain, self._rows())[0]), 0
+        best, steps = int(best_rows(domain, self._rows())[0]), 0
         least = float(history.losses[best, 0])
         if refinement is not None:
             refinement.observe(history, settings)
@@ -172,23 +173,23 @@ class PaperStrategy(Strategy):
             found_elsewhere = history.modeled[best].step not in REFINEMENT_STEPS
             if found_elsewhere and least < history.losses[refinement.center, 0]:
                 refinement = None
-        elif least >= state.refined:
+        elif least >= state.loss_at_last_refinement:
             return None
         state.cycles = 0
-        if steps >= settings.refinement_steps and not self._in_endgame():
+        if steps >= settings.refinement_steps and not self._is_in_final_phase():
             return None
         refinement = refinement or Refinement.start(domain, best, self._rows(), settings)
         if refinement and (proposal := refinement.propose(domain, rng, settings)):
             state.refinement, refinement.steps = refinement, steps + 1
             return proposal
         if refinement:
-            state.refined = least
+            state.loss_at_last_refinement = least
         return None
 
-    def _in_endgame(self) -> bool:
+    def _is_in_final_phase(self) -> bool:
         budget, patience = self.options.budget or math.inf, self.settings.restart_after or math.inf
-        ending = ENDGAME * budget <= len(self.history) < budget
-        return ending or ENDGAME * patience <= self.state.stalled
+        ending = FINAL_PHASE * budget <= len(self.history) < budget
+        return ending or FINAL_PHASE * patience <= self.state.stalled
 
     def _iterate(self, whole: Box) -> Proposal | None:
         state, settings, domain = self.state, self.settings, whole.domain
@@ -205,7 +206,7 @@ class PaperStrategy(Strategy):
         state.position = position + 1
         if position == settings.global_steps:
             state.position, state.cycles = INF_STEP, state.cycles + 1
-        incumbent = whole.repair(self.history.points[leaders(domain, self._rows())[:1]])[0]
+        incumbent = whole.repair(self.history.points[best_rows(domain, self._rows())[:1]])[0]
         return iterate(settings, whole, model, incumbent, position)
 
     def _select_kernels(self, nodes: Nodes) -> None:

@@ -14,26 +14,26 @@ from rbfsearch.strategy.incumbent import rank
 from rbfsearch.strategy.paper.criteria import MIN_DISTANCE
 from rbfsearch.surrogate.kernels import RadialKernel, distances
 from rbfsearch.surrogate.model import Surrogate
-from rbfsearch.surrogate.nodes import bounded, separated
+from rbfsearch.surrogate.nodes import select_nodes, separated
 from rbfsearch.surrogate.system import Factorization
 from rbfsearch.surrogate.transforms import gaps, median_gap
 
 MAX_NODES = 250
 # The paper's thresholds compare magnitudes, and so depend on the objective's units and offset.
-# Here they are multiples of the gap at this quantile of the positive gaps.
+# Here the thresholds are multiples of a unit, which is this quantile of the positive gaps.
 UNIT_QUANTILE = 0.1
 CLIP_ABOVE = 1e3
 LOG_ABOVE = 1e6
 # Restoration tries this many of the newest nodes, since each try is a factorization.
-MAX_SUSPECTS = 16
+MAX_REMOVALS_TRIED = 16
 RESTORATION_SAMPLE = 1000
 
 
 def scale_values(losses: Floats) -> Floats:
     """Map losses to [0, 1], keeping their order; failures become 1 (paper, section 4).
 
-    If the largest gap dwarfs the unit, those above the median are clipped to it. If the median
-    does too, by far, the scale is logarithmic.
+    If the largest gap exceeds `CLIP_ABOVE` units, gaps above the median are clipped to the median.
+    If the median exceeds `LOG_ABOVE` units, the scale is logarithmic.
     """
     losses = losses / 4  # Only ratios matter, and now no sum of two gaps can overflow.
     values = gaps(losses)
@@ -49,7 +49,7 @@ def scale_values(losses: Floats) -> Floats:
 
 
 class Nodes:
-    """A bounded, well-separated choice among some rows of the history.
+    """At most `MAX_NODES` of some rows of the history, no two closer than `MIN_DISTANCE`.
 
     Attributes
     ----------
@@ -61,7 +61,7 @@ class Nodes:
     """
 
     def __init__(self, history: History, rows: Indices) -> None:
-        rows = bounded(rank(history, rows), MAX_NODES)
+        rows = select_nodes(rank(history, rows), MAX_NODES)
         features = history.space.embed(history.points[rows])
         apart = separated(features, MIN_DISTANCE)
         self.rows, self.features = rows[apart], features[apart]
@@ -88,11 +88,12 @@ class Nodes:
     ) -> tuple[Proposal | None, list[int]]:
         """Return the point farthest from all others, and the row that it replaces (section 4.4).
 
-        That is the newest node, never the best, without which the system is solvable; if there is
-        none, there is no point either. If fantasy points alone are to blame, no row is replaced.
+        The replaced row is the newest node, other than the best, without which the system is
+        solvable. If there is no such node, no point is returned. If only the fantasy points make
+        the system singular, no row is replaced.
         """
-        suspects = [[node] for node in 1 + np.argsort(-self.rows[1:])[:MAX_SUSPECTS]]
-        for removed in [[], *suspects]:
+        removals = [[node] for node in 1 + np.argsort(-self.rows[1:])[:MAX_REMOVALS_TRIED]]
+        for removed in [[], *removals]:
             with suppress(np.linalg.LinAlgError):
                 Factorization(kernel, others := np.delete(self.features, removed, axis=0))
                 break

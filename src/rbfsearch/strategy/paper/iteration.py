@@ -24,14 +24,20 @@ from rbfsearch.surrogate.model import Surrogate
 INF_STEP = -1
 # The least predicted improvement for which the local step takes the surrogate's minimizer.
 MIN_IMPROVEMENT = 1e-10
+# MSRSM's weight α of the distance never falls below this.
 MIN_DISTANCE_WEIGHT = 0.05
-# How far below the least value Gutmann's local step aims when the minimizer is no improvement.
+# If the surrogate's minimizer is no improvement, the target of Gutmann's local step lies this share
+# of the median value below the surrogate's minimum.
 LOCAL_TARGET = 1e-2
-# Regis and Shoemaker's ν: a late step's box reaches this times the share of the cycle left.
+# Regis and Shoemaker's ν. In the second half of a cycle, the search box has the radius ν (1 - l /
+# κ).
 BOX_SCALE = 0.5
-# The solver only has to find the basin of y*, since a descent follows.
+# The share of its usual work that the solver spends on y*. It only has to find the basin, since a
+# gradient descent follows.
 BASIN_EFFORT = 0.25
+# MSRSM's score is normalized over this many random points.
 REFERENCE_POINTS = 100
+# The sampling solver draws `samples` points per variable, for at most this many variables.
 MAX_SAMPLED_VARIABLES = 30
 
 
@@ -102,7 +108,7 @@ def _solve(settings: PaperSettings, criterion: Estimate, box: Box, effort: float
 
 
 def _minimizer(settings: PaperSettings, estimate: Estimate, box: Box, incumbent: Floats) -> Floats:
-    """Return y*, the surrogate's minimizer: the solver's, or the incumbent's, after a descent."""
+    """Return the surrogate's minimizer y*: descend from the solver's point or the incumbent."""
     starts = np.vstack([incumbent, _solve(settings, estimate, box, BASIN_EFFORT)[:1]])
     return descend(estimate, box, starts[estimate(starts).argmin()])
 

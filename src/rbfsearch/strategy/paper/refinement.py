@@ -13,24 +13,25 @@ from rbfsearch.common.arrays import Floats, Indices
 from rbfsearch.domain import Domain
 from rbfsearch.history import History, Proposal
 from rbfsearch.space.hypercube import RANK_TOLERANCE
-from rbfsearch.strategy.paper.chart import Chart
+from rbfsearch.strategy.paper.coordinates import LocalCoordinates
 from rbfsearch.strategy.paper.criteria import MIN_DISTANCE
 from rbfsearch.strategy.paper.settings import PaperSettings
 from rbfsearch.surrogate.transforms import median_gap
 
 REFINEMENT_STEPS = DESCENT_STEP, GEOMETRY_STEP = "refinement", "geometry"
+# A step in discrete variables is the best of this many random roundings.
 ROUNDINGS_PER_DIMENSION = 10
 MAX_ROUNDINGS = 500
-# The most halvings of a step that the known rule forbids.
-MAX_RETREATS = 4
+# A step whose point is taken or forbidden is halved at most this many times.
+MAX_BACKTRACKS = 4
 
 
 @dataclass
 class Refinement:
     """One refinement under way. Rows are those of the history.
 
-    The linear model interpolates the center and one other row per column of the chart. The last
-    three fields describe the proposed point whose result has not been read.
+    The linear model interpolates the center and one other row per independent direction. The
+    last three fields describe the proposed point whose result has not been read yet.
     """
 
     center: Annotated[int, "iterate"]
@@ -48,16 +49,16 @@ class Refinement:
     ) -> Refinement | None:
         """Build the model from the `rows` nearest to `center`, unless there are too few."""
         history = domain.history
-        chart = Chart(domain, history.points[center])
+        coords = LocalCoordinates(domain, history.points[center])
         unit = median_gap(history.losses[rows, 0]) or 1.0
         rows = rows[domain.contains(rows)]
-        rows = rows[chart.covers(history.points[rows]) & np.isfinite(history.losses[rows, 0])]
-        distances = np.linalg.norm(chart.offsets(history.points[rows]), axis=1)
+        rows = rows[coords.covers(history.points[rows]) & np.isfinite(history.losses[rows, 0])]
+        distances = np.linalg.norm(coords.offsets(history.points[rows]), axis=1)
         order = np.argsort(distances, kind="stable")
-        nearest = order[distances[order] > 0][: chart.size]
-        if not 0 < chart.size == len(nearest):
+        nearest = order[distances[order] > 0][: coords.size]
+        if not 0 < coords.size == len(nearest):
             return None
-        middle = float(distances[nearest[max(chart.size // 2 - 1, 0)]])
+        middle = float(distances[nearest[max(coords.size // 2 - 1, 0)]])
         radius = max(middle, settings.min_radius * 2**settings.radius_doublings)
         return cls(center, rows[nearest].tolist(), radius, unit)
 
@@ -66,62 +67,66 @@ class Refinement:
     ) -> Proposal | None:
         """Return the next point, or None if the refinement is over."""
         history = domain.history
-        chart = Chart(domain, history.points[self.center])
+        coords = LocalCoordinates(domain, history.points[self.center])
         points = history.points[rows := np.array([self.center, *self.others])]
-        same_pins = domain.contains(rows).all() and chart.covers(points).all()
-        if self.radius < settings.min_radius or chart.size != len(self.others) or not same_pins:
+        same_pins = domain.contains(rows).all() and coords.covers(points).all()
+        if self.radius < settings.min_radius or coords.size != len(self.others) or not same_pins:
             return None
-        offsets = chart.offsets(points[1:])
-        proposal = self._repair_geometry(chart, offsets, rng)
-        return proposal or self._descend(chart, offsets, rng, settings)
+        offsets = coords.offsets(points[1:])
+        proposal = self._repair_geometry(coords, offsets, rng)
+        return proposal or self._descend(coords, offsets, rng, settings)
 
     def _repair_geometry(
-        self, chart: Chart, offsets: Floats, rng: np.random.Generator
+        self, coords: LocalCoordinates, offsets: Floats, rng: np.random.Generator
     ) -> Proposal | None:
         """Step in a direction that the points do not span, if there is one."""
-        basis, triangle, pivots = qr((offsets @ chart.tangents).T, pivoting=True)
+        basis, triangle, pivots = qr((offsets @ coords.tangents).T, pivoting=True)
         rank = int((np.abs(np.diag(triangle)) > RANK_TOLERANCE).sum())
-        missing = chart.tangents @ basis[:, rank:]
+        missing = coords.tangents @ basis[:, rank:]
         # A discrete variable may need a longer step than the radius to move at all.
-        doublings = max(math.ceil(math.log2(math.sqrt(chart.size) / self.radius)), 0)
+        doublings = max(math.ceil(math.log2(math.sqrt(coords.size) / self.radius)), 0)
         lengths = np.outer(self.radius * 2.0 ** np.arange(doublings + 1), [1, -1]).reshape(-1, 1)
         for direction in missing.T:
-            points = chart.nearest(lengths * direction, rng)
-            novelty = np.linalg.norm(chart.offsets(points) @ missing, axis=1)
-            if proposal := chart.domain.first(points[novelty > MIN_DISTANCE], GEOMETRY_STEP):
-                self.since, self.replaces = len(chart.domain.history), self.others[pivots[-1]]
+            points = coords.nearest(lengths * direction, rng)
+            new_extent = np.linalg.norm(coords.offsets(points) @ missing, axis=1)
+            if proposal := coords.domain.first(points[new_extent > MIN_DISTANCE], GEOMETRY_STEP):
+                self.since, self.replaces = len(coords.domain.history), self.others[pivots[-1]]
                 return proposal
         return None
 
     def _descend(
-        self, chart: Chart, offsets: Floats, rng: np.random.Generator, settings: PaperSettings
+        self,
+        coords: LocalCoordinates,
+        offsets: Floats,
+        rng: np.random.Generator,
+        settings: PaperSettings,
     ) -> Proposal | None:
         """Step against the model's gradient, projected at the bounds."""
-        history = chart.domain.history
+        history = coords.domain.history
         rises = self._rises(history, self.others)
         if not np.isfinite(rises).all():
             return None
         gradient = np.linalg.lstsq(offsets, rises, rcond=None)[0].astype(float)
-        downhill = chart.along_walls(-gradient)
+        downhill = coords.project_direction(-gradient)
         slope = np.linalg.norm(downhill)
         if not settings.min_gradient < slope < np.inf:
             return None
-        discrete = np.isfinite(chart.space.sizes[chart.domain.free]).any()
-        count = min(ROUNDINGS_PER_DIMENSION * chart.size, MAX_ROUNDINGS) if discrete else 1
-        for retreat in range(MAX_RETREATS + 1):
-            points = chart.roundings(downhill * self.radius / 2**retreat / slope, count, rng)
-            moves = chart.offsets(points)
+        discrete = np.isfinite(coords.space.sizes[coords.domain.free]).any()
+        count = min(ROUNDINGS_PER_DIMENSION * coords.size, MAX_ROUNDINGS) if discrete else 1
+        for halvings in range(MAX_BACKTRACKS + 1):
+            points = coords.roundings(downhill * self.radius / 2**halvings / slope, count, rng)
+            moves = coords.offsets(points)
             changes = moves @ gradient
             useful = (changes < 0) & (np.linalg.norm(moves, axis=1) > MIN_DISTANCE)
             ranked = points[useful][np.argsort(changes[useful], kind="stable")]
-            if proposal := chart.domain.first(ranked, DESCENT_STEP):
-                self.expected = float(-chart.offsets(proposal.point[None])[0] @ gradient)
+            if proposal := coords.domain.first(ranked, DESCENT_STEP):
+                self.expected = float(-coords.offsets(proposal.point[None])[0] @ gradient)
                 self.since, self.replaces = len(history), None
                 return proposal
         return None
 
     def _rises(self, history: History, rows: list[int]) -> Floats:
-        """Return how far the losses of some rows lie above the iterate's, in units."""
+        """Return how far the losses of some rows lie above the iterate's, divided by `unit`."""
         losses = history.losses[:, 0]
         return np.asarray((losses[rows] - losses[self.center]) / self.unit)
 
@@ -137,17 +142,18 @@ class Refinement:
             self.radius /= 2
         elif self.replaces is not None:
             self.others.remove(self.replaces)
-            self._take_in(history, row, move=decrease > 0)
+            self._add_row(history, row, move=decrease > 0)
         else:
             if decrease <= settings.shrink_ratio * self.expected:
                 self.radius /= 2
             elif decrease >= settings.expand_ratio * self.expected:
                 self.radius = min(2 * self.radius, math.sqrt(len(self.others)))
-            self._take_in(history, row, move=decrease >= settings.accept_ratio * self.expected)
+            self._add_row(history, row, move=decrease >= settings.accept_ratio * self.expected)
             features = history.space.embed(history.points[[self.center, *self.others]])
             del self.others[int(np.argmax(np.linalg.norm(features[1:] - features[0], axis=1)))]
 
-    def _take_in(self, history: History, row: int, *, move: bool) -> None:
+    def _add_row(self, history: History, row: int, *, move: bool) -> None:
+        """Add a row to the model. With `move`, it becomes the iterate unless it is infeasible."""
         if move and history.complete[row]:
             self.center, row = row, self.center
         self.others.append(row)

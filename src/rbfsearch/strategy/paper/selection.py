@@ -13,7 +13,8 @@ from rbfsearch.common.arrays import Floats
 from rbfsearch.surrogate.kernels import RadialKernel
 from rbfsearch.surrogate.model import Surrogate
 
-# The kernels of automatic selection, with their shapes. The first serves until it can begin.
+# The kernels of automatic selection, with their shapes. The first is used until there are enough
+# nodes to compare them.
 SHORT_LIST = {
     "thin_plate_spline": (0.1,),
     "cubic": (0.1,),
@@ -21,7 +22,7 @@ SHORT_LIST = {
     "linear": (0.1,),
     "gaussian": (0.1, 1.0),
 }
-# The best shares of the nodes on which a kernel is judged for local and for global steps.
+# A kernel is judged on this share of the nodes, the best ones, for local and for global steps.
 LOCAL_SHARE = 0.1
 GLOBAL_SHARE = 0.7
 
@@ -40,7 +41,7 @@ def rank_errors(values: Floats, predictions: Floats) -> Floats:
     """Return the paper's q for each node, in increasing order of value.
 
     It is the number of other nodes whose values lie strictly between the node's value and its
-    prediction, so ties cost nothing. A prediction that is not finite passes all of them.
+    prediction, so ties cost nothing. A prediction that is not finite gets the largest error.
     """
     order = np.argsort(values, kind="stable")
     ranked, predictions = values[order], predictions[order]
@@ -69,12 +70,12 @@ class Selection:
     global_winners: Annotated[list[str], "for global steps"] = field(default_factory=list)
 
     def compare(self, models: Mapping[str, Surrogate[RadialKernel] | None]) -> None:
-        """Hold a round among the kernels' surrogates. The earliest wins a tie."""
+        """Record which kernel has the least errors in this round. The earliest wins a tie."""
         errors = {label: model_errors(model) for label, model in models.items()}
         self.local_winners.append(min(errors, key=lambda label: errors[label][0]))
         self.global_winners.append(min(errors, key=lambda label: errors[label][1]))
 
     def choice(self, max_rounds: int, *, local: bool) -> str:
-        """Return the latest winner, or the most frequent after `max_rounds`; at first, nothing."""
+        """Return the latest winner, or the most frequent after `max_rounds`; '' before a round."""
         winners = (self.local_winners if local else self.global_winners) or [""]
         return winners[-1] if len(winners) < max_rounds else mode(winners)

@@ -8,21 +8,21 @@ from rbfsearch.common.arrays import Floats, Mask
 from rbfsearch.domain import Domain
 from rbfsearch.space.features import unrolled
 
-# The length of a step whose projection shows the way along the linear limits.
+# A direction is projected onto the linear limits by repairing a step of this length.
 PROBE = 1e-6
 
 
-class Chart:
+class LocalCoordinates:
     """Offsets from a center, in the features of the variables that may move.
 
-    Pinned and inactive variables stay put, and so do parents, whose change would bring in other
-    variables. An unordered variable has a column for each choice but the center's, which is the
-    paper's reduced system.
+    Fixed and inactive variables do not move. Nor do the parents of conditions, whose change would
+    activate other variables. An unordered variable has a column for each choice but the center's,
+    as in the paper's reduced system.
 
     Attributes
     ----------
     size : int
-        The number of independent directions, which is that of the columns but for equalities.
+        The number of independent directions, which is n_columns less the linear equalities.
     tangents : ndarray of shape (n_columns, size)
         An orthonormal basis of those directions.
     lower, upper : ndarray of shape (n_columns,)
@@ -35,9 +35,9 @@ class Chart:
         self._moving = domain.free & ~np.isnan(center) & ~space.is_parent
         self._origin = space.embed(center[None])[0]
         features = space.features
-        idle = np.isin(features.owners, features.one_hot) & (self._origin == 1)
-        idle[features.circles[1]] = True
-        self._features = np.flatnonzero(self._moving[features.owners] & ~idle)
+        redundant = np.isin(features.owners, features.one_hot) & (self._origin == 1)
+        redundant[features.circles[1]] = True
+        self._features = np.flatnonzero(self._moving[features.owners] & ~redundant)
         self._owners = features.owners[self._features]
         self._ordinal = self._features < len(features.ordinal)
         self._stretches, periodic = features.stretches[self._owners], space.periodic[self._owners]
@@ -49,7 +49,7 @@ class Chart:
         self.size = self.tangents.shape[1]
 
     def covers(self, points: Floats) -> Mask:
-        """Mark the points that agree with the center on every variable that stays put."""
+        """Mark the points that agree with the center on every variable that cannot move."""
         held, center = points[:, ~self._moving], self.center[~self._moving]
         return np.asarray(((held == center) | (np.isnan(held) & np.isnan(center))).all(axis=1))
 
@@ -58,8 +58,8 @@ class Chart:
         offsets = unrolled(self.space.embed(points), self._origin, self.space.features.circles)
         return offsets[:, self._features]
 
-    def along_walls(self, direction: Floats) -> Floats:
-        """Return the part of a direction that the bounds and the linear limits leave open."""
+    def project_direction(self, direction: Floats) -> Floats:
+        """Project a direction so that a short step along it keeps the bounds and linear limits."""
         direction = np.where(np.where(direction < 0, -self.lower, self.upper) > 0, direction, 0)
         if not self.space.polytope or not direction.any():
             return direction
@@ -67,8 +67,8 @@ class Chart:
         start, end = self.space.polytope.repair(
             self._moved(np.outer([0, length], direction)), self._moving
         )
-        opened = (end - start)[self._owners] * self._stretches / length
-        return np.where(self._ordinal, opened, direction)
+        projected = (end - start)[self._owners] * self._stretches / length
+        return np.where(self._ordinal, projected, direction)
 
     def nearest(self, offsets: Floats, rng: np.random.Generator) -> Floats:
         """Return the nearest point to each of some offsets."""
@@ -101,7 +101,7 @@ class Chart:
         return points
 
     def _shares(self, offsets: Floats, column: int) -> Floats:
-        """Return the weight of each choice of a variable; the center's has what is left."""
+        """Return the weight of each choice of a variable. The center's choice has 1 - the rest."""
         others = offsets[:, self._owners == column]
         own = round(self.center[column] * others.shape[1])
         return np.insert(others, own, np.maximum(1 - others.sum(axis=1), 0), axis=1)
