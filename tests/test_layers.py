@@ -17,7 +17,7 @@ LAYERS = [
     INTERFACES,
     {"inspection", "tuning"},
     {"optimizer"},
-    {"frames", "legacy", "storage"},
+    {"frames", "storage"},
     {"strategy"},
     {"search"},
     {"surrogate"},

@@ -1,12 +1,21 @@
-"""Optimize expensive black-box functions with radial-basis-function surrogates."""
+"""Optimize expensive black-box functions with radial-basis-function surrogates.
+
+Everything is built on `RBFOptimizer`, in ``optimizer``. Its `tell` adds a result to the
+``history``. Its `ask` has a ``strategy`` fit a ``surrogate`` to that history, and ``search`` for a
+good point in the ``domain``, which is the part of the ``space`` that is still allowed. ``storage``
+saves runs, ``frames`` reads and writes tables, and ``inspection`` computes what ``plots`` draws.
+
+`minimize`, in ``driver``, runs that loop for a function. ``adapters`` connect it to Optuna and to
+scikit-learn, whose search is carried out by ``tuning``.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from rbfsearch import legacy
 from rbfsearch.driver import minimize
 from rbfsearch.optimizer import RBFOptimizer, SpaceExhausted
 from rbfsearch.space import Categorical, Distribution, Fidelity, Integer, Linear, Real
+from rbfsearch.storage.compat import old_names
 from rbfsearch.strategy import MSRSM, Gutmann
 
 if TYPE_CHECKING:
@@ -15,7 +24,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.3.0"
 
-legacy.install()
+old_names.install()
 
 __all__ = [
     "MSRSM",
@@ -35,7 +44,7 @@ __all__ = [
     "minimize",
 ]
 
-# Imported on first use, because their hosts take a second or more to load.
+# Imported on first use, because Optuna and scikit-learn take a second or more to load.
 _ADAPTERS = {
     "RBFPruner": "optuna",
     "RBFSampler": "optuna",

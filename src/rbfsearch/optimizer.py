@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Self, overload
 
 import numpy as np
 
-from rbfsearch import legacy, storage
+from rbfsearch import storage
 from rbfsearch.common.arrays import Floats
 from rbfsearch.common.blas import one_blas_thread
 from rbfsearch.common.validation import read_count, read_seed, read_signs
@@ -21,6 +21,7 @@ from rbfsearch.domain.candidates import check_count, columns_of
 from rbfsearch.history import EXTERNAL_STEP, Evaluation, History, Proposal, advice, reports
 from rbfsearch.history.reports import Report
 from rbfsearch.space import Linear, Params, Space, Variable
+from rbfsearch.storage.compat.old_pickles import upgrade_optimizer
 from rbfsearch.strategy import Options, Settings, start_strategy
 
 if TYPE_CHECKING:
@@ -490,7 +491,7 @@ class RBFOptimizer:
             return others | {storage.FORMAT: storage.pack(parts_of(self))}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        others = dict(state) if storage.FORMAT in state else legacy.upgrade_optimizer(state)
+        others = dict(state) if storage.FORMAT in state else upgrade_optimizer(state)
         packed = storage.PackedRun(others.pop(storage.FORMAT))
         vars(self).update(others)
         RBFOptimizer.__init__(self, packed.variables, **packed.arguments())

@@ -52,6 +52,7 @@ SPACE = {
     "depth": Integer(1, 64, log=True, when={"kind": ["tree"]}),
 }
 SQUARE = {"x": Real(-1, 2), "rate": Real(0, 1)}
+FAR = {"x": 9, "rate": 0}
 OBJECTS = SQUARE | {"share": Categorical([Fraction(1, 3), Fraction(1, 2)]), "size": range(1, 99)}
 # Each run's space, options and number of results.
 RUNS = {
@@ -76,6 +77,7 @@ SINCE = dict.fromkeys(
     [
         *("costs", "limits", "killed", "public", "distribution", "pruned", "journal"),
         *("ensemble", "unfitted", "forest", "booster", "regressors"),
+        *("bounds", "errors", "callables"),
     ],
     (0, 2, 0),
 )
@@ -104,6 +106,24 @@ def public_objects():
         "exhausted": rbfsearch.SpaceExhausted("every point is told"),
         "functions": [rbfsearch.minimize, rbfsearch.default_space, plots.plot_convergence],
     }
+
+
+def callables():
+    """Every public class and function, and a method that is inherited from an internal class."""
+    found = {name: getattr(rbfsearch, name) for name in rbfsearch.__all__}
+    found |= {name: getattr(plots, name) for name in plots.__all__}
+    return found | {"score": rbfsearch.RBFSearchCV.score}
+
+
+def errors():
+    """An error about an argument, and one about a point, as a pool of processes would send them."""
+    caught = []
+    for call in (lambda: RBFOptimizer(SQUARE, budget=0), lambda: RBFOptimizer(SQUARE).cancel(FAR)):
+        try:
+            call()
+        except ValueError as error:
+            caught.append(error)
+    return caught
 
 
 def distribution():
@@ -239,6 +259,13 @@ def _write_result(folder):
         _write(folder / "result.expected.json", [fields, describe(result.optimizer)])
 
 
+def _write_bounds(folder):
+    """A result of SciPy's style, whose rule takes an array: it holds unless x[0] is 0."""
+    result = rbfsearch.minimize(sum, [(0, 1)] * 2, budget=8, feasible=itemgetter(0), seed=1)
+    _write(folder / "bounds.pickle", result)
+    _write(folder / "bounds.expected.json", [result.x.tolist(), describe(result.optimizer)])
+
+
 def _write_killed(folder):
     """Copy a live checkpoint, which is what a kill leaves: a document, and records after it."""
 
@@ -297,7 +324,10 @@ if __name__ == "__main__":
     _write(release / "signatures.json", signatures())
     _write_runs(release)
     _write_result(release)
+    _write_bounds(release)
     _write_killed(release)
+    _write(release / "callables.pickle", callables())
+    _write(release / "errors.pickle", errors())
     _write(release / "public.pickle", public_objects())
     _write(release / HOSTS["distribution"] / "distribution.pickle", distribution())
     _write_study(release / HOSTS["study"])

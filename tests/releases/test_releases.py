@@ -118,6 +118,29 @@ def test_a_pickled_result_opens_whole(release):
     assert len(result.optimizer.ask(2)) == 2
 
 
+@each_sample(["bounds"])
+def test_a_pickled_result_keeps_a_rule_that_takes_an_array(release, name):
+    result = unpickled(release, name)
+    assert [result.x.tolist(), samples.describe(result.optimizer)] == expected(release, name)
+    for x0 in (0.0, 0.5):
+        result.optimizer.tell({"x0": x0, "x1": 0.25}, 1.0)
+    assert result.optimizer.history()["state"].tolist()[-2:] == ["infeasible", "complete"]
+
+
+@each_sample(["callables"])
+def test_every_pickled_class_and_function_is_todays(release, name):
+    assert unpickled(release, name).items() <= samples.callables().items()
+
+
+@each_sample(["errors"])
+def test_a_pickled_error_is_caught_as_before(release, name):
+    argument, point = unpickled(release, name)
+    assert isinstance(argument, TypeError)
+    assert isinstance(argument, ValueError)
+    assert isinstance(point, ValueError)
+    assert (str(argument)[:11], "'x'" in str(point)) == ("budget is 0", True)
+
+
 def test_a_checkpoint_resumes(release, tmp_path):
     path = shutil.copy(release / "checkpoint.json", tmp_path)
     assert minimize(samples.loss, samples.SPACE, budget=12, checkpoint=path).nfev == 12

@@ -11,7 +11,8 @@ import pytest
 from scipy import stats
 
 import rbfsearch
-from rbfsearch import MSRSM, Categorical, Distribution, RBFOptimizer, Real, legacy, minimize
+from rbfsearch import MSRSM, Categorical, Distribution, RBFOptimizer, Real, minimize
+from rbfsearch.storage.compat import old_names
 
 # Written by 0.1.0; never regenerate. It has the states that tests/releases lacks.
 SAMPLE = Path(__file__).with_name("version_1.pickle")
@@ -115,7 +116,7 @@ class AfterEveryRename(pickle.Unpickler):
 
     def find_class(self, module, name):
         if module.startswith("rbfsearch") and name not in (*rbfsearch.__all__, "_Result"):
-            return legacy.resolve(module, name)
+            return old_names.resolve(module, name)
         return super().find_class(module, name)
 
 
@@ -156,10 +157,28 @@ print(pickle.loads(open({str(SAMPLE)!r}, "rb").read())["refining"].n_told)
 print(*{{"optuna", "pandas", "sklearn"}} & sys.modules.keys())
 import rbfsearch
 
-for module, names in rbfsearch.legacy.OLD_NAMES.items():
+for module, names in rbfsearch.storage.compat.old_names.OLD_NAMES.items():
     for name in names:
         assert callable(pickle.loads(f"crbfsearch.{{module}}\\n{{name}}\\n.".encode()))
 print(type(rbfsearch.minimize).__name__)
 """
     printed = subprocess.check_output([sys.executable, "-W", "error", "-c", script], text=True)
     assert printed.splitlines() == ["8", "", "function"]
+
+
+def test_no_stub_hides_a_module_and_there_is_no_import_hook():
+    package = Path(rbfsearch.__file__).parent
+    for module in old_names.OLD_NAMES:
+        path = package.joinpath(*module.split("."))
+        exists = path.with_suffix(".py").exists() or (path / "__init__.py").exists()
+        assert hasattr(sys.modules[f"rbfsearch.{module}"], "__file__") == exists, module
+    assert not any(type(finder).__module__.startswith("rbfsearch") for finder in sys.meta_path)
+
+
+def test_the_functions_of_the_first_release_unpickle_as_todays():
+    for module, function in [
+        ("adapters.sklearn.defaults", rbfsearch.default_space),
+        ("plots.progress", rbfsearch.plots.plot_convergence),
+        ("plots.surrogate", rbfsearch.plots.plot_slices),
+    ]:
+        assert pickle.loads(f"crbfsearch.{module}\n{function.__name__}\n.".encode()) is function

@@ -15,6 +15,7 @@ from rbfsearch.history import EXTERNAL_STEP, advice
 from rbfsearch.space import Space
 from rbfsearch.storage import document, files
 from rbfsearch.storage.codec import Forms, ParamsCodec
+from rbfsearch.storage.compat.old_choices import merge_namesakes, reading_that_fits, undo_edits
 from rbfsearch.storage.description import (
     describe_space,
     first_difference,
@@ -22,8 +23,7 @@ from rbfsearch.storage.description import (
     recall_first_forms,
 )
 from rbfsearch.storage.document import VERSION, WRONG_SHAPE, RunParts
-from rbfsearch.storage.edits import EditedSpace, undo_edits
-from rbfsearch.storage.old_choices import merge_namesakes, reading_that_fits
+from rbfsearch.storage.edits import EditedSpace
 from rbfsearch.storage.parsing import parse_document, read_content
 from rbfsearch.strategy import Options
 

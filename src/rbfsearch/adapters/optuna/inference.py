@@ -12,7 +12,7 @@ from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial, TrialState
 
 from rbfsearch.adapters.optuna import private_api
-from rbfsearch.adapters.optuna.conditions import infer_conditions
+from rbfsearch.adapters.optuna.conditional_parameters import infer_conditions
 from rbfsearch.adapters.optuna.parameters import Parameter, to_number
 from rbfsearch.space import Categorical, Params, Space, Variable
 

@@ -16,10 +16,11 @@ from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
 from rbfsearch.adapters.optuna import private_api
-from rbfsearch.adapters.optuna.mirror import Mirror
+from rbfsearch.adapters.optuna.study_optimizer import Mirror
 from rbfsearch.common.validation import read_count, read_function
 from rbfsearch.optimizer import RBFOptimizer
 from rbfsearch.space import Real
+from rbfsearch.storage.compat.old_pickles import upgrade_sampler
 from rbfsearch.strategy import Settings
 
 # A sampler shared by more studies than this rebuilds the least recently used from its storage.
@@ -154,20 +155,11 @@ class RBFSampler(BaseSampler):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)  # With any attributes of a subclass.
-        saved = vars(self).pop("rbfsearch-sampler", None) or _upgrade(vars(self))
+        saved = vars(self).pop("rbfsearch-sampler", None) or upgrade_sampler(vars(self))
         RBFSampler.__init__(self, **saved["arguments"])
         for key, data in saved["studies"].items() if saved["version"] == _VERSION else ():
             self._mirrors[key] = Mirror(self._arguments, list(key[1:]))
             self._mirrors[key].restore(data)
-
-
-def _upgrade(attributes: dict[str, Any]) -> dict[str, Any]:
-    """Take the arguments out of the attributes that release 0.1.0 pickled."""
-    del attributes["_offered"]
-    arguments = attributes.pop("_options")
-    arguments["n_startup_trials"] = arguments.pop("n_initial")
-    arguments |= {name: attributes.pop(f"_{name}") for name in ("seed", "constraints_func")}
-    return {"version": 0, "arguments": arguments}
 
 
 def _read_constraints(returned: Any, trial: FrozenTrial) -> list[float]:

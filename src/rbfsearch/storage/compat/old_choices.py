@@ -73,3 +73,31 @@ def merge_namesakes(space: Iterable[Json], params: Iterable[Json], forms: Forms)
 
 def _label(form: Any) -> Any:
     return form.get("object") if isinstance(form, dict) else None
+
+
+def undo_edits(params: Json, forms: Forms) -> None:
+    """Mend params from version 1 of the format, which wrote a choice as the objective left it.
+
+    One is recognized if it only gained entries, or only lost some, and no other choice fits.
+    """
+    for name in params.keys() & forms.keys():
+        known = [form for _, form in forms[name]]
+        if isinstance(params[name], dict | list) and params[name] not in known:
+            fitting = [form for form in known if _is_related(params[name], form)]
+            if len(fitting) == 1:
+                params[name] = fitting[0]
+
+
+def _is_related(data: Any, form: Any) -> bool:
+    with suppress(NotPlain):
+        one, other = decode_value(data), decode_value(form)
+        return _extends(one, other) or _extends(other, one)
+    return False
+
+
+def _extends(whole: Any, part: Any) -> bool:
+    if isinstance(whole, dict) and isinstance(part, dict):
+        return all(key in whole and _extends(whole[key], item) for key, item in part.items())
+    if isinstance(whole, list | tuple) and type(part) is type(whole):
+        return len(part) <= len(whole) and all(map(_extends, whole, part))
+    return bool(whole == part)
