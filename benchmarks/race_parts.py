@@ -14,15 +14,16 @@ from dataclasses import replace
 from functools import partial
 from unittest.mock import patch
 
+import numpy as np
 import pandas as pd
 from sklearn.base import clone
-from sklearn.impute import SimpleImputer
-from sklearn.kernel_approximation import Nystroem
+from sklearn.impute import KNNImputer
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.metrics import get_scorer
 from sklearn.model_selection import cross_val_score, train_test_split
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import QuantileTransformer, SplineTransformer
+from sklearn.svm import SVC
 from threadpoolctl import threadpool_limits
 
 from benchmarks import against_the_clock, large_tables, pages, runs, timed
@@ -30,14 +31,15 @@ from benchmarks.scores import markdown
 from benchmarks.search_cv import PAGE
 from rbfsearch import RBFSearchCV
 from rbfsearch.tuning import loop
-from rbfsearch.tuning.scheduling import race, shortcuts
+from rbfsearch.tuning.scheduling import race, runtime, shortcuts
 from rbfsearch.tuning.scheduling.resources import SharedRounds
 from rbfsearch.tuning.scheduling.rung import Rung
 
 # In the form of `against_the_clock.TASKS`. A large table is synthetic.
 TASKS = [
     *against_the_clock.TASKS,
-    ("pipeline", "modeldata/wa_churn", "churn", 4000, "roc_auc"),
+    ("svm", "modeldata/cells", "class", 1200, "roc_auc"),
+    ("pipeline", "modeldata/credit_data", "Status", 3000, "roc_auc"),
     ("pipeline", "Ecdat/Computers", "price", 4000, "r2"),
     ("histogram", "large", "label", 40_000, "accuracy"),
     ("lightgbm", "large", "label", 40_000, "roc_auc"),
@@ -72,6 +74,11 @@ def searched_rate(step, boosting, branch, *_):
     return SharedRounds(step.n_estimators_name, branch[step.n_estimators_name])
 
 
+def constant_kernel(left, right):
+    """With this kernel, a new candidate's time is foreseen as the mean of the others'."""
+    return np.ones((len(left), len(right)))
+
+
 BOOSTERS = {"histogram", "lightgbm", "xgboost"}
 # For each part: what switches it off, and whether it acts on a learner, a table and a metric.
 PARTS = {
@@ -99,7 +106,11 @@ PARTS = {
     ),
     "the transformer cache": (
         partial(without_shortcut, caches_steps=False),
-        lambda learner, table, metric: learner == "pipeline",
+        lambda learner, table, metric: learner in ("pipeline", "svm"),
+    ),
+    "the runtime model's Gaussian process": (
+        partial(patch.object, runtime, "_kernel", constant_kernel),
+        lambda learner, table, metric: table != "large",
     ),
 }
 OTHER_SEARCHES = {
@@ -110,11 +121,12 @@ OTHER_SEARCHES = {
 
 
 def make_estimator(learner, regression):
+    if learner == "svm":
+        return make_pipeline(KNNImputer(), QuantileTransformer(), SVC())
     if learner != "pipeline":
         return against_the_clock.make_estimator(learner, regression)
-    features = Nystroem(n_components=200, random_state=0)
     last = Ridge() if regression else LogisticRegression()
-    return make_pipeline(SimpleImputer(), StandardScaler(), features, last)
+    return make_pipeline(KNNImputer(), QuantileTransformer(), SplineTransformer(), last)
 
 
 def variants(learner, table, metric):

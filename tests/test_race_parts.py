@@ -6,7 +6,7 @@ from sklearn.pipeline import make_pipeline
 
 from benchmarks.race_parts import PARTS, WHOLE_RACE, summary
 from rbfsearch import Integer, Real
-from tests.adapters.spies import Counted, Peak, notes, numbered  # noqa: F401
+from tests.adapters.spies import Counted, Peak, notes, now, numbered  # noqa: F401
 from tests.adapters.test_race import race
 
 CLASSES = make_classification(120, 6, flip_y=0.3, random_state=0)
@@ -72,6 +72,22 @@ def test_the_transformer_cache(notes):
         return sum(note[0] == "step" for note in notes)
 
     assert with_and_without("the transformer cache", count) == (5 + 1, 10 + 1)
+
+
+def test_the_runtime_model(now):
+    space = PLANE | {"cost": Real(1, 300, log=True)}
+
+    def longest():
+        seconds = []
+        for seed in range(6):
+            now[0] = 0
+            estimator = Peak(per_row=1e-4, power=1.2)
+            race(estimator, space, n_iter=None, timeout=15, random_state=seed).fit(numbered(100))
+            seconds.append(now[0])
+        return max(seconds)
+
+    on, off = with_and_without("the runtime model's Gaussian process", longest)
+    assert on <= 1.01 * 15 < off
 
 
 def test_the_summary_pairs_each_run_with_the_whole_race_of_its_seed():

@@ -220,6 +220,12 @@ def test_no_fit_mixes_rows_that_the_splitter_keeps_apart(notes, cv):
         assert any(np.isin(train, a).all() and np.isin(test, b).all() for a, b in folds)
 
 
+def test_a_callback_that_stops_a_race_while_it_times_subsamples_leaves_a_model():
+    search = race(Peak(), PLANE, timeout=1e3).set_callbacks(listen(batches=1)).fit(numbered(MANY))
+    assert len(search.cv_results_["params"]) == 1
+    assert search.best_estimator_.fitted_
+
+
 # Pipelines
 
 
@@ -270,6 +276,14 @@ def test_steps_that_use_weights_or_the_target_or_work_in_place_give_the_plain_sc
     true = cross_validate(search.best_estimator_, X.round(), y, return_train_score=True)
     assert list(splits(search, "train_score")[search.best_index_]) == list(true["train_score"])
     assert_rows_are_true(search, X.round(), y)
+
+
+def test_several_metrics_behind_a_step_that_works_in_place_give_the_plain_scores():
+    pipeline = make_pipeline(StandardScaler(copy=False), LogisticRegression())
+    scoring = ["accuracy", "neg_log_loss"]
+    search = race(pipeline, {}, scoring=scoring, refit="accuracy").fit(X, y)
+    true = cross_validate(pipeline, X, y, scoring=scoring)["test_neg_log_loss"]
+    np.testing.assert_allclose(splits(search, "test_neg_log_loss")[0], true)
 
 
 def test_routed_metadata_reaches_each_step(notes):

@@ -165,6 +165,13 @@ def test_the_refinement_loss_is_the_brier_score_at_the_best_confidence():
         assert refinement_loss(given, np.eye(2)[labels * 1]) == pytest.approx(expected, rel=1e-3)
 
 
+def test_a_start_with_its_own_rounds_that_wins_is_not_fitted_again(notes, watched):
+    start = {"max_iter": 77, "learning_rate": 0.1}
+    search = race(watched(), n_iter=2, cv=3, initial_params=start).fit(*VALUES)
+    assert search.cv_results_["scored_on"][0] == "all folds"
+    assert notes.count((77, 0.1)) == 3 + (search.best_index_ == 0)
+
+
 # Forests
 
 
@@ -235,6 +242,14 @@ def test_a_step_that_the_search_may_make_supervised_rules_out_the_bags():
     pipeline = make_pipeline(StandardScaler(), FOREST)
     space = {"standardscaler": [StandardScaler(), SelectKBest(lambda X, y: X.T @ y, k=3)]}
     assert_rows_are_true(race(pipeline, space, cv=2).fit(*VALUES), *VALUES)
+
+
+def test_with_ample_time_all_forests_are_compared_with_as_many_trees():
+    search = race(RandomForestRegressor(max_depth=2, random_state=0), n_iter=3, timeout=1e5)
+    results = with_spare_bytes(search, 100_000).fit(*VALUES).cv_results_
+    losers = np.delete(results["param_n_estimators"], search.best_index_)
+    assert search.best_index_ != 0
+    assert list(losers) == [150, 150]
 
 
 def test_a_forest_grows_no_further_than_memory_allows():

@@ -7,9 +7,11 @@ Glossary
 --------
 candidate        One setting of the estimator's parameters.
 branch           One of several alternative spaces that share a search.
-job              One fit of one candidate to one fold. It gives a `FoldResult`.
-trial            A candidate with its results on some folds; one row of ``cv_results_``.
-batch            Jobs that are planned together, before the result of any of them is known.
+job              One fit of one candidate to one fold. It gives a `FoldResult` for each count.
+trial            A candidate with its results on some folds. A race may give a candidate several
+                 trials, of which the last is its row of ``cv_results_``.
+batch            Jobs that are planned together, before the result of any of them is known. The
+                 option ``batch_size`` counts the candidates that those jobs belong to.
 selection score  What candidates are compared by: the target metric, or a less noisy proxy for it.
 rung             The trials of a race that share one list of folds, whole or subsampled.
 incumbent        The best trial of a rung so far. The others still in the race are challengers.
@@ -22,19 +24,22 @@ The algorithm
 `ModelSearch.run` is the one loop. The scheduler plans a batch, with new candidates from the
 `Searcher`; the `Evaluator` runs the jobs; and the scheduler tells the searcher the scores. The
 first candidates are the user's, the estimator as given and the family's portfolio; the optimizer
-chooses the rest. With a time limit, a `RuntimeModel` foresees each job's time, and no job starts
-unless it and the refit would end in time. Afterward the best candidate is refitted to all rows.
+chooses the rest. With a time limit, a `RuntimeModel` foresees each job's time, and a candidate is
+passed over unless it and the refit would end in time. The first candidate, one fit of a race's
+winner and the refit of the best candidate to all rows are run in any case.
 
 There are two schedulers. `AllFolds`, the plain search, fits each candidate to every fold. `Race`:
 
 1. Explore. Each new candidate is fitted to one fold at a time, and is dropped as soon as it is
    clearly behind the incumbent on the folds that both have run, as in F-Race [1]. The optimizer is
-   told the incumbent's mean plus the mean difference. With many rows, this is done on a subsample.
-2. Promote. After a subsample, the best few race again on four times the rows, as in successive
-   halving [2] and FLAML [3], until the folds are whole.
+   told the incumbent's estimate plus the mean difference; the first incumbent's estimate is its
+   first score. With many rows, all this is done on a subsample.
+2. Promote. After a subsample, the best few race again on four times the rows, and so on, as in
+   successive halving [2] and FLAML [3].
 3. Finish. The incumbent is fitted to its remaining folds. In a default space, forests and boosters
-   were explored as small models, and the winner is first given more trees, or a lower learning rate
-   with more rounds. The baseline wins instead if it is ahead on the same folds.
+   were explored as small models, and it is the winner alone that goes on to the whole folds, with
+   more trees, or with a lower learning rate and more rounds. If no subsample was used, the baseline
+   wins instead when it is ahead on the same folds.
 
 Where `scheduling.shortcuts` finds it sound, a race also scores all round counts of a booster from
 one fit, scores a forest out of bag [4], and fits a pipeline's unchanged steps once per fold.

@@ -62,8 +62,9 @@ class Data:
     ----------
     X, y : array-like
     folds : list of Fold
-    is_split_at_random : bool
-        Whether the splitter keeps no rows apart for their order or their group.
+    rows_are_exchangeable : bool
+        Whether the user's splitter says nothing of the rows' order or groups: it is only a number
+        of folds, or it shuffles. Any rows that a model has not seen may then serve to score it.
     fit_params, score_params : dict
         The metadata of the estimator and of the scorer, for all rows.
     """
@@ -71,7 +72,7 @@ class Data:
     X: Any
     y: Any
     folds: list[Fold]
-    is_split_at_random: bool
+    rows_are_exchangeable: bool
     fit_params: Params
     score_params: Params
 

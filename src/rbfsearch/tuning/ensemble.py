@@ -152,7 +152,7 @@ def _follows_squared_error(config: Config, examples: list[Params]) -> bool:
     """
     if config.scoring in (None, "accuracy"):
         steps = map(FinalSteps(config.estimator).of, examples)
-        return all(step is not None and not step.is_subclass for step in steps)
+        return all(step is not None and not step.is_from_other_package for step in steps)
     return isinstance(config.scoring, str) and config.scoring.startswith(_SQUARED_ERROR_METRICS)
 
 

@@ -38,6 +38,7 @@ from rbfsearch.tuning.searcher import Searcher
 from rbfsearch.tuning.trial import Trial
 
 # A race's batch has this many jobs for each worker, so that the workers end at about the same time.
+# Without a time limit, `Config.batch_size` stands in for the number of workers.
 _JOBS_PER_WORKER = 4
 # If this many fits have all failed, as many as three candidates have on five folds, the search
 # checks whether any candidate could succeed.
@@ -109,12 +110,12 @@ class ModelSearch:
         self._evaluator = self._make_evaluator(max_bytes)
         check_early_stopping(estimator, data.fit_params, examples, self._evaluator.fit_error)
 
-        set_by_race = [policy.sets for policy in self._shortcuts.policies]
+        set_by_race = [policy.chosen_names for policy in self._shortcuts.policies]
         searched = space.without(set_by_race) if any(set_by_race) else space
         self._searcher = Searcher(config, searched, default, set().union(*set_by_race))
         self._budget = self._make_budget(start)
         self._scheduler, self._n_batches = self._make_race() if races else self._make_all_folds()
-        self._failures: list[bool] = []
+        self._has_failed: list[bool] = []  # For each fit so far.
         self._refits: dict[tuple[int, int], tuple[Any, float]] = {}
         self.trials: list[Trial] = []
 
@@ -136,11 +137,13 @@ class ModelSearch:
             with open_pool(self._config.n_jobs, self._config.pre_dispatch) as pool:
                 for batch in scheduler.batches():
                     listener.batch_begins(batch)
-                    n_before = len(self._failures)
+                    n_before = len(self._has_failed)
                     for jobs in scheduler.dispatches(batch):
                         self._evaluate(jobs, pool, listener)
                     scheduler.stopped |= listener.batch_ends(*scheduler.end_batch())
-                    if n_before < _FIRST_FAILURES <= len(self._failures) and all(self._failures):
+                    if n_before < _FIRST_FAILURES <= len(self._has_failed) and all(
+                        self._has_failed
+                    ):
                         scheduler.stopped |= self._cannot_succeed()
         finally:
             self.trials = scheduler.finish()
@@ -157,7 +160,7 @@ class ModelSearch:
             self._scheduler.record(job, outcome)
             finished.append((job, outcome))
             if not (job.fold.sample_size and outcome.largest.error):  # All rows may still work.
-                self._failures.append(bool(outcome.largest.error))
+                self._has_failed.append(bool(outcome.largest.error))
             if kept and library:
                 library.add(job, kept)
             if kept and job.is_refit:
@@ -234,7 +237,8 @@ class ModelSearch:
 
     def _make_race(self) -> tuple[Scheduler, int | None]:
         budget, shortcuts = self._budget, self._shortcuts
-        # Without a time limit, the number of workers must not change the result.
+        # Without a time limit, a race's jobs follow from the batch size alone, so that a seeded
+        # search with a given batch size repeats with any number of workers.
         width = _JOBS_PER_WORKER * self._batch_size
         if budget.is_limited:
             width = max(

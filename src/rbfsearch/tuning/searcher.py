@@ -77,7 +77,8 @@ class Searcher:
         current = self._config.estimator.get_params()
         own = {name: value for name, value in current.items() if name in self._set_by_race}
         if self._set_by_race and self._config.branches is not None:
-            # The start keeps its one round count, but its point would stand for all the counts.
+            # The race tries all round counts at each point, but this start has only one count.
+            # Telling its score would mark the point as done, so the start gets no point.
             self._starts.append(_Start(Candidate(own | filled_in | params, None)))
         elif self._set_by_race and not params:
             self.baseline = len(self._starts), Candidate(own | filled_in, point)
@@ -86,7 +87,8 @@ class Searcher:
 
     def _add_portfolio(self, default: DefaultSpace) -> None:
         for position, sequence in enumerate(default.portfolio):
-            # The baseline takes no part in the race, so the whole first sequence takes its turn.
+            # With a baseline, no untuned booster is among the trials that explore. In its place,
+            # the first sequence is tried to its end, whichever candidate is the best.
             is_unconditional = position == 0 and self.baseline is not None
             previous = None
             for params in sequence:
@@ -108,6 +110,7 @@ class Searcher:
         def is_due(start: _Start) -> bool:
             if start.after is None:
                 return True
+            # A race adds parameters to a candidate, but keeps the very same object as its point.
             if best is None or best.point is not start.after.point:
                 return False
             return start.candidate.point not in self.optimizer.told + self.optimizer.pending

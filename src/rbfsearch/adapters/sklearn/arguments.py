@@ -72,8 +72,8 @@ def read_data(search: Any, X: Any, y: Any, params: Params) -> Data:
     if not (folds := [Fold.of(index, *split) for index, split in enumerate(splits)]):
         raise ValueError("cv gave no splits. A generator serves one fit; pass a list of splits.")
     shuffles = lineage(cv)[0] in _RANDOM_SPLITTERS and getattr(cv, "shuffle", True)
-    is_random = cv is None or isinstance(cv, Integral) or shuffles
-    return Data(X, y, folds, is_random, fit_params, dict(routed.scorer.score))
+    is_exchangeable = cv is None or isinstance(cv, Integral) or shuffles
+    return Data(X, y, folds, is_exchangeable, fit_params, dict(routed.scorer.score))
 
 
 def _read_starts(initial_params: Any, n_iter: int | None, *, untuned: bool) -> list[Params]:
@@ -84,7 +84,10 @@ def _read_starts(initial_params: Any, n_iter: int | None, *, untuned: bool) -> l
             raise TypeError(f"initial_params holds {start!r}; give a dict or a list of dicts")
     starts += [{}] if untuned and {} not in starts else []
     if n_iter is not None and len(starts) > n_iter:
-        raise ValueError(f"n_iter={n_iter} is short of {len(starts)} start points; raise it")
+        raise ValueError(
+            f"n_iter={n_iter} is short of the {len(starts)} first candidates, which are "
+            f"initial_params{' and the estimator as given' * untuned}; raise it"
+        )
     return [dict(start) for start in starts]
 
 

@@ -74,9 +74,12 @@ class RBFSearchCV(PredictsByEnsemble, BaseSearchCV):  # type: ignore[misc]
     target_metric : str, optional
         Which of several metrics to maximize. By default, the one that `refit` names.
     race : bool, default False
-        Whether a candidate gets only the work that is needed to judge it. With a `timeout`, this
-        gives the best model for the time. `cv_results_` has NaN for the folds that were not run,
-        and says in ``scored_on`` how each row was scored.
+        Whether a candidate gets only the work that is needed to judge it. With a `timeout` and
+        ``n_iter=None``, this gives the best model for the time. `cv_results_` has NaN for the folds
+        that were not run, and says in ``scored_on`` how each row was scored. Compare rows by their
+        rank and not their mean: they ran other folds, and accuracy gives way to a less noisy proxy.
+        In a default space the race sets the trees of a forest, and the rounds and rate of a booster
+        unless `initial_params` name them. A `refit` that chooses by another rule turns it off.
     ensemble : bool, default False
         Whether `predict`, `predict_proba` and `score` use `ensemble_`.
 

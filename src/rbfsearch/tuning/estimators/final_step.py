@@ -51,8 +51,8 @@ class FinalStep:
         return 1.0
 
     @property
-    def is_subclass(self) -> bool:
-        """Whether the class is from another package than its family's, and so may act otherwise."""
+    def is_from_other_package(self) -> bool:
+        """Whether the class is a subclass from outside its family's package, as a user's is."""
         names = lineage(self.estimator)
         known = next(name for name in names if name in FAMILIES)
         return names[0].partition(".")[0] != known.partition(".")[0]

@@ -155,7 +155,7 @@ class FoldFit:
             if self._out_of_bag is None:
                 self._out_of_bag = predict_out_of_bag(model, X)
             return self._out_of_bag
-        with suppress(Exception):  # The scorer meets the same error, and reports it.
+        with suppress(Exception):  # If the scorer needs these predictions, it reports the error.
             return predictions_of(model, X, self._shared.classes)
         return None
 
@@ -166,7 +166,9 @@ class FoldFit:
         scored = model if predictions is None else stand_in(predictions, shared.classes)
         test = shared.scorer(scored, X, y, metadata)
         selection_score = test.of(shared.target)
-        if shared.uses_proxy and predictions is not None and not math.isnan(selection_score):
+        if shared.uses_proxy and predictions is None:
+            selection_score = math.nan
+        elif shared.uses_proxy and predictions is not None and not math.isnan(selection_score):
             selection_score = -refinement_loss(*with_targets(predictions, y, shared.classes)[:2])
         seconds = shared.clock() - start
         train = (

@@ -1,7 +1,8 @@
 """The schedule of a race: explore, promote the best to more rows, and finish the winner.
 
 Each phase is a generator. It yields a batch of jobs, and resumes once the loop has run them and
-their outcomes are in the trials.
+their outcomes are in the trials. Each rung has one list of folds, which all its trials share, so
+``a.folds is b.folds`` says that two trials can be compared fold by fold.
 """
 
 import math
@@ -62,7 +63,7 @@ class Race(Scheduler):
         super().__init__(searcher, budget, config)
         self._shortcuts, self._folds, self._subsample = shortcuts, shortcuts.folds, subsample
         self._width = width
-        self._time = RaceBudget(
+        self._race_budget = RaceBudget(
             budget,
             self._folds,
             self._policy_of,
@@ -83,12 +84,13 @@ class Race(Scheduler):
         subsamples = [self._subsample(size) for size in sizes]
         first, *larger = [*subsamples, self._folds]
         if self._searcher.baseline:
-            number, self._asked[number] = self._searcher.baseline
+            number, candidate = self._searcher.baseline
+            self._asked[number] = candidate
             if self._max_candidates == 1:
-                self._winners.append(Trial(number, self._asked[number], self._folds))
+                self._winners.append(Trial(number, candidate, self._folds))
                 yield from self._complete(self._winners[0])
                 return
-            self._baseline = Trial(number, self._asked[number], first)
+            self._baseline = Trial(number, candidate, first)
         yield from self._explore(first)
         for folds in larger:
             # A winner that grows meets the whole folds only in its final trial.
@@ -126,7 +128,7 @@ class Race(Scheduler):
             self._prepared(Trial(0, candidate, folds), None, each) for each in (_TIMING_EFFORT, 1)
         )
         yield self._batch([(small, 0)])
-        return None if small.outcomes[0].largest.error else self._time.seconds([(usual, 0)])
+        return None if small.outcomes[0].largest.error else self._race_budget.seconds([(usual, 0)])
 
     # Phase 1: explore
 
@@ -135,7 +137,7 @@ class Race(Scheduler):
         rung = Rung(folds, cautious=self._shortcuts.grows_winner and not folds[0].out_of_bag)
         self._rungs.append(rung)
         untold: list[Trial] = []
-        while not self.stopped:
+        while not self.stopped or not rung.trials:  # The first candidate always runs.
             runs, is_first_batch = self._affordable_runs(rung, exploring=True), not rung.trials
             for trial in self._new_trials(rung, folds, runs):
                 rung.add(trial)
@@ -145,28 +147,40 @@ class Race(Scheduler):
                 break
             yield self._batch(runs)
             if is_first_batch:
-                self._effort = self._time.effort(rung.trials[0])
-                baseline_run = [(self._baseline, 0)] if self._baseline else []
-                if baseline_run and self._time.allows(baseline_run, rung.trials[0], exploring=True):
-                    yield self._batch(baseline_run)
+                yield from self._after_first_fit(rung.trials[0])
             rung.decide()
             for trial in filter(rung.is_decided, list(untold)):
                 self._searcher.tell(trial.candidate, trial.estimate)
                 untold.remove(trial)
         rung.decide(final=True)
 
+    def _after_first_fit(self, first: Trial) -> Iterator[list[Job]]:
+        """Size the other trials' models by the first fit's time, and give the baseline one fold."""
+        self._effort = self._race_budget.effort(first)
+        larger = self._prepared(
+            Trial(first.number, first.candidate, first.folds), first, self._effort
+        )
+        if first.is_out_of_bag and larger.counts != first.counts:
+            # More trees alone give a better score, so the first forest needs as many as the others.
+            first.counts, first.outcomes = larger.counts, {}
+            yield self._batch([(first, 0)])
+        if self._baseline and self._race_budget.allows(
+            [(self._baseline, 0)], first, exploring=True
+        ):
+            yield self._batch([(self._baseline, 0)])
+
     def _affordable_runs(self, rung: Rung, *, exploring: bool = False) -> list[Run]:
         """Return a rung's next runs that there is time for, and drop who could not be finished."""
         runs: list[Run] = []
         for run in rung.next_runs():
-            if rung.incumbent and self._time.allows(
+            if rung.incumbent and self._race_budget.allows(
                 [*runs, run], rung.incumbent, exploring=exploring
             ):
                 runs.append(run)
         if self._budget.is_limited and not self._shortcuts.grows_winner:
-            left = self._budget.left - self._time.seconds(runs)
+            left = self._budget.left - self._race_budget.seconds(runs)
             for challenger in [each for each in rung.challengers if each not in dict(runs)]:
-                if self._time.seconds_to_finish(challenger) > left:
+                if self._race_budget.seconds_to_finish(challenger) > left:
                     rung.drop(challenger)
         return runs
 
@@ -185,7 +199,9 @@ class Race(Scheduler):
 
         def has_time_for(candidates: list[Candidate]) -> bool:
             more = [(trial, 0) for trial in as_trials(candidates)]
-            return not incumbent or self._time.allows([*runs, *more], incumbent, exploring=True)
+            return not incumbent or self._race_budget.allows(
+                [*runs, *more], incumbent, exploring=True
+            )
 
         if not numbers or not has_time_for([]):
             return []
@@ -205,7 +221,7 @@ class Race(Scheduler):
             if old is incumbent or old.estimate >= cutoff or old.failed_folds:
                 new = Trial(old.number, self._asked[old.number], folds)
                 new = self._prepared(new, incumbent, self._effort)
-                if self._time.allows([*runs, (new, 0)], new):
+                if self._race_budget.allows([*runs, (new, 0)], new):
                     runs.append((new, 0))
         if self.stopped or not runs or runs[0][0].number != incumbent.number:
             return
@@ -239,28 +255,38 @@ class Race(Scheduler):
         has_failed = incumbent.failed_folds == incumbent.outcomes.keys()
         if not policy.grows_winner or self.stopped or has_failed:
             return None
-        folds, growth = self._folds, self._time.growth(incumbent, self._folds)
+        folds, growth = self._folds, self._race_budget.growth(incumbent, self._folds)
         if incumbent.is_subsampled and not incumbent.is_out_of_bag and growth < _AMPLE_GROWTH:
             # More rounds in the refit are then worth more than a score on a whole fold.
-            folds, growth = largest_subsample, self._time.growth(incumbent, largest_subsample)
+            folds, growth = (
+                largest_subsample,
+                self._race_budget.growth(incumbent, largest_subsample),
+            )
         final = policy.final_trial(incumbent, folds, growth)
         repeats_folds = folds is incumbent.folds and not incumbent.is_out_of_bag
+        if repeats_folds and not incumbent.n_estimators_name:
+            return None  # The incumbent is a start of the user's, with rounds or trees of its own.
         if repeats_folds and final.counts[0] < _LEAST_GROWTH * incumbent.best_count:
-            # A smaller model is still of use if there is no time to finish the incumbent.
-            return final if self._time.seconds_to_finish(incumbent) > self._budget.left else None
+            # So little growth is not worth fitting the folds again. But if there is not even time
+            # to finish the incumbent, `final` is smaller than it, and is the only way to end.
+            return (
+                final
+                if self._race_budget.seconds_to_finish(incumbent) > self._budget.left
+                else None
+            )
         return final
 
     def _complete(self, trial: Trial) -> Iterator[list[Job]]:
         """Fit a trial to as many of its folds as there is time for, and to one at least."""
         budget, is_whole = self._budget, not trial.is_subsampled
         while True:
-            while trial.outcomes and trial.counts[1:] and self._time.is_late(trial):
+            while trial.outcomes and trial.counts[1:] and self._race_budget.is_late(trial):
                 del trial.counts[0]
             runs = [(trial, fold) for fold in trial.missing_folds]
             if budget.is_limited or not trial.outcomes:
                 runs = runs[: budget.workers if budget.is_limited and is_whole else 1]
             if trial.outcomes and not (
-                runs and is_whole and self._time.allows_before_refit(runs, trial)
+                runs and is_whole and self._race_budget.allows_before_refit(runs, trial)
             ):
                 break
             yield self._batch(runs, is_refit=is_whole and trial.is_out_of_bag)
@@ -277,10 +303,10 @@ class Race(Scheduler):
         while _is_ahead(baseline, winner):
             runs = [(baseline, fold) for fold in baseline.missing_folds if fold in winner.outcomes]
             if not runs:
-                if self._time.seconds_to_finish(baseline) < self._budget.left:
+                if self._race_budget.seconds_to_finish(baseline) < self._budget.left:
                     self._winners.append(baseline)
                 return
-            if self.stopped or not self._time.allows_before_refit(runs[:1], winner):
+            if self.stopped or not self._race_budget.allows_before_refit(runs[:1], winner):
                 return
             yield self._batch(runs[:1])
 

@@ -17,14 +17,15 @@ _AFTER_SUBSAMPLES_SHARE = 0.7
 _UNTIMED_GROWTH = 4.0
 # If there is time for more than this many fits, the models are made larger while exploring too.
 _AMPLE_FITS = 50
-# When time is short, the winner is scored on only as many folds as hold this many test rows; or the
-# second number, if its further folds would take time from a larger refit.
-_ENOUGH_TEST_ROWS, _FEWEST_TEST_ROWS = 10_000, 1_000
-# The winner may seem to run late by this share of the time before it gives up rounds or folds. The
-# budget's safety factor covers that much.
+# A winner need not run all its folds when time is short. Time is kept only for as many folds as
+# together hold this many test rows. The second number applies if the winner grows, since the time
+# of each further fold could otherwise go into more rounds or trees.
+_REQUIRED_TEST_ROWS, _REQUIRED_TEST_ROWS_IF_GROWING = 10_000, 1_000
+# The winner gives up rounds or required folds only if it is predicted to overrun the limit by more
+# than this share. Predictions include a safety factor, so a smaller overrun seldom happens.
 _TOLERANCE = 0.04
-# Fixed costs weigh more on a subsample, so its times overstate those of larger models. An optimism
-# above 1 is multiplied by (all rows / the subsample's rows) to this power.
+# On a subsample, much of a fit's time is fixed costs, so the runtime model overestimates larger
+# fits. A booster's `optimism` is therefore multiplied by (all rows / subsample's rows) ** this.
 _SUBSAMPLE_OPTIMISM = 0.2
 
 # A trial, and the index of the fold that it is to run.
@@ -55,7 +56,7 @@ class RaceBudget:
         prefers_large_refit: bool,
     ) -> None:
         self._budget, self._folds, self._policy_of = budget, folds, policy_of
-        enough = _FEWEST_TEST_ROWS if prefers_large_refit else _ENOUGH_TEST_ROWS
+        enough = _REQUIRED_TEST_ROWS_IF_GROWING if prefers_large_refit else _REQUIRED_TEST_ROWS
         self._n_required_folds = math.ceil(enough / max(folds[0].n_test, 1))
 
     def seconds(self, runs: Sequence[Run]) -> float:
@@ -72,20 +73,25 @@ class RaceBudget:
 
     def allows(self, runs: Sequence[Run], incumbent: Trial, *, exploring: bool = False) -> bool:
         """Whether there is time for some runs, and after them to finish whichever trial wins."""
-        budget, policy = self._budget, self._policy_of(incumbent)
-        if not budget.is_limited:
+        if not self._budget.is_limited:
             return True
-        on_subsamples = exploring and incumbent.is_subsampled
-        reserve = (_AFTER_SUBSAMPLES_SHARE if on_subsamples else _FINAL_SHARE) * budget.timeout
+        reserve = self._reserve(runs, incumbent, exploring=exploring)
+        return self.seconds(runs) + reserve < self._budget.left
+
+    def _reserve(self, runs: Sequence[Run], incumbent: Trial, *, exploring: bool) -> float:
+        """Return the seconds that must be left after some runs."""
+        timeout, policy = self._budget.timeout, self._policy_of(incumbent)
+        for_larger_rungs = exploring and incumbent.is_subsampled
         if not policy.grows_winner:
+            # Any of these trials may win, and must then be finished as it is.
             each = [self.seconds_to_finish(trial, runs) for trial in {incumbent, *dict(runs)}]
-            reserve = max(*each, reserve if on_subsamples else 0.0)
-        elif incumbent.outcomes and not incumbent.is_subsampled:
-            # Less is kept if even the largest useful winner would not need the whole share.
-            largest = policy.final_trial(incumbent, self._folds, math.inf)
-            most = _OUT_OF_BAG_FINAL_SHARE * budget.timeout if incumbent.is_out_of_bag else reserve
-            reserve = min(self.seconds_to_finish(largest) / policy.optimism, most)
-        return self.seconds(runs) + reserve < budget.left
+            return max(*each, _AFTER_SUBSAMPLES_SHARE * timeout if for_larger_rungs else 0.0)
+        if incumbent.is_subsampled or not incumbent.outcomes:
+            return (_AFTER_SUBSAMPLES_SHARE if for_larger_rungs else _FINAL_SHARE) * timeout
+        # The share is not all kept if even the largest useful winner would need less.
+        share = _OUT_OF_BAG_FINAL_SHARE if incumbent.is_out_of_bag else _FINAL_SHARE
+        largest = policy.final_trial(incumbent, self._folds, math.inf)
+        return min(self.seconds_to_finish(largest) / policy.optimism, share * timeout)
 
     def allows_before_refit(self, runs: Sequence[Run], winner: Trial) -> bool:
         """Whether some runs still fit in before the winner's refit."""

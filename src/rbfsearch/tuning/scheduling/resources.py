@@ -15,19 +15,23 @@ from rbfsearch.tuning.trial import Trial
 # coarse grid loses little.
 _SHARES = np.array([1, 0.76, 0.55, 0.38, 0.25, 0.16, 0.1, 0.06, 0.03, 0.01])
 
-# While a booster explores: the time of a fit, counted in rounds of the untuned booster; and the
-# bounds on its rounds and on its learning rate.
+# While exploring, a booster gets as many rounds as take the time of this many untuned rounds,
+# within the first range. Its learning rate lies in the second. With an `effort` above 1, the rounds
+# are multiplied by the effort, and the lowest rate is divided by it.
 _EXPLORING_COST, _EXPLORING_ROUNDS, _EXPLORING_RATES = 100, (30, 250), (0.1, 0.2)
-# A fit's rate × rounds is a multiple of the incumbent's at its peak, so that the score is seen to
-# fall again. These are the multiples while exploring, for the final trial, and for a final trial
-# whose score was still rising at the last round.
+# To find a candidate's best round count, its fit must go on past that count. So its rate × rounds
+# is set to a multiple of the rate × rounds at which the incumbent scored best. These are the
+# multiples while exploring, in the final trial, and there if the score never stopped rising.
 _OVERSHOOT, _FINAL_OVERSHOOT, _RISING_OVERSHOOT = 1.5, 1.9, 2.6
-# When time is short, the final trial lowers its rate until the multiple is only this.
+# If there is time for only few rounds, the final trial takes a lower rate at the price of a smaller
+# multiple, down to this one.
 _LEAST_OVERSHOOT = 1.4
 _LOWEST_RATE, _MOST_ROUNDS = 0.015, 10_000
 
-# A forest's trees: at least, while exploring, at most while exploring, and at most.
-_FEWEST_TREES, _TREES, _MOST_EXPLORING_TREES, _MOST_TREES = 10, 50, 150, 2_000
+# A forest's trees while exploring: as a rule, and at most when there is ample time.
+_TREES, _MOST_EXPLORING_TREES = 50, 150
+# The range of the final forest's trees. The low end is reached only if time is very short.
+_FEWEST_FINAL_TREES, _MOST_TREES = 10, 2_000
 
 
 class ResourcePolicy:
@@ -35,7 +39,7 @@ class ResourcePolicy:
 
     Attributes
     ----------
-    sets : tuple of str
+    chosen_names : tuple of str
         The parameters of the space that this policy chooses, and that the optimizer does not.
     grows_winner : bool
         Whether candidates are compared as small models, and `final_trial` makes the best larger.
@@ -44,7 +48,7 @@ class ResourcePolicy:
         finds time for.
     """
 
-    sets: tuple[str, ...] = ()
+    chosen_names: tuple[str, ...] = ()
     grows_winner = False
     optimism = 1.0
 
@@ -63,7 +67,7 @@ class SharedRounds(ResourcePolicy):
     """Tries the values of the user's variable for a booster's rounds, all with one fit."""
 
     def __init__(self, name: str, variable: Integer | Categorical) -> None:
-        self._name, self.sets = name, (name,)
+        self._name, self.chosen_names = name, (name,)
         if isinstance(variable, Integer):
             axis = build_axis(name, variable)
             counts = [
@@ -118,25 +122,29 @@ class ScaledRate(ResourcePolicy):
     ) -> None:
         self._steps, self._rounds_name, self._rate_name = steps, rounds_name, rate_name
         self._pinned, self._max_bytes, self._sets_rate = pinned, max_bytes, sets_rate
-        self.sets = (rounds_name, rate_name) if sets_rate else (rounds_name,)
+        self.chosen_names = (rounds_name, rate_name) if sets_rate else (rounds_name,)
 
     def prepare(self, trial: Trial, incumbent: Trial | None, effort: float) -> Trial:
-        if not trial.candidate.params.keys().isdisjoint(self.sets):
+        if not trial.candidate.params.keys().isdisjoint(self.chosen_names):
             return trial  # A start of the user's keeps its own rounds and rate.
         cost = self._step(trial).relative_cost
         rounds = effort * float(np.clip(_EXPLORING_COST / cost, *_EXPLORING_ROUNDS))
+        # Exploring stays at twice the lowest rate or more, so that the final trial can halve it.
         lowest = max(_EXPLORING_RATES[0] / effort, 2 * _LOWEST_RATE)
-        product = lowest * rounds
+        product = lowest * rounds  # The rate × rounds to aim for.
         if incumbent and incumbent.n_estimators_name == self._rounds_name:
             product = _OVERSHOOT * self._peak_product(incumbent)
         rate = float(np.clip(product / rounds, lowest, _EXPLORING_RATES[1]))
         if self._sets_rate:
+            # Where even the lowest rate would go more than twice as far as needed, rounds are cut.
             rounds = min(rounds, max(2 * product / rate, _EXPLORING_ROUNDS[0]))
-        return self._trial(trial, trial.folds, rate, rounds)
+        return self._trial(trial, trial.folds, rate, min(rounds, _MOST_ROUNDS))
 
     def final_trial(self, winner: Trial, folds: list[Fold], growth: float) -> Trial:
         if not winner.n_estimators_name:
             return super().final_trial(winner, folds, growth)
+        # First the most rounds that time and memory allow, then the lowest rate at which so many
+        # rounds reach the product that is needed, and last no more rounds than that rate calls for.
         by_memory = max(self._max_bytes / winner.bytes_per_estimator, winner.counts[0])
         rounds = min(growth * winner.counts[0], by_memory, _MOST_ROUNDS)
         is_rising, rate = winner.peak_count == winner.largest_count_fitted, self._rate(winner)
@@ -198,7 +206,7 @@ class GrownForest(ResourcePolicy):
         more_rows = most_training_rows(folds) / most_training_rows(winner.folds)
         trees = round(min(growth * winner.counts[0], self._most_trees(winner, more_rows)))
         return Trial(
-            winner.number, winner.candidate, folds, self._name, [max(trees, _FEWEST_TREES)]
+            winner.number, winner.candidate, folds, self._name, [max(trees, _FEWEST_FINAL_TREES)]
         )
 
     def _most_trees(self, like: Trial | None, more_rows: float = 1.0) -> float:

@@ -5,7 +5,8 @@ a challenger's mean difference from the incumbent over k shared folds, and σ th
 of such differences from fold to fold, pooled over all challengers. The challenger is dropped once
 d < −σ / k. It replaces the incumbent once d > σ / k and it has run all of the incumbent's folds.
 That margin is one standard error after one fold and less than one later, when a further fold costs
-as much and tells less. The incumbent itself runs a fold only when a comparison needs it.
+as much and tells less. Not all folds are used from the start: a further one is opened to all
+trials, the incumbent too, when a comparison is undecided, or when the number of trials doubles.
 """
 
 import math
@@ -19,7 +20,7 @@ from rbfsearch.tuning.trial import Trial
 # Until some challenger has two folds, σ is taken to be this share of the median of |d|.
 _FIRST_SPREAD = 0.5
 # In a cautious rung, a challenger needs this many test rows to replace the incumbent.
-_FEWEST_TEST_ROWS = 600
+_ROWS_TO_REPLACE_INCUMBENT = 600
 
 
 class Rung:
@@ -47,8 +48,10 @@ class Rung:
         self.challengers: list[Trial] = []
         self.trials: list[Trial] = []
         self._n_folds, self._cautious = len(folds), cautious
-        # Only the first so many folds are used. Close comparisons, and more trials, open more.
-        self._n_open = math.ceil(_FEWEST_TEST_ROWS / max(folds[0].n_test, 1)) if cautious else 1
+        # The number of open folds, which are the first ones.
+        self._n_open = (
+            math.ceil(_ROWS_TO_REPLACE_INCUMBENT / max(folds[0].n_test, 1)) if cautious else 1
+        )
         # For each challenger, its differences' mean, sum of squared deviations and count.
         self._moments: dict[Trial, tuple[float, float, int]] = {}
 
@@ -79,7 +82,10 @@ class Rung:
         return [(trial, fold) for trial, fold in pairs if fold is not None]
 
     def decide(self, *, final: bool = False) -> None:
-        """Drop or promote each challenger that is clearly behind or ahead; all, if `final`."""
+        """Drop the challengers that are clearly behind, and make one that is ahead the incumbent.
+
+        If `final`, every challenger is decided by the folds that it has.
+        """
         if self.incumbent is None:
             return
         if math.isnan(self.incumbent.estimate):

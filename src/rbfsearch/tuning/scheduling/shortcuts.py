@@ -46,8 +46,8 @@ _UNSUPERVISED = tuple(
     for name in ("preprocessing", "impute", "decomposition", "feature_extraction")
 )
 _SUPERVISED = {"TargetEncoder"}
-# Out-of-bag scores need this many rows, and this many trees: with fewer trees, some rows are in
-# every bootstrap sample.
+# Candidates are compared out of bag only with this many rows, and this many trees: with fewer
+# trees, some rows are in every bootstrap sample.
 _FEWEST_ROWS, _FEWEST_TREES = 30, 30
 
 
@@ -101,15 +101,18 @@ def choose_shortcuts(
         values = [value for params in examples for value in params.values()]
         is_bagged &= all(map(_is_bagged, known)) and _is_unsupervised(values)
 
-    is_regressor = not is_classifier(config.estimator)
-    has_classes = not is_regressor and classes_of(data.y) is not None
+    needs_no_classes = not is_classifier(config.estimator)
+    has_classes = not needs_no_classes and classes_of(data.y) is not None
     folds, noisy_metrics = data.folds, [None, "accuracy"]
-    if is_bagged and (is_regressor or has_classes) and _can_score_out_of_bag(config, data):
+    if is_bagged and (needs_no_classes or has_classes) and _can_score_out_of_bag(config, data):
         rows = np.arange(data.n_rows, dtype=np.int32)
         folds = [Fold(0, rows, rows, out_of_bag=True)]
         # Few trees stand behind each prediction, so many rows tie and their ranks are blurred.
         noisy_metrics.append("roc_auc")
     is_routed = (data.fit_params or data.score_params) and get_config()["enable_metadata_routing"]
+    # With several metrics, scikit-learn passes the same test rows to several of a model's methods,
+    # so a step that works in place acts more than once. Cached steps would give other scores.
+    scores_once = not isinstance(config.scoring, list | tuple | dict) and not config.scores_train
     return Shortcuts(
         policies,
         folds,
@@ -117,8 +120,9 @@ def choose_shortcuts(
         and has_classes
         and config.scoring in noisy_metrics
         and not data.score_params,
-        subsamples=isinstance(data.folds[0].train, np.ndarray) and (is_regressor or has_classes),
-        caches_steps=scorer.sees_only_predictions and not config.scores_train and not is_routed,
+        subsamples=isinstance(data.folds[0].train, np.ndarray)
+        and (needs_no_classes or has_classes),
+        caches_steps=scorer.sees_only_predictions and scores_once and not is_routed,
     )
 
 
@@ -181,7 +185,7 @@ def _is_count(variable: Variable | None) -> TypeGuard[Integer | Categorical]:
 def _can_score_out_of_bag(config: Config, data: Data) -> bool:
     """Whether the rows that a tree did not see can stand for the splitter's test rows."""
     return (
-        data.is_split_at_random
+        data.rows_are_exchangeable
         and not (data.fit_params or data.score_params or config.scores_train)
         and data.y is not None
         and len(getattr(data.y, "shape", None) or np.shape(data.y)) == 1

@@ -20,7 +20,7 @@ _SLOW_FIT = 1 / 12
 # One fit to the first subsample should take a share of the time within this range.
 _FIRST_FIT = (1 / 60, 1 / 20)
 # Scores on fewer test rows than this are too noisy, however small the training sample.
-_FEWEST_TEST_ROWS = 8_000
+_SMALLEST_TEST_SAMPLE = 8_000
 # A subsample has this many rows of each class, or all that there are.
 _FEWEST_PER_CLASS = 10
 # Only this many folds are subsampled. With so many test rows in each, further ones add little.
@@ -37,7 +37,7 @@ def subsample(folds: list[Fold], size: int, y: Any, classes: Any) -> list[Fold]:
     for index, fold in enumerate(folds[-_MOST_FOLDS:]):
         test = train = _sample(fold.train, size, labels, rng)
         if not fold.out_of_bag:
-            test = _sample(fold.test, max(size, _FEWEST_TEST_ROWS), labels, rng)
+            test = _sample(fold.test, max(size, _SMALLEST_TEST_SAMPLE), labels, rng)
         subsamples.append(Fold(index, train, test, size, fold.out_of_bag))
     return subsamples
 
@@ -75,9 +75,10 @@ def choose_sizes(
         exponent = budget.runtime.exponent if target else 2.0
         if seconds * (rows / size) ** exponent < _SLOW_FIT * budget.timeout:
             break
-        # The first subsample may take twice the time of the smallest, since much of that is fixed.
+        # `target` is the time that a fit to the first rung should take. It is twice the time on the
+        # smallest subsample, most of which is fixed costs, within the range `_FIRST_FIT`.
         target = target or float(np.clip(2 * seconds, *np.multiply(_FIRST_FIT, budget.timeout)))
-        if 1.6 * seconds > target or size == rows // 2:  # Twice the rows would pass the target.
+        if 1.6 * seconds > target or size == rows // 2:  # A larger size would pass the target.
             affordable = size * (target / seconds) ** (1 / budget.runtime.exponent)
             first = int(np.clip(affordable, _SMALLEST, size))
             return [first, *(each for each in sizes if each >= 2 * first)]
