@@ -16,7 +16,7 @@ from rbfsearch.strategy.options import Options
 class Strategy(ABC):
     """A state machine that proposes points.
 
-    It observes results by reading the history when it is next asked, so telling costs nothing.
+    A strategy reads new results from the history when it is next asked, so telling costs nothing.
 
     Attributes
     ----------
@@ -36,7 +36,7 @@ class Strategy(ABC):
 
     @abstractmethod
     def propose(self, domain: Domain, rng: np.random.Generator) -> Proposal | None:
-        """Return the next point, or None to leave the choice to chance."""
+        """Return the next point, or None to have the optimizer draw a random one."""
 
     @abstractmethod
     def predict(self, points: Floats) -> Floats:
@@ -46,7 +46,7 @@ class Strategy(ABC):
         """
 
     def reset(self) -> None:
-        """Start afresh from the history, whose rows the state no longer fits."""
+        """Drop the state, after a change to the history that the state no longer fits."""
         self.state = type(self.state)()
 
     def best(self) -> tuple[int, float] | None:

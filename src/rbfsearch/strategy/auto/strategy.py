@@ -69,6 +69,7 @@ class AutoStrategy(Strategy):
         self.state, space = AutoState(), self.space
         self._patience = const.PATIENCE * (int((space.sizes > 1).sum()) + 2)
         self._steps = [GLOBAL, REGIONAL]
+        # A local or coarse step moves the ordered variables, other than the fidelity.
         ordered = np.setdiff1d(
             np.flatnonzero(~space.unordered & (space.sizes > 1)),
             [-1 if space.fidelity is None else space.fidelity],
@@ -81,7 +82,8 @@ class AutoStrategy(Strategy):
             self._steps += [EXTREME]
         elif 0 < len(ordered) <= const.MAX_LOCAL_VARIABLES:
             self._steps += [COARSE if options.noisy else LOCAL]
-        self._steps += [REPLICATE] * (options.noisy and len(history.signs) == 1)
+        if options.noisy and len(history.signs) == 1:
+            self._steps += [REPLICATE]
 
     def propose(self, domain: Domain, rng: np.random.Generator) -> Proposal | None:
         self._observe()
