@@ -120,7 +120,7 @@ class GlobalSearch:
         values, rows = model.surrogate(OBJECTIVE).values[:, 0], model.outputs.rows
         own, best = (values[rows == model.best_rows(d)[0]].item() for d in (self.domain, whole))
         target = own if self.target is None else self.target
-        return target - const.CHOICE_TARGET_SHARE * max(target - best, 0)
+        return float(target - const.CHOICE_TARGET_SHARE * max(target - best, 0))
 
 
 def replicate_step(model: GlobalModel, domain: Domain, rng: np.random.Generator) -> Floats:
