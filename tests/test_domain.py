@@ -38,7 +38,7 @@ def test_fixing_a_variable_confines_its_ancestors():
     domain = domain_of(TREE, fixed={"width": 2})
     assert domain.free.tolist() == [True, False, False, True]
     assert drain(domain) == [("a", 3, 2), ("b", 3, 2)]
-    everything = np.array(list(domain.space.walk({})))
+    everything = np.array(list(domain.space.all_points({})))
     assert domain.matches(everything).sum() == 2
 
 

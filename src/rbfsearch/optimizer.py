@@ -16,7 +16,7 @@ from rbfsearch import storage
 from rbfsearch.common.arrays import Floats
 from rbfsearch.common.blas import one_blas_thread
 from rbfsearch.common.validation import read_count, read_seed, read_signs
-from rbfsearch.domain import Catalog, Domain, Rule
+from rbfsearch.domain import CandidateSet, Domain, Rule
 from rbfsearch.domain.candidates import check_count, columns_of
 from rbfsearch.history import EXTERNAL_STEP, Evaluation, History, Proposal, advice, reports
 from rbfsearch.history.reports import Report
@@ -204,7 +204,7 @@ class RBFOptimizer:
         if not batch:
             where = f" with fixed={fixed!r}" if fixed else ""
             if among is not None:
-                limits = ", or breaks a limit" * bool(self.linear or self._options.feasible)
+                limits = ", or breaks a limit" * bool(self._space.limits or self._options.feasible)
                 raise SpaceExhausted(
                     f"every row of among{where} is told or pending{limits}; add others"
                 )
@@ -246,7 +246,7 @@ class RBFOptimizer:
         Parameters
         ----------
         params : dict
-            The point. A copy with rounded digits settles the pending point that it came from.
+            The point. A copy with rounded digits counts as the pending point that it came from.
         value : float, sequence of float or None
             None, NaN and an infinity on the bad side are failures, which the search avoids.
         constraints : sequence or mapping of float, optional
@@ -256,8 +256,8 @@ class RBFOptimizer:
             What this evaluation cost, in any one unit; if it was resumed, only the new part. Once
             costs are told, the default strategy seeks gain per cost.
         asked : dict, optional
-            The pending point that this result settles, if the settings that were really used
-            differ from it. Those may then lie beyond the bounds or off the steps: such a result
+            The pending point that this result is for, if the settings that were really used
+            differ from it. The settings may then lie beyond the bounds or off the steps: the result
             has the state ``outside``, informs the model and cannot be the best.
         """
         if isinstance(params, list):
@@ -298,7 +298,7 @@ class RBFOptimizer:
         Parameters
         ----------
         index : int or list of int
-            Of rows of `history`.
+            The indices of rows of `history`.
         """
         with self._lock:
             if positions := reports.read_positions(index, self.n_told):
@@ -426,7 +426,7 @@ class RBFOptimizer:
         space : dict, optional
             Needed only for choices that JSON cannot hold. It must be the space that was saved.
         feasible : callable, optional
-            The run's known rule, if it had one. Told results keep their state.
+            The run's rule, if it had one. Told results keep their state.
         **changes
             Other options of `RBFOptimizer`, such as ``budget``, to use from here on. A
             ``direction`` must be the saved one, and the saved generator overrides a ``seed``.
@@ -458,8 +458,8 @@ class RBFOptimizer:
 
             table = frames.as_table(among, "among")
             check_count(len(table))
-            return Catalog(self._history, frames.read_columns(table, self._space), **limits)
-        return Catalog(self._history, columns_of(among, self._space), **limits)
+            return CandidateSet(self._history, frames.read_columns(table, self._space), **limits)
+        return CandidateSet(self._history, columns_of(among, self._space), **limits)
 
     def _record(self, results: Iterable[Report]) -> list[str]:
         return reports.record(
@@ -482,6 +482,7 @@ class RBFOptimizer:
 
     @contextmanager
     def _computing(self) -> Iterator[None]:
+        """Hold the lock, use one BLAS thread, and silence NumPy's floating-point warnings."""
         with self._lock, one_blas_thread(), np.errstate(all="ignore"):
             yield
 

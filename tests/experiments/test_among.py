@@ -19,7 +19,7 @@ SPACE = {
 }
 
 
-def catalog(count, seed=0):
+def candidates(count, seed=0):
     rng = np.random.default_rng(seed)
     return pd.DataFrame(
         {
@@ -38,7 +38,7 @@ def loss(p):
 
 @pytest.mark.parametrize("strategy", ["auto", "msrsm", "gutmann"])
 def test_the_best_of_300_designs_is_found_in_a_tenth_of_them(strategy):
-    rows = catalog(300).to_dict("records")
+    rows = candidates(300).to_dict("records")
     optimizer = RBFOptimizer(SPACE, strategy=strategy, seed=0)
     for _ in range(30):
         params = optimizer.ask(among=rows)
@@ -49,7 +49,7 @@ def test_the_best_of_300_designs_is_found_in_a_tenth_of_them(strategy):
 
 
 def test_batches_from_a_long_list_close_in_on_its_best_rows():
-    frame, optimizer = catalog(100_000), RBFOptimizer(SPACE, seed=0)
+    frame, optimizer = candidates(100_000), RBFOptimizer(SPACE, seed=0)
     for _ in range(8):
         for params in optimizer.ask(5, among=frame):
             optimizer.tell(params, loss(params))
@@ -68,7 +68,7 @@ def test_batches_from_a_long_list_close_in_on_its_best_rows():
     ],
 )
 def test_each_row_comes_once_with_its_own_values(form):
-    frame, optimizer = catalog(5), RBFOptimizer(SPACE, seed=0)
+    frame, optimizer = candidates(5), RBFOptimizer(SPACE, seed=0)
     frame, rows = pd.concat([frame, frame[:1]]), frame.to_dict("records")
     optimizer.tell(rows[1], 0.5)
     optimizer.mark_pending(rows[2])
@@ -109,7 +109,7 @@ def test_rules_limits_and_fixed_values_narrow_the_list():
 
 @pytest.mark.parametrize("options", [{"noisy": True}, {"direction": ["minimize", "maximize"]}, {}])
 def test_every_mode_stays_on_the_list(options):
-    space, frame = SPACE | ({} if options else {"epochs": Fidelity(1, 9)}), catalog(60)
+    space, frame = SPACE | ({} if options else {"epochs": Fidelity(1, 9)}), candidates(60)
     rows = (frame if options else frame.assign(epochs=[1, 3, 9] * 20)).to_dict("records")
     optimizer = RBFOptimizer(space, seed=0, **options)
     for _ in range(25):
@@ -135,7 +135,7 @@ def test_a_bad_list_is_refused_and_changes_nothing(change, complaint):
     optimizer = RBFOptimizer(SPACE, seed=0)
     twin = pickle.loads(pickle.dumps(optimizer))
     with pytest.raises(ValueError, match=complaint):
-        optimizer.ask(among=change(catalog(3).to_dict("records")))
+        optimizer.ask(among=change(candidates(3).to_dict("records")))
     assert optimizer.ask() == twin.ask()
 
 

@@ -10,7 +10,7 @@ import pytest
 
 from rbfsearch import Integer, RBFOptimizer, Real, minimize
 
-RIG = {"heat": Real(20, 120), "flow": Real(0, 10)}
+REACTOR = {"heat": Real(20, 120), "flow": Real(0, 10)}
 STRATEGIES = ["auto", "msrsm", "gutmann"]
 
 
@@ -19,7 +19,7 @@ def loss(p):
 
 
 def started(count=8, **options):
-    optimizer = RBFOptimizer(RIG, seed=0, **options)
+    optimizer = RBFOptimizer(REACTOR, seed=0, **options)
     for _ in range(count):
         optimizer.tell(params := optimizer.ask(), loss(params))
     return optimizer
@@ -32,7 +32,7 @@ def through_a_file(optimizer, tmp_path):
 
 @pytest.mark.parametrize("strategy", STRATEGIES)
 def test_settings_as_measured_settle_what_was_asked(strategy, tmp_path):
-    optimizer, rng = RBFOptimizer(RIG, strategy=strategy, seed=0), np.random.default_rng(0)
+    optimizer, rng = RBFOptimizer(REACTOR, strategy=strategy, seed=0), np.random.default_rng(0)
     for _ in range(30):
         asked = optimizer.ask()
         measured = asked | {"heat": asked["heat"] + rng.normal(0, 0.3)}
@@ -75,7 +75,7 @@ def test_a_refused_result_leaves_its_point_pending(change, complaint):
 
 
 def test_a_near_miss_is_recorded_with_a_warning_that_names_asked():
-    optimizer = RBFOptimizer(RIG, seed=0)
+    optimizer = RBFOptimizer(REACTOR, seed=0)
     asked = optimizer.ask()
     optimizer.tell({"heat": 30, "flow": 1}, 0)
     with pytest.warns(UserWarning, match="stays pending.*asked=") as caught:
@@ -89,7 +89,7 @@ def test_a_near_miss_is_recorded_with_a_warning_that_names_asked():
 @pytest.mark.parametrize("strategy", STRATEGIES)
 @pytest.mark.parametrize("step", [1, 5])
 def test_a_rig_that_rounds_runs_no_experiment_more_than_three_times(strategy, step, tmp_path):
-    optimizer = RBFOptimizer(RIG, strategy=strategy, seed=0)
+    optimizer = RBFOptimizer(REACTOR, strategy=strategy, seed=0)
     with warnings.catch_warnings(record=True, action="always") as caught:
         for _ in range(40):
             asked = optimizer.ask()
@@ -157,7 +157,7 @@ def test_a_checkpoint_and_the_result_follow_a_callback_that_forgets(tmp_path):
         if result.fun < 0:
             result.optimizer.forget(result.nfev - 1)
 
-    result = minimize(function, RIG, budget=12, callback=callback, checkpoint=path, seed=0)
+    result = minimize(function, REACTOR, budget=12, callback=callback, checkpoint=path, seed=0)
     loaded = RBFOptimizer.load(path)
     assert (len(calls), result.fun) == (14, loaded.best_value)
     assert loaded.ask(2) == result.optimizer.ask(2)

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from rbfsearch import Integer, RBFOptimizer, Real
-from rbfsearch.frames import notation, reading, table_files
+from rbfsearch.frames import files, notation, reading
 
 SPACE = {"x": Real(0, 2000), "n": Integer(0, 2000), "kind": ["a", "b"]}
 TEXTS = ["7", "-0", "012", "0.125", "1.125", "1,125", "2,5", "1.5e+02", "1.125e+02", "1234.567"]
@@ -35,7 +35,7 @@ def test_the_quick_ways_agree_with_reading_each_cell(tmp_path, monkeypatch):
         pool = rng.sample(TEXTS, 3)
         rows = [f"{rng.choice(pool)};3;a;{rng.choice(pool)}\n" for _ in range(rng.randint(1, 4))]
         path.write_text("x;n;kind;value\n" + "".join(rows))
-    monkeypatch.setattr(table_files, "BLOCK_CELLS", 4)
+    monkeypatch.setattr(files, "BLOCK_ROWS", 2)
     quick = list(map(outcome, paths))
     monkeypatch.undo()
     monkeypatch.setattr(notation, "_PLAIN", re.compile("(?!)"))
@@ -62,8 +62,8 @@ def test_cells_are_parsed_once_for_each_different_one(tmp_path, monkeypatch, as_
 
 def test_unused_columns_are_not_kept_in_memory(tmp_path, monkeypatch):
     table(1000, n_unused=100).to_csv(path := tmp_path / "table.csv")
-    monkeypatch.setattr(table_files, "BLOCK_CELLS", 1000)
-    monkeypatch.setattr(table_files, "HEADER_ROWS", 2)
+    monkeypatch.setattr(files, "BLOCK_ROWS", 10)
+    monkeypatch.setattr(files, "HEADER_ROWS", 2)
     tracemalloc.start()
     try:
         RBFOptimizer(SPACE).tell_history(path)

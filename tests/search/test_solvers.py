@@ -50,7 +50,9 @@ def box_of(space, **options):
 def test_solvers_find_what_enumeration_finds(solve, options):
     box = box_of(GRID, **options)
     bowl = Bowl(box.space, n=7, c="b", log=2)
-    everything = np.array([point for point in box.space.walk({}) if box.domain.admit(point, "")])
+    everything = np.array(
+        [point for point in box.space.all_points({}) if box.domain.admit(point, "")]
+    )
     ranked = solve(bowl, box)
     assert bowl(ranked)[0] == pytest.approx(bowl(everything[box.domain.matches(everything)]).min())
     assert (np.diff(bowl(ranked)) >= 0).all()

@@ -48,7 +48,7 @@ class Counted(Sequence):
 @pytest.mark.parametrize("kind", FIVE)
 def test_five_choices_are_five_and_come_back_as_given(kind, declare):
     space = Space({"x": declare(FIVE[kind])})
-    values = [space.decode(point)["x"] for point in space.walk({})]
+    values = [space.decode(point)["x"] for point in space.all_points({})]
     assert sorted(map(repr, values)) == sorted(map(repr, FIVE[kind]))
     for value in values:
         assert space.accept({"x": copy.deepcopy(value)})[0]["x"] is value
@@ -67,7 +67,7 @@ def test_times_are_results_as_given_and_are_known_from_pandas(kind):
 def test_equal_dates_count_once_in_any_order_and_can_be_parents():
     for days in ([*DAYS, *DAYS], DAYS[::-1]):
         space = Space({"day": Categorical(days), "x": Real(0, 1, when={"day": DAYS[:1]})})
-        points = list(map(space.decode, space.walk({})))
+        points = list(map(space.decode, space.all_points({})))
         assert [params["day"] for params in points] == list(DAYS)
         assert ["x" in params for params in points] == [True, False, False, False, False]
 

@@ -52,7 +52,7 @@ def assert_levels_agree(variable, rng, count):
     snapped = space.snap(np.append(rng.random(count), ends)[:, None])
     sides = np.array([space.adjacent(point) for point in snapped[-12:]])
     assert ((sides[:, 0] <= snapped[-12:]) & (snapped[-12:] <= sides[:, 1])).all(), variable
-    points = np.vstack([snapped, *sides, *islice(space.walk({}), 12)])
+    points = np.vstack([snapped, *sides, *islice(space.all_points({}), 12)])
     told = np.array([space.accept(space.decode(point))[1] for point in points])
     assert told.tobytes() == points.tobytes(), variable
     assert space.snap(points).tobytes() == points.tobytes(), variable

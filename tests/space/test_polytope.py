@@ -39,13 +39,13 @@ def test_projections_are_those_of_slsqp(n_rows):
 
 @pytest.mark.parametrize(("bounds", "others"), [({"low": 1, "high": 1}, 9), ({"high": 1}, 10)])
 def test_draws_from_a_simplex_have_the_beta_marginals_of_a_uniform_sample(bounds, others):
-    draws = simplex(10, **bounds).polytope.stock.draw(2000, np.random.default_rng(0))
+    draws = simplex(10, **bounds).polytope.sampler.draw(2000, np.random.default_rng(0))
     assert stats.kstest(draws.ravel(), stats.beta(1, others).cdf).statistic < 0.03
 
 
 def test_draws_fill_the_length_of_a_thin_slab():
     space = Space({"a": Real(0, 1), "b": Real(0, 1)}, [Linear({"a": 1, "b": -1}, low=0, high=1e-4)])
-    draws = space.polytope.stock.draw(1000, np.random.default_rng(0))
+    draws = space.polytope.sampler.draw(1000, np.random.default_rng(0))
     assert stats.kstest(draws[:, 0], "uniform").statistic < 0.1
     assert stats.kstest((draws[:, 0] - draws[:, 1]) * 1e4, "uniform").statistic < 0.1
 
@@ -68,10 +68,10 @@ def test_a_repair_keeps_absent_ingredients_absent_and_good_points_as_they_are():
     assert repaired[1].tolist() == good
 
 
-def test_a_walk_passes_over_most_of_the_box_and_none_of_the_polytope():
+def test_enumeration_passes_over_most_of_the_box_and_none_of_the_polytope():
     weights = {"a": 2, "b": 3, "c": 5, "d": -1}
     space = Space(dict.fromkeys(weights, Integer(0, 12)), [Linear(weights, low=11, high=11)])
-    points = np.array(list(space.walk({})))
+    points = np.array(list(space.all_points({})))
     found = {tuple(space.decode(x).values()) for x in points[space.polytope.holds(points)]}
     grid = product(range(13), repeat=4)
     assert found == {x for x in grid if np.dot(x, list(weights.values())) == 11}

@@ -59,7 +59,7 @@ def test_a_discrete_variable_reaches_exactly_its_values(variable, values):
 @pytest.mark.parametrize(("variable", "values"), DISCRETE)
 def test_walking_and_adjacent_levels_follow_the_values(variable, values):
     space = Space({"x": variable})
-    points = list(space.walk({}))
+    points = list(space.all_points({}))
     assert [space.decode(point)["x"] for point in points] == values
     assert space.sizes.tolist() == [len(values)]
     for index, point in enumerate(points):
@@ -219,7 +219,7 @@ def test_conditions_give_the_same_points_however_they_are_reached():
         {"root": "c"},
     ]
     space = Space(TREE)
-    assert [space.decode(point) for point in space.walk({})] == expected
+    assert [space.decode(point) for point in space.all_points({})] == expected
     snapped = map(space.decode, space.snap(np.random.default_rng(0).random((300, 3))))
     told = (
         space.accept({"leaf": leaf, "root": root, "branch": branch})[0]

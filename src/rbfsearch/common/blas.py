@@ -1,8 +1,8 @@
 """Run our small matrices on one BLAS thread, and leave the process as it was found.
 
 The thread count is usually the whole process's, and others change it too: scikit-learn's KMeans
-lowers it while it runs, and then restores what it had read. If that was our 1, it would stay for
-good. So we lower the count only while no other thread could read it.
+lowers the count while it runs, and then restores the count that it had read. If it read our limit
+of 1, that limit would stay for good. So we lower the count only while no other thread may compute.
 """
 
 from __future__ import annotations
@@ -15,9 +15,9 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-# Threads that only pass messages or watch, and never call BLAS: by the module of their class,
-# and by the end of their name. Any other thread may compute, even a daemon, as those of joblib's
-# threading backend and of Dask's workers are.
+# Threads that only pass messages or watch, and never call BLAS, are known by the module of their
+# class or by the end of their name. Any other thread may compute, even a daemon: joblib's threading
+# backend and Dask's workers compute on daemon threads.
 _IDLE_MODULES = (
     *("ipykernel.control", "ipykernel.heartbeat", "ipykernel.iostream", "ipykernel.parentpoller"),
     *("ipykernel.shellchannel", "IPython.core.history", "tqdm."),

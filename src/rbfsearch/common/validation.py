@@ -13,7 +13,7 @@ from rbfsearch.common.arrays import Floats
 
 # A value times its direction's sign is a loss: less is better.
 SIGNS = {"minimize": 1.0, "maximize": -1.0}
-# Sums of such costs stay finite.
+# The largest cost that may be told. Sums of such costs stay finite.
 MAX_COST = 1e290
 
 

@@ -8,16 +8,17 @@ import numpy as np
 
 from rbfsearch.common.arrays import Floats
 
-# From rows of coordinates to the first of them that the region holds, as a point.
+# A function that repairs rows of coordinates, and returns the first point inside the region.
 FirstInside = Callable[[Floats], Floats | None]
 
-# A probe or a move is between 1 and 10 to the minus this long.
+# The length of a move, and the scale of a probe, lie between 10^−DECADES and 1.
 DECADES = 4
+# The number of moves of a walk, and how many lengths each move tries, longest first.
 MOVES_PER_VARIABLE, MAX_MOVES, LENGTHS_PER_MOVE = 6, 120, 12
 
 
 def probes(count: int, dimension: int, rng: np.random.Generator) -> Floats:
-    """Return coordinates that crowd where rules usually leave room.
+    """Return random coordinates, concentrated in the places that rules usually allow.
 
     A cap or a floor on a sum holds near a corner, a bound on differences near the diagonal or the
     center, and an order among the variables at sorted coordinates.
@@ -30,8 +31,8 @@ def probes(count: int, dimension: int, rng: np.random.Generator) -> Floats:
     return np.asarray(np.array(kinds)[np.arange(count) % len(kinds), np.arange(count)])
 
 
-def wander(point: Floats, first_inside: FirstInside, rng: np.random.Generator) -> Floats:
-    """Return the end of a random walk in the region, each move as long as it allows.
+def random_walk(point: Floats, first_inside: FirstInside, rng: np.random.Generator) -> Floats:
+    """Return the end of a random walk whose moves are each as long as the region allows.
 
     A move changes one variable, or trades one against another, or changes all.
     """

@@ -1,4 +1,4 @@
-"""What a cell meant before pandas, a CSV file or a spreadsheet changed its type."""
+"""Read a cell as a number or a choice, whatever pandas or a file has done to its type."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ _BLANK_WORDS = frozenset(
 )
 # NumPy would turn these into a float, by dropping a unit or an imaginary part.
 _NOT_REAL = (np.datetime64, np.timedelta64, np.complexfloating)
-# Times as ISO 8601 and pandas write them. Other ways, such as 01/02/03, could mean several.
+# Times as ISO 8601 and pandas write them. Other forms, such as 01/02/03, are ambiguous.
 _INSTANT = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\S+)?")
 _DURATION = re.compile(
     r"-?\d+ days?(,? \+?\d\d?:\S+)?|P(?=T?\d)(\d+D)?(T(\d+H)?(\d+M)?([\d.]+S)?)?"
@@ -41,19 +41,23 @@ _TRUTH_WORDS = {
     }.items()
     for word in words.split()
 }
-# A spreadsheet keeps 15 digits of a number, and `read_csv` may miss the last of those.
+# Numbers are compared to this many digits: a spreadsheet keeps 15, and `read_csv` may get the last
+# of those wrong.
 DIGITS_KEPT = 12
 
 
 @dataclass(frozen=True, repr=False)
 class Ambiguous:
-    """A cell that shows some `text` and has two readings. It is an error where it is read."""
+    """A cell that shows `text`, and could mean `one` or `other`. Reading it raises an error.
+
+    For a percentage such as 12%, `one` is the share, 0.12, and `other` the number shown, 12.
+    """
 
     text: str
     one: str
     other: str
     remedy: str = "give the cell the format General, and write the number that is meant"
-    is_percentage: bool = False  # and so `one` is the share
+    is_percentage: bool = False
 
     def __repr__(self) -> str:
         return self.text
@@ -69,7 +73,7 @@ def is_blank(cell: Any) -> bool:
 
 
 def show(item: Any) -> str:
-    """Show a cell or a list of headers in a message, within reason."""
+    """Return the repr of a cell or a list of headers for a message, abridged if it is long."""
     abridged = reprlib.Repr()
     abridged.maxlist, abridged.maxstring, abridged.maxother = 30, 80, 80
     return abridged.repr(item)
@@ -90,7 +94,7 @@ def parse_number(cell: Any) -> int | float:
         return math.nan
     if isinstance(cell, str):
         cell = plain_letters(cell).replace("\N{MINUS SIGN}", "-")
-    # Python alone reads the label "1_0" as ten.
+    # Underscores are refused, since Python would read the label "1_0" as ten.
     if not isinstance(cell, _NOT_REAL) and not (isinstance(cell, str) and "_" in cell):
         if isinstance(cell, str | int | np.integer):
             with suppress(ValueError):
@@ -141,9 +145,11 @@ def parse_literal(cell: Any) -> Any:
 
 
 class ChoiceReader:
-    """Finds the choices that a cell stands for, under the strictest reading that gives any.
+    """Finds the choices that a cell stands for.
 
-    For the cells of a file, `stored` gives what that type of file keeps of an object.
+    A reading is a function that reduces a cell or a choice to a key. The readings are tried from
+    the strictest to the loosest, until one gives the cell the same key as some choice. For a file,
+    the strictest is `stored`, which returns what that type of file keeps of an object.
     """
 
     def __init__(
@@ -168,7 +174,7 @@ class ChoiceReader:
         if not isinstance(cell, str):
             return []
         text = cell.strip()
-        # The two ways in which text is kept from being taken for a formula or a number.
+        # Exports write 'text or ="text", so that a spreadsheet takes it for no formula or number.
         if guarded := re.fullmatch(r"'(.+)|=\"(.+)\"", text):
             return self.matches((guarded[1] or guarded[2]).lstrip("'"))
         truth = _TRUTH_WORDS.get(plain_letters(text).casefold())
@@ -237,5 +243,5 @@ def _loose_meaning(item: Any) -> Hashable:
 
 
 def plain_letters(text: str) -> str:
-    """Undo what keyboards and systems vary: full-width forms and separate accents."""
+    """Normalize what differs between keyboards: full-width forms and separate accents."""
     return unicodedata.normalize("NFKC", text)

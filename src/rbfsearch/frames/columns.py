@@ -11,15 +11,18 @@ from rbfsearch.frames.cells import is_blank, plain_letters, show
 from rbfsearch.frames.states import STATES, parse_state
 from rbfsearch.history import History
 
-# Ours, and Optuna's for `trial.set_constraint`.
+# The header of a constraint, as `history` writes it or as Optuna does for `trial.set_constraint`.
 _CONSTRAINT = re.compile(r"(?is)(?:constraint(?:_|\s+)|system_attrs_constraints:)(.*)")
-# Numbers in brackets are no unit, but tell columns apart.
+# A unit in brackets at the end of a header. A number, as in "x[1]", is part of the name instead.
 _UNIT = re.compile(r"[(\[](?!\d+[)\]])([^()\[\]]*)[)\]]\s*$")
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Positions of columns. `constraint_list` is Optuna's column of whole lists of constraints."""
+    """The position of the column for each role, or None if no column has that role.
+
+    `constraint_list` is Optuna's column in which each cell is a list of constraints.
+    """
 
     headers: list[str]
     params: dict[str, int]
@@ -59,9 +62,10 @@ def find_layout(
 ) -> Layout:
     """Give each column at most one role. A variable's column may be missing, unlike a value's.
 
-    The columns ``state``, ``step`` and ``cost`` may mean anything in a user's table. The first is
-    judged by its `cells`, and the second by its exact spelling. The third is read only from a table
-    that `history` wrote, or for a run that deals in `costs`.
+    A user's table may use the headers ``state``, ``step`` and ``cost`` for something else. So the
+    first counts only if some of its `cells` are states, and the second only beside a state column
+    or in exactly that spelling. The third counts only beside both of those, or if the run has
+    `costs`, told costs or a fidelity.
     """
     headers = _Headers(labels)
     names = list(history.space.variables)
@@ -95,7 +99,7 @@ def find_layout(
 
 
 def _holds_states(header: str, cells: Iterable[Any]) -> bool:
-    """Whether any cell is a state. Under our own spelling of the header, a blank is one."""
+    """Whether any cell is a state. Under the exact header "state", a blank counts too."""
     return any(header == "state" if is_blank(c) else parse_state(c) in STATES for c in cells)
 
 
@@ -167,9 +171,10 @@ class _Headers:
         return self.take_each({"": spellings}, units=units).get("")
 
     def take_each(self, wanted: dict[str, Sequence[str]], *, units: bool = False) -> dict[str, int]:
-        """Find a column for each key. Exact headers go first, so "C" and "c" can both be names.
+        """Find a free column for each key, by any of the key's spellings, and mark it as taken.
 
-        With `units`, "temperature (K)" will do as a last resort, but not for "temperature (°C)".
+        Exact headers are matched first, so that "C" and "c" can both be names. With `units`, the
+        header "heat (K)" is the last resort for the name "heat", but never matches "heat (°C)".
         """
         taken: dict[str, int] = {}
         for normal in (str.strip, _fold, _without_unit)[: 2 + units]:
@@ -205,6 +210,7 @@ def _as_text(label: Any) -> str:
 
 
 def _fold(header: str) -> str:
+    """Ignore letter case, and the difference between spaces and underscores."""
     return re.sub(r"[\s_]+", "_", plain_letters(header).strip().casefold())
 
 

@@ -26,15 +26,18 @@ def write_frame(history: History, *, several: bool) -> pd.DataFrame:
     columns["state"] = pd.Series([row.state for row in rows], dtype=str)
     columns["step"] = pd.Series([row.step for row in rows], dtype=str)
     for index, name in enumerate(history.constraint_names or ()):
-        levels = [row.constraints[index] if row.constraints else math.nan for row in rows]
-        columns[f"constraint_{name}"] = np.array(levels)
+        measured = [row.constraints[index] if row.constraints else math.nan for row in rows]
+        columns[f"constraint_{name}"] = np.array(measured)
     if any(row.cost is not None for row in rows):
         columns["cost"] = np.array([row.cost for row in rows], dtype=float)
     return pd.DataFrame(columns)
 
 
 def _param_column(axis: Axis, cells: list[Any]) -> pd.Series[Any]:
-    """Use pandas' own types where they lose nothing: not for 1 beside 1.0, 2**60 + 1 or a date."""
+    """Return a column with the type that pandas infers, or of objects if that type loses anything.
+
+    Examples of a loss are 1 beside 1.0, 2**60 + 1 beside NaN, and a date.
+    """
     exact = pd.Series(np.fromiter(cells, object, len(cells)), dtype=object)
     if isinstance(axis, ChoiceAxis) and len(set(map(type, axis.choices))) > 1:
         return exact

@@ -1,7 +1,7 @@
 """Numbers as spreadsheets write them in any country: with either decimal mark, grouped, in percent.
 
-"1,001" is about one or about a thousand. The file's other numbers settle that if they can, and then
-the space. If neither does, it is an error.
+"1,001" is about one or about a thousand. The file's other numbers decide that if they can, and
+otherwise the bounds of the space. If neither does, reading the cell is an error.
 """
 
 from __future__ import annotations
@@ -21,7 +21,9 @@ from rbfsearch.frames.columns import Layout
 from rbfsearch.space import Axis, Space
 from rbfsearch.space.choices import ChoiceAxis
 
-# By decimal mark. Digits are grouped in threes, or as in India.
+# The pattern of a number under each decimal mark. Its groups are the sign, the whole part, the
+# separator of thousands, the fraction, the exponent and a percent sign. Digits are grouped in
+# threes, or as in India (12,34,567).
 _FORMS = {
     mark: re.compile(
         rf"([+-]?)(?=\{mark}?\d)(\d*|[1-9]\d{{0,2}}([{other} '\N{{RIGHT SINGLE QUOTATION MARK}}])"
@@ -29,27 +31,32 @@ _FORMS = {
     )
     for mark, other in (".,", ",.")
 }
+_TIMES = (dt.date, dt.time, dt.timedelta)
 _INTEGER = re.compile(r"[+-]?\d*")
 # Numbers with one reading: no grouping, and no mark that could be grouping, as that of "1.234".
 _PLAIN = re.compile(
     r"-?(?![1-9]\d?\d?[.,]\d{3}(?!\d))\d{1,15}(?:([.,])\d+(?:e[+-]\d\d)?)?", re.ASCII
 )
-# A run of such numbers, joined by NUL, that have too many digits to be worth sharing.
+# Plain numbers with five or more decimals, joined by NUL. They seldom repeat, so are not cached.
 _LONG = re.compile(r"(?:-?\d+\.\d{5,}(?:e[+-]\d\d)?\0)+", re.ASCII)
-# Equal texts among the latest this many share one object, which saves time and memory.
-_REMEMBERED = 2**15
+# The size of the caches by which equal cells share one object, which saves time and memory.
+_CACHE_SIZE = 2**15
 
 
 class Notation:
-    """Reads the numbers of one file's variables and results."""
+    """Reads the numbers of one file's variables and results, in two passes.
+
+    `read_plain` converts the numbers that have one reading as the file is read, and notes their
+    decimal marks. `read_rest` then decides on the file's mark, and reads the others by it.
+    """
 
     def __init__(self, layout: Layout, space: Space, separator: str) -> None:
         variables = {c: space.axes[space.columns[name]] for name, c in layout.params.items()}
         self._axes: dict[int, Axis | None] = variables | dict.fromkeys(layout.results)
         self._is_history, self._separator = layout.is_history, separator
-        self._marks: set[str] = set()  # of the numbers that have one reading
-        self._shared = lru_cache(_REMEMBERED, typed=True)(lambda cell: cell)
-        self._number = lru_cache(_REMEMBERED, typed=True)(partial(_plain_number, self._marks))
+        self._marks: set[str] = set()  # The decimal marks of the numbers with one reading.
+        self._shared = lru_cache(_CACHE_SIZE, typed=True)(lambda cell: cell)
+        self._number = lru_cache(_CACHE_SIZE, typed=True)(partial(_plain_number, self._marks))
 
     def read_plain(self, column: int, cells: Sequence[Any]) -> Iterator[Any]:
         """Convert those of a column's cells that need no knowledge of the others."""
@@ -73,6 +80,7 @@ class Notation:
                 _read_formatted(cells, axis)
 
     def _decimal_mark(self, texts: Mapping[int, list[str]]) -> str | None:
+        """Return the file's decimal mark, or None if the evidence is missing or in conflict."""
         marks, doubtful = set(self._marks), []
         for column, each in texts.items():
             for text in each:
@@ -102,7 +110,7 @@ def _plain_number(marks: set[str], cell: Any) -> Any:
 
 
 def _texts(cells: Iterable[Any], axis: Axis | None) -> list[str]:
-    """Return the different texts of a column, but for plain integers and choices."""
+    """Return the different texts of a column, except for plain integers and choices."""
     texts = [t for t in {c for c in cells if isinstance(c, str)} if not _INTEGER.fullmatch(t)]
     if not isinstance(axis, ChoiceAxis):
         return texts
@@ -111,6 +119,7 @@ def _texts(cells: Iterable[Any], axis: Axis | None) -> list[str]:
 
 
 def _labels(axis: Axis | None) -> ChoiceReader:
+    """Return a reader of those of a variable's choices that are text."""
     choices = axis.choices if isinstance(axis, ChoiceAxis) else []
     return ChoiceReader([choice for choice in choices if isinstance(choice, str)])
 
@@ -131,10 +140,12 @@ def _readings(text: str) -> dict[str, str]:
 
 
 def _allowed(readings: dict[str, str], axis: Axis | None) -> list[str]:
+    """Return the decimal marks under which a number is a value that the variable allows."""
     return [mark for mark, text in readings.items() if axis is None or float(text) in axis]
 
 
 def _under_mark(text: str, mark: str | None) -> str | Ambiguous:
+    """Rewrite a number as Python would write it. Text that is no number is left as it is."""
     found = _readings(text)
     numbers = [found[mark]] if mark in found else sorted(set(found.values()), key=Decimal)
     if len(numbers) > 1:
@@ -148,7 +159,11 @@ def _under_mark(text: str, mark: str | None) -> str | Ambiguous:
 
 
 def _read_formatted(cells: NDArray[np.object_], axis: Axis | None) -> None:
-    """Read percentages as shares, unless the column goes above 1. Dates are no numbers."""
+    """Resolve the percentages of a column where that is safe, and mark dates as `Ambiguous`.
+
+    12% is read as 0.12 only if the variable's range, or the column of results, stays within ±1. A
+    date in a column of numbers may be a number that the spreadsheet has formatted as a date.
+    """
     if axis is None:
         scale = _numbers(map(parse_literal, set(cells)))
     elif isinstance(axis, ChoiceAxis):
@@ -162,9 +177,7 @@ def _read_formatted(cells: NDArray[np.object_], axis: Axis | None) -> None:
                 cells[row] = cell.text
             elif are_shares or not float(cell.other):
                 cells[row] = cell.one
-        elif isinstance(cell, dt.date | dt.time | dt.timedelta) and not isinstance(
-            axis, ChoiceAxis
-        ):
+        elif isinstance(cell, _TIMES) and not isinstance(axis, ChoiceAxis):
             from openpyxl.utils.datetime import to_excel
 
             cells[row] = Ambiguous(str(cell), "a date or time", f"{to_excel(cell):.12g}")

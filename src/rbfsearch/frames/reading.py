@@ -8,13 +8,14 @@ import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from itertools import compress, count
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from rbfsearch.common.arrays import Mask
+from rbfsearch.common.arrays import Indices, Mask
 from rbfsearch.common.validation import read_cost
+from rbfsearch.domain.candidates import ABSENT
 from rbfsearch.frames.cells import (
     Ambiguous,
     ChoiceReader,
@@ -27,11 +28,12 @@ from rbfsearch.frames.cells import (
     show,
 )
 from rbfsearch.frames.columns import find_layout
+from rbfsearch.frames.files import table_of_file
 from rbfsearch.frames.finished_rows import about_skipped, select_rows
 from rbfsearch.frames.repeats import about_repeats, is_pending
-from rbfsearch.frames.sources import Cells, as_table, frame_cells
+from rbfsearch.frames.sources import as_table
 from rbfsearch.frames.states import FAILED, STATES, UNFINISHED, parse_state
-from rbfsearch.frames.table_files import file_cells
+from rbfsearch.frames.table import BLOCK_ROWS, Table, table_of_frame
 from rbfsearch.history import EXTERNAL_STEP, History, is_failure
 from rbfsearch.history.reports import Report
 from rbfsearch.space import Axis, Integer, OutsideSpace
@@ -39,11 +41,10 @@ from rbfsearch.space.axes import ContinuousAxis
 from rbfsearch.space.choices import ChoiceAxis, python_values
 from rbfsearch.space.variables import ordinary
 
-_FREED_AT_ONCE = 1000  # rows
-_ABSENT = object()  # in the place of a variable that has no value
-
 
 class _Disallowed(NamedTuple):
+    """A value that lies outside the space, and the reason."""
+
     value: Any
     reason: str
 
@@ -57,14 +58,14 @@ def read_frame(
     """
     if isinstance(frame, str | os.PathLike):
         try:
-            results = _Results(file_cells(frame, history, value, costs=costs), history)
+            results = _Reader(table_of_file(frame, history, value, costs=costs), history)
         except ValueError as error:
             raise ValueError(f"cannot read {os.fspath(frame)!r}: {error}") from error.__cause__
     elif len(table := as_table(frame, "frame")):
         layout = find_layout(
             table.columns, lambda c: table.iloc[:, c].array, history, value, costs=costs
         )
-        results = _Results(frame_cells(table, layout, history.space), history)
+        results = _Reader(table_of_frame(table, layout, history.space), history)
     else:
         return []
     for warning in [*results.warnings, *about_repeats(history, results)]:
@@ -72,24 +73,32 @@ def read_frame(
     return results.drain()
 
 
-class _Results:
-    """Replaces a table's cells by their values, a column at a time, and yields rows as reports."""
+class _Reader:
+    """Replaces a table's cells by their values, a column at a time, and yields rows as reports.
 
-    def __init__(self, cells: Cells, history: History) -> None:
-        self._cells, self._layout, self._history = cells, cells.layout, history
+    All checks are made on construction, which raises an error that names the row and the column.
+
+    Attributes
+    ----------
+    warnings : list of str
+        About rows that are skipped, or that lie outside the space.
+    """
+
+    def __init__(self, table: Table, history: History) -> None:
+        self._table, self._layout, self._history = table, table.layout, history
         self._choices = {
-            self._layout.params[axis.name]: ChoiceReader(axis.choices, cells.stored)
+            self._layout.params[axis.name]: ChoiceReader(axis.choices, table.stored)
             for axis in history.space.axes
             if isinstance(axis, ChoiceAxis) and axis.name in self._layout.params
         }
-        self._selected, self.warnings = select_rows(cells, self._choices)
+        self._selected, self.warnings = select_rows(table, self._choices)
         self._outside = np.zeros_like(self._selected)
-        self._first_outside = (len(self._selected), "")
+        self._first_outside = (len(self._selected), "")  # The row, and what to say of it.
         self._read(self._layout.state, self._selected, _read_state)
         self._selected &= ~self._has_state(*UNFINISHED)
         self._read_params()
         self._read_results()
-        self._skip_awaited()
+        self._skip_pending()
         self._check_constraints()
         if n_outside := np.count_nonzero(self._outside & self._selected):
             self.warnings.append(
@@ -98,7 +107,7 @@ class _Results:
             )
         if not len(self) and not self.warnings:
             self.warnings.append(
-                f"no row is told, since none of the {len(cells.labels)} rows holds a finished "
+                f"no row is told, since none of the {len(table.labels)} rows holds a finished "
                 "result; fill in the results, and tell the table again"
             )
 
@@ -106,41 +115,64 @@ class _Results:
         return int(np.count_nonzero(self._selected))
 
     def __iter__(self) -> Iterator[Report]:
-        return map(self._report, compress(count(), self._selected))
+        return chain.from_iterable(map(self._reports, self._blocks()))
 
     def drain(self) -> Iterator[Report]:
-        """Yield the reports a last time, and free each row's cells for the history to reuse."""
-        columns = self._cells.columns.values()
-        for row in compress(count(), self._selected):
-            yield self._report(row)
-            if not row % _FREED_AT_ONCE:
-                for column in columns:
-                    column[max(row - _FREED_AT_ONCE, 0) : row] = None
+        """Yield the reports for the last time, and free the cells as the history takes them in."""
+        for rows in self._blocks():
+            yield from self._reports(rows)
+            for column in self._table.columns.values():
+                column[rows] = None
 
-    def _report(self, row: int) -> Report:
-        layout, columns = self._layout, self._cells.columns
-        params = {n: x for n, c in layout.params.items() if (x := columns[c][row]) is not _ABSENT}
-        values = tuple([columns[column][row] for column in layout.values])
-        constraints = {name: columns[c][row] for name, c in layout.constraints.items()}
-        if layout.constraint_list is not None:
-            constraints |= columns[layout.constraint_list][row]
-        if layout.state is not None and columns[layout.state][row] in FAILED:
-            values = (
-                values if is_failure(values, self._history.signs) else (math.nan,) * len(values)
+    def _blocks(self) -> Iterator[Indices]:
+        rows = np.flatnonzero(self._selected)
+        return (rows[start : start + BLOCK_ROWS] for start in range(0, len(rows), BLOCK_ROWS))
+
+    def _reports(self, rows: Indices) -> Iterator[Report]:
+        """Yield a report for each of some rows, whose cells must have been read."""
+        layout, signs = self._layout, self._history.signs
+
+        def cells(column: int | None, default: Any = None) -> Any:
+            return [default] * len(rows) if column is None else self._table.columns[column][rows]
+
+        def dicts(columns: dict[str, Any]) -> list[dict[str, Any]]:
+            found: list[dict[str, Any]] = [{} for _ in range(len(rows))]
+            for name, column in columns.items():
+                for each, cell in zip(found, cells(column, ABSENT), strict=True):
+                    if cell is not ABSENT:
+                        each[name] = cell
+            return found
+
+        for params, told, named, listed, state, step, outside, cost in zip(
+            dicts({name: layout.params.get(name) for name in self._history.space.variables}),
+            zip(*map(cells, layout.values), strict=True),
+            dicts(layout.constraints),
+            cells(layout.constraint_list, {}),
+            cells(layout.state),
+            cells(layout.step, EXTERNAL_STEP),
+            self._outside[rows].tolist(),
+            cells(layout.cost),
+            strict=True,
+        ):
+            values, constraints = told, named | listed
+            if state in FAILED and not is_failure(told, signs):
+                values = (math.nan,) * len(told)
+            if (
+                constraints
+                and is_failure(values, signs)
+                and np.isnan([*constraints.values()]).all()
+            ):
+                constraints = {}
+            yield Report(
+                params, values, constraints or None, step, outside, cost=cost, canonical=True
             )
-        if constraints and all(map(math.isnan, constraints.values())):
-            constraints = {} if is_failure(values, self._history.signs) else constraints
-        step = EXTERNAL_STEP if layout.step is None else columns[layout.step][row]
-        cost = None if layout.cost is None else columns[layout.cost][row]
-        return Report(
-            params, values, constraints or None, step, bool(self._outside[row]), cost=cost
-        )
 
     def _read(self, column: int | None, rows: Mask, read: Callable[[Any], Any]) -> None:
-        """Replace some cells of a column by what `read` makes of them, once for equal cells."""
+        """Replace some cells of a column by `read(cell)`, with one call for all equal cells."""
         if column is None:
             return
-        cells, known = self._cells.columns[column], {}
+        cells, known = self._table.columns[column], {}
+        # `originals` keeps the cells alive, so that no other object can come to have their ids.
         originals, positions = cells[rows], np.flatnonzero(rows)
         for row, cell in zip(positions, originals, strict=True):
             kind = type(cell)
@@ -150,17 +182,18 @@ class _Results:
                     check_size(cell)
                     known[key] = read(cell)
                 except (TypeError, ValueError) as error:
-                    raise ValueError(f"{self._cells.where(row, column)}: {error}") from None
+                    raise ValueError(f"{self._table.where(row, column)}: {error}") from None
             cells[row] = known[key]
 
     def _has_state(self, *states: str) -> Mask:
         found = np.zeros_like(self._selected)
         if self._layout.state is not None:
-            cells = self._cells.columns[self._layout.state][self._selected]
+            cells = self._table.columns[self._layout.state][self._selected]
             found[self._selected] = [state in states for state in cells]
         return found
 
     def _read_params(self) -> None:
+        """Make the cells of the variables canonical, parents first, or `ABSENT` where inactive."""
         space = self._history.space
         # The coordinates of the parents, which say in which rows other variables are active.
         points = np.full((len(self._selected), space.dimension if space.conditions else 0), np.nan)
@@ -170,88 +203,93 @@ class _Results:
             if (column := self._layout.params.get(axis.name)) is None:
                 self._skip_incomplete(np.flatnonzero(active), axis.name)
                 continue
-            cells, unread = self._cells.columns[column], active.copy()
-            cells[~active] = _ABSENT
+            cells, unread = self._table.columns[column], active.copy()
+            cells[~active] = ABSENT
             if type(axis) is ContinuousAxis:  # which accepts a float within its bounds as it is
-                floats = self._cells.floats(column)
+                floats = self._table.floats(column)
                 unread &= ~((axis.low <= floats) & (floats <= axis.high))
             self._read(column, unread & measured, partial(self._value, axis, measured=True))
             self._read(column, unread & ~measured, partial(self._value, axis, measured=False))
             rows = np.flatnonzero(unread)
-            self._skip_incomplete([row for row in rows if cells[row] is _ABSENT], axis.name)
+            self._skip_incomplete([row for row in rows if cells[row] is ABSENT], axis.name)
             for row in rows:
                 if isinstance(cell := cells[row], _Disallowed):
                     cells[row], self._outside[row] = cell.value, True
                     if row < self._first_outside[0]:
-                        where = self._cells.where(row, column)
+                        where = self._table.where(row, column)
                         self._first_outside = int(row), f"{where}: {cell.reason}"
-                elif space.is_parent[index] and cell is not _ABSENT:
+                elif space.is_parent[index] and cell is not ABSENT:
                     points[row, index] = axis.encode(cell)
 
     def _skip_incomplete(self, rows: Iterable[Any], name: str) -> None:
         """Skip rows that lack an active variable if they are Optuna's failures. Refuse others."""
         layout = self._layout
         for row in rows:
-            if layout.state is not None and self._cells.columns[layout.state][row] == "fail":
+            if layout.state is not None and self._table.columns[layout.state][row] == "fail":
                 self._selected[row] = False
             elif name in layout.params:
                 raise ValueError(
-                    f"{self._cells.where(row, layout.params[name])}: it is blank, but {name!r} is "
+                    f"{self._table.where(row, layout.params[name])}: it is blank, but {name!r} is "
                     "active; fill it in or drop the row"
                 )
             else:
                 raise ValueError(
-                    f"row {self._cells.labels[row]} needs a column 'param_{name}' or {name!r}, but "
+                    f"row {self._table.labels[row]} needs a column 'param_{name}' or {name!r}, but "
                     f"the frame has {show(layout.headers)}; add or rename one"
                 )
 
     def _value(self, axis: Axis, cell: Any, *, measured: bool) -> Any:
-        """Return a variable's value. An integer that was `measured` may lie between the steps."""
+        """Return a variable's value, `ABSENT` or `_Disallowed`.
+
+        A row was `measured` if its state is ``outside``. An integer variable may then have a
+        fractional value.
+        """
         variables = self._history.space.variables
         if reader := self._choices.get(self._layout.params[axis.name]):
             value = _choice(reader, cell)
         elif is_blank(value := parse_number(cell)):
-            value = _ABSENT
+            value = ABSENT
         elif isinstance(value, float) and isinstance(ordinary(variables[axis.name]), Integer):
             value = _whole(value, measured=measured)
         try:
-            return value if value is _ABSENT else axis.accept(value)
+            return value if value is ABSENT else axis.accept(value)
         except OutsideSpace as reason:
             return _Disallowed(value, str(reason))
 
     def _read_results(self) -> None:
         layout = self._layout
         for column in [*layout.values, *layout.constraints.values()]:
-            is_float = ~np.isnan(self._cells.floats(column))
+            is_float = ~np.isnan(self._table.floats(column))
             self._read(column, self._selected & ~is_float, _read_output)
         self._read(layout.constraint_list, self._selected, _read_constraint_list)
         self._read(layout.cost, self._selected, _read_cost)
         self._read(layout.step, self._selected, _read_step)
 
-    def _skip_awaited(self) -> None:
+    def _skip_pending(self) -> None:
         """Leave a point pending if its row has no result yet, and does not say that it failed."""
         if not self._history.n_pending:
             return
-        is_open = np.isnan([self._cells.floats(c) for c in self._layout.values]).any(axis=0)
-        rows = np.flatnonzero(is_open & self._selected & ~self._has_state(*FAILED)).tolist()
-        reports = {row: self._report(row) for row in rows}
-        awaited = {row: r.params for row, r in reports.items() if is_pending(self._history, r)}
-        self._selected[list(awaited)] = False
+        is_open = np.isnan([self._table.floats(c) for c in self._layout.values]).any(axis=0)
+        rows = np.flatnonzero(is_open & self._selected & ~self._has_state(*FAILED))
+        reports = zip(rows.tolist(), self._reports(rows), strict=True)
+        pending = {row: r.params for row, r in reports if is_pending(self._history, r)}
+        self._selected[list(pending)] = False
         remedy = "they stay pending, so tell None or give the state 'failed' for any that failed"
-        self.warnings += about_skipped(self._cells, awaited, "have a blank result", remedy)
+        self.warnings += about_skipped(self._table, pending, "have a blank result", remedy)
 
     def _check_constraints(self) -> None:
+        """Refuse a row with other constraints than earlier results, unless it failed with none."""
         names = self._history.constraint_names
         if not (names or self._layout.constraints or self._layout.constraint_list is not None):
             return
-        for row, report in zip(compress(count(), self._selected), self, strict=True):
+        for row, report in zip(np.flatnonzero(self._selected), self, strict=True):
             given = tuple(report.constraints or ())
             if not given and is_failure(report.values, self._history.signs):
                 continue
             names = given if names is None else names
             if set(given) != set(names):
                 raise ValueError(
-                    f"row {self._cells.labels[row]} has the constraints {list(given) or 'none'}, "
+                    f"row {self._table.labels[row]} has the constraints {list(given) or 'none'}, "
                     f"but earlier results had {list(names) or 'none'}; give one column "
                     "'constraint_<name>' for each"
                 )
@@ -270,7 +308,7 @@ def _choice(reader: ChoiceReader, cell: Any) -> Any:
     if isinstance(cell, str) and cell.startswith("="):
         raise not_a_number(cell)
     if is_blank(cell):
-        return _ABSENT
+        return ABSENT
     return parse_literal(python_values(cell) if isinstance(cell, np.generic) else cell)
 
 
@@ -292,11 +330,8 @@ def _read_state(cell: Any) -> str:
 
 
 def _read_output(cell: Any) -> float:
-    if (
-        isinstance(cell, str)
-        and not re.search(r"[\d=]|inf|nan", cell.lower())
-        and not is_blank(cell)
-    ):
+    is_word = isinstance(cell, str) and not re.search(r"[\d=]|inf|nan", cell.lower())
+    if is_word and not is_blank(cell):
         raise ValueError(
             f"expected a number, got {show(cell)}; leave the cell blank if the evaluation failed, "
             "or write 'pending' if it is not done"

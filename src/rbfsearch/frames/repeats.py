@@ -17,7 +17,8 @@ from rbfsearch.history.reports import Report
 def about_repeats(history: History, reports: Iterable[Report]) -> list[str]:
     """Return a warning if any report has the settings and values of an earlier result.
 
-    It may be a replicate, so it is told all the same. One that was asked for again is no repeat.
+    Such a report may be a replicate, so it is told all the same. A report for a pending point was
+    asked for again, and does not count as a repeat.
     """
     if not len(history):
         return []
@@ -42,7 +43,7 @@ def about_repeats(history: History, reports: Iterable[Report]) -> list[str]:
 
 
 def is_pending(history: History, report: Report) -> bool:
-    """Whether a report would settle a pending point."""
+    """Whether a report with canonical params would settle a pending point."""
     if report.outside or not history.n_pending:
         return False
     return history.find_pending(*history.space.accept(report.params)) is not None

@@ -1,4 +1,4 @@
-"""The bytes of a file as rows of cells: a sheet for each separator, or for each of a workbook's."""
+"""Split the bytes of a text file or a workbook into rows of cells."""
 
 from __future__ import annotations
 
@@ -22,14 +22,14 @@ Row = tuple[int, list[Any]]  # Its number in the file, and its cells.
 
 MAX_BYTES, MAX_CELLS = 64 * 2**20, 20_000_000
 _SEPARATORS = ",;\t| "
-# The mark of UTF-32 begins with that of UTF-16.
+# Byte-order marks. Those of UTF-32 come first, since one begins with a mark of UTF-16.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-# What Windows, DOS and old Macs write around the world. The first wins a tie.
+# The encodings of Windows, DOS and old Macs around the world. The first wins a tie.
 _CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"),
     *("cp932", "gb18030", "cp949", "cp950", "euc_jp", "mac_roman", "cp850", "cp852", "cp866"),
@@ -38,12 +38,25 @@ _CODE_PAGES = (
 _SAMPLE_BYTES = 2**18
 # A program that cannot compute formulas stores 0 for each, and asks the spreadsheet to do it.
 _RECALCULATE = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
-_END = "\x1e"  # A last line of our own, which a quote that is never closed would swallow.
+# This line is appended to the text. If it ends up inside a cell, a quote was never closed.
+_END = "\x1e"
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """`rows` yields those that are not empty. Text has no title; it `is_cut` without a newline."""
+    """One sheet of a workbook, or a text file as it reads with one separator.
+
+    Attributes
+    ----------
+    rows : callable
+        Yields the rows that are not empty, from the top, each time it is called.
+    title : str
+        Empty for a text file.
+    separator : str
+        Empty for a workbook.
+    is_cut : bool
+        Whether a text file lacks a final newline, and so may have been cut off.
+    """
 
     rows: Callable[[], Iterable[Row]]
     title: str = ""
@@ -60,7 +73,7 @@ def too_large() -> ValueError:
 
 
 def text_sheets(content: bytes, words: Sequence[str]) -> list[Sheet]:
-    """Return a reading for each separator. The expected `words` tell code pages apart."""
+    """Return a sheet for each possible separator. The expected `words` tell code pages apart."""
     text = _decode(content, words).lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise ValueError("it is neither text nor an xlsx workbook; save it as CSV or xlsx")
@@ -73,7 +86,9 @@ def text_sheets(content: bytes, words: Sequence[str]) -> list[Sheet]:
 
 
 def _decode(content: bytes, words: Sequence[str]) -> str:
+    """Decode by the byte-order mark, as UTF-8, or by the code page that gives most `words`."""
     encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
+    # UTF-16 without a mark has many zero bytes, nearly all at even or all at odd positions.
     even, odd = (content[start:400:2].count(0) for start in (0, 1))
     if encoding is None and 10 * max(even, odd) > min(len(content), 400) > 20 * min(even, odd):
         encoding = "utf-16-be" if even > odd else "utf-16-le"
@@ -89,7 +104,7 @@ def _decode(content: bytes, words: Sequence[str]) -> str:
         text = plain_letters(sample.decode(code_page, "replace")).casefold()
         return sum(word in text for word in telling)
 
-    # A few stray bytes do not make it a code page.
+    # UTF-8 is still preferred if less than half of its letters beyond ASCII are damaged.
     as_utf8 = sample.decode("utf-8", "replace")
     is_utf8 = 2 * as_utf8.count("\ufffd") < sum(not letter.isascii() for letter in as_utf8)
     encodings = ("utf-8", *_CODE_PAGES) if is_utf8 else (*_CODE_PAGES, "utf-8")
@@ -115,7 +130,7 @@ def _text_rows(text: str, separator: str) -> Iterator[Row]:
 
 
 class UnclosedQuote(ValueError):
-    """It may be no fault, if the separator was the wrong guess."""
+    """A quote is never closed. The file may be sound if the separator was a wrong guess."""
 
 
 def workbook_sheets(content: bytes) -> list[Sheet]:
@@ -126,7 +141,7 @@ def workbook_sheets(content: bytes) -> list[Sheet]:
         parts = [part for part in archive.infolist() if "/media/" not in part.filename]
         is_large = sum(part.file_size for part in parts) > MAX_BYTES
         settings = (archive.read(p) for p in parts if p.filename.endswith("workbook.xml"))
-        # Asked of the XML, since openpyxl takes a missing attribute for true.
+        # This is read from the XML, since openpyxl takes a missing attribute for true.
         has_placeholders = not is_large and any(map(_RECALCULATE.search, settings))
     if is_large:
         raise too_large()
@@ -154,7 +169,11 @@ def workbook_sheets(content: bytes) -> list[Sheet]:
 
 
 def _sheet_rows(cells: Callable[..., Iterator[Any]], *, has_placeholders: bool) -> list[Row] | None:
-    """Read a sheet, unless it is too large. A formula that was never computed stays as its text."""
+    """Return a sheet's rows, or None if it is too large.
+
+    A first pass reads the values and finds the formulas, and a second fills in the formulas'
+    results. A formula that was never computed stays as its text.
+    """
     from openpyxl.worksheet.cell_range import CellRange
 
     rows, formulas, count = {}, set(), 0

@@ -10,13 +10,13 @@ _STATISTICS = (
     r"mean|average|avg|median|total|sum|min|minimum|max|maximum|variance|sd|s\.d|std|"
     r"(?:std?|standard)[._ ]*(?:dev|deviation|err|error)(?:\.?[sp])?|mittelwert|summe|moyenne"
 )
-# Words with other uses, which count only in a column that has one of those above.
+# These words have other uses, so they count only in a column that also has one of `_STATISTICS`.
 _LESS_SURE = r"count|n|se|sem|cv|%? ?rsd|var|range|mode|best|worst|q[13]|(?:25|50|75)%"
 _PREFIX = r"(?:grand |overall |sub-?)?"
 _SUFFIX = r"s?(?: value| of [^\0]*| ?\([^\0]*\))?[.: ]*"
 # "Mean yield" is a statistic by itself, but "max speed" is one only beside another.
 _SURE = re.compile(rf"(?i) *{_PREFIX}(?:(?:{_STATISTICS})|(?:mean|average|median) \w+){_SUFFIX}")
-# One cell among several that are joined by NUL. The look-ahead passes quickly over numbers.
+# Finds labels among cells that are joined by NUL. The look-ahead passes quickly over numbers.
 _LABEL = re.compile(
     rf"(?i)\0(?![\d.,-]*\0) *{_PREFIX}(?:(?:{_STATISTICS})(?: \w+)?|{_LESS_SURE}){_SUFFIX}(?=\0)"
 )

@@ -23,7 +23,7 @@ def about_near_miss(history: History, params: Params, point: Floats) -> str | No
     """Return advice if a result has settled no pending point, but lies next to one."""
     if not history.n_pending or history.is_told(point):
         return None
-    # A neighboring level is another experiment, unless the levels are very fine.
+    # The next value of a discrete variable is another experiment, unless its steps are very fine.
     reach = np.where(history.space.sizes > 10 / NEAR_MISS, NEAR_MISS, 0) * ~history.space.unordered
     asked = (near for near in history.pending_near(point, reach) if near.step != EXTERNAL_STEP)
     if (nearest := next(asked, None)) is None:
@@ -36,7 +36,7 @@ def about_near_miss(history: History, params: Params, point: Floats) -> str | No
 
 
 def about_rounding(steps: dict[str, float]) -> str:
-    """Return advice on a rig whose rounding has just repeated an experiment."""
+    """Return advice on an instrument whose rounding has just repeated an experiment."""
     declared = ", ".join(f"step={step:g} for {name!r}" for name, step in sorted(steps.items()))
     return (
         "an asked point came back rounded to an experiment that was already run. Later asks avoid "

@@ -4,57 +4,28 @@ from __future__ import annotations
 
 import math
 from array import array
-from bisect import bisect_left
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import islice
 from operator import mul
-from typing import Any, Literal, overload
+from typing import Any
 
 import numpy as np
 
 from rbfsearch.common.arrays import Floats, Indices, Mask
+from rbfsearch.history.evaluations import Evaluation, Evaluations
 from rbfsearch.history.resolution import Resolution
 from rbfsearch.space import Params, Space
 from rbfsearch.space.neighbors import Neighbors
 from rbfsearch.space.outside import locate
 from rbfsearch.space.space import SAME_LEVEL
 
-State = Literal["complete", "infeasible", "failed", "outside"]
-
+# The step of a result or pending point that the optimizer did not propose.
 EXTERNAL_STEP = "external"
-
-
-@dataclass(frozen=True, slots=True)
-class Evaluation:
-    """One told result, in the user's terms.
-
-    Attributes
-    ----------
-    params : dict
-    values : tuple of float
-        One per objective, as told; NaN for None.
-    constraints : tuple of float
-        In the order of `History.constraint_names`; empty if none were told.
-    state : str
-        ``infeasible`` breaks a constraint, the known rule or a linear limit, and ``outside`` is
-        not in the space.
-    step : str
-        The step that proposed the point.
-    asked : dict or None
-        The point as it was asked, if `params` differ from it.
-    cost : float or None
-        As told.
-    """
-
-    params: Params
-    values: tuple[float, ...]
-    constraints: tuple[float, ...]
-    state: State
-    step: str
-    asked: Params | None = None
-    cost: float | None = None
+# The status of a row. An incomplete row failed, is infeasible, or is at a low level of fidelity.
+# The last two statuses are the ones that are out of bounds.
+_COMPLETE, _INCOMPLETE, _BREAKS_LIMITS, _OUTSIDE = range(4)
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,65 +35,6 @@ class Proposal:
     params: Params
     point: Floats
     step: str
-
-
-class _Float:
-    """Marks a cell of `Evaluations` whose content is in the array of floats."""
-
-
-class Evaluations(Sequence[Evaluation]):
-    """A list of evaluations that takes a quarter of the memory of the objects.
-
-    Each is a run of cells: a header that all like it share, its params, values and constraints,
-    and then `asked` and `cost` if it has either. A `selection` is a second list on the same cells.
-    """
-
-    def __init__(self) -> None:
-        self.starts = array("q")  # the first cell of each evaluation
-        self._cells: list[Any] = []
-        self._floats = array("d")
-        self._headers: dict[Any, Any] = {}
-
-    def selection(self) -> Evaluations:
-        """Return an empty list, to whose `starts` some of this one's may be appended."""
-        part = Evaluations()
-        part._cells, part._floats = self._cells, self._floats
-        return part
-
-    def append(self, evaluation: Evaluation) -> None:
-        """Add an evaluation at the end."""
-        params, values, constraints = evaluation.params, evaluation.values, evaluation.constraints
-        cells = [*params.values(), *values, *constraints]
-        if evaluation.asked is not None or evaluation.cost is not None:
-            cells += evaluation.asked, evaluation.cost
-        lengths = len(values), len(constraints), len(cells)
-        header = tuple(params), lengths, evaluation.state, evaluation.step
-        start = len(self._cells)
-        self._cells.append(self._headers.setdefault(header, header))
-        self._cells += [_Float if type(cell) is float else cell for cell in cells]
-        self._floats.fromlist([0.0] + [cell if type(cell) is float else 0.0 for cell in cells])
-        self.starts.append(start)
-
-    def __len__(self) -> int:
-        return len(self.starts)
-
-    @overload
-    def __getitem__(self, index: int) -> Evaluation: ...
-    @overload
-    def __getitem__(self, index: slice) -> list[Evaluation]: ...
-    def __getitem__(self, index: int | slice) -> Evaluation | list[Evaluation]:
-        if isinstance(index, slice):
-            return list(map(self._unpack, self.starts[index]))
-        return self._unpack(self.starts[index])
-
-    def _unpack(self, start: int) -> Evaluation:
-        names, (n_values, n_constraints, n_cells), state, step = self._cells[start]
-        run = slice(start + 1, start + 1 + n_cells)
-        pairs = zip(self._cells[run], self._floats[run], strict=True)
-        cells: Iterator[Any] = iter([number if cell is _Float else cell for cell, number in pairs])
-        params = dict(zip(names, cells, strict=False))
-        values, constraints = tuple(islice(cells, n_values)), tuple(islice(cells, n_constraints))
-        return Evaluation(params, values, constraints, state, step, *cells)
 
 
 class _Rows:
@@ -147,8 +59,12 @@ class _Rows:
 class History:
     """Told and pending points.
 
-    The arrays have one row for each evaluation that a model can use, in order of telling. Those are
-    the ones inside the space, and any others whose numbers have a place on its axes.
+    The arrays have one row for each evaluation that a model can use, in order of telling. That is
+    every evaluation inside the space, and each one outside to which `locate` can give coordinates.
+    So a row's index can differ from the evaluation's position among all that were told.
+
+    Points are compared by their keys, which are their bytes. A point is canonical if it comes from
+    `Space.encode` or `Space.snap`, so that equal params have equal keys.
 
     Attributes
     ----------
@@ -160,11 +76,11 @@ class History:
     signs : ndarray of shape (n_objectives,)
         1 for an objective to minimize, -1 for one to maximize.
     constraint_names : tuple of str, or None
-        None until a result has settled whether there are constraints.
+        None until a result has shown whether there are constraints.
     has_costs : bool
         Whether any row came with a cost.
     resolution : Resolution or None
-        Known once an asked point has been rounded to one that was already told.
+        The instrument's steps, once it has rounded an asked point to one that was already told.
     n_edits : int
         How often evaluations were removed, which renumbers the rows.
     """
@@ -174,7 +90,8 @@ class History:
         self.signs, self._signs = signs, signs.tolist()
         self.n_edits = 0
         self._pending: dict[bytes, list[Proposal]] = {}
-        # The keys of the pending points and their tree. It may still hold some that were settled.
+        # The keys of the pending points, and a tree of those points. Both are built on demand, and
+        # may still hold points that are no longer pending.
         self._neighbors: tuple[list[bytes], Neighbors] | None = None
         self._clear()
 
@@ -183,18 +100,20 @@ class History:
         self.modeled = self.evaluations.selection()
         self.constraint_names: tuple[str, ...] | None = None
         self.resolution: Resolution | None = None
-        self._keys: set[bytes] = set()
-        self._new_keys = bytearray()
+        self.has_costs = False
         self._points = _Rows(self.space.dimension)
         self._losses = _Rows(len(self.signs))
         self._constraints = _Rows(0)
-        # Complete; astray; the cost as told; and that with what the lower levels had paid.
-        self._facts = _Rows(4)
-        self.has_costs = False
-        self._progress: dict[bytes, tuple[float, float]] = {}  # of resumable settings: level, cost
+        self._statuses = bytearray()
+        self._told_costs, self._full_costs = array("d"), array("d")
+        # The keys of the told points. Only the first `_n_keyed` rows have been entered so far.
+        self._keys: set[bytes] = set()
+        self._n_keyed = 0
+        # For resumable settings: the highest level of fidelity reached, and its full cost.
+        self._progress: dict[bytes, tuple[float, float]] = {}
 
     def __len__(self) -> int:
-        return len(self.modeled)
+        return len(self._statuses)
 
     @property
     def points(self) -> Floats:
@@ -209,23 +128,23 @@ class History:
     @property
     def constraints(self) -> Floats:
         """Shape (count, n_constraints); NaN where none was measured."""
-        return self._constraints.array
+        return self._constraints.array if self._constraints.width else np.empty((len(self), 0))
 
     @property
     def complete(self) -> Mask:
         """Which rows can be the best: they succeeded, are feasible, and are at the top level."""
-        return self._facts.array[:, 0] > 0
+        return np.asarray(np.frombuffer(self._statuses, np.uint8) == _COMPLETE)
 
     def is_complete(self, row: int) -> bool:
         """Whether one row is `complete`."""
-        return bool(self._facts.array[row, 0])
+        return self._statuses[row] == _COMPLETE
 
-    def is_astray(self, rows: Any) -> Any:
+    def is_out_of_bounds(self, rows: Any) -> Any:
         """Whether a row, or each of some, lies outside the space or its linear limits."""
-        return self._facts.array[rows, 1] > 0
+        return np.frombuffer(self._statuses, np.uint8)[rows] >= _BREAKS_LIMITS
 
     def asked_key(self, row: int) -> bytes:
-        """Return the bytes of a row's point as it was asked."""
+        """Return the key of a row's point as it was asked."""
         asked = self.modeled[row].asked
         return (self.points[row] if asked is None else self.space.encode(asked)).tobytes()
 
@@ -238,11 +157,11 @@ class History:
     @property
     def full_costs(self) -> Floats:
         """What each row would have cost without resuming; NaN where no cost was told."""
-        return self._facts.array[:, 3]
+        return np.array(self._full_costs)
 
     def charges(self) -> Floats:
-        """Return what each row has cost: as told, or else in proportion to its level."""
-        told, shares = self._facts.array[:, 2], self.space.level_shares(self.points)
+        """Return what each row has cost: as told, or else in proportion to its fidelity."""
+        told, shares = np.array(self._told_costs), self.space.level_shares(self.points)
         if not self.has_costs:
             return shares
         if (unknown := np.isnan(told)).any():
@@ -259,6 +178,7 @@ class History:
         return paid if level < point[self.space.fidelity] else 0.0
 
     def _settings_key(self, point: Floats) -> bytes:
+        """Return the key of a point without its coordinate of fidelity."""
         key, start = point.tobytes(), point.itemsize * (self.space.fidelity or 0)
         return key[:start] + key[start + point.itemsize :]
 
@@ -281,11 +201,14 @@ class History:
 
     @property
     def _told(self) -> set[bytes]:
-        """The bytes of the told points, entered on demand: after a large table has been freed."""
-        if self._new_keys:
-            keys, size = bytes(self._new_keys), 8 * self.space.dimension
-            self._keys.update(keys[start : start + size] for start in range(0, len(keys), size))
-            self._new_keys.clear()
+        """The keys of the told points.
+
+        They are entered on demand, so that they are not in memory together with a large table.
+        """
+        while (row := self._n_keyed) < len(self._statuses):
+            if self._statuses[row] != _OUTSIDE:
+                self._keys.add(self.points[row].tobytes())
+            self._n_keyed += 1
         return self._keys
 
     @property
@@ -306,7 +229,7 @@ class History:
         return self.has_key(point.tobytes())
 
     def has_key(self, key: bytes) -> bool:
-        """Whether the point with these bytes was told or is pending."""
+        """Whether the point with this key was told or is pending."""
         return key in self._told or key in self._pending
 
     def add(self, evaluation: Evaluation, point: Floats | None = None) -> None:
@@ -320,27 +243,46 @@ class History:
             point = locate(space, params) if outside else space.encode(params)
         if point is not None and not outside:
             self._watch_rounding(evaluation, point)
-            self._new_keys += point.tobytes()
         if evaluation.asked is not None:
-            self._new_keys += space.encode(evaluation.asked).tobytes()
-        if point is None:
-            return
-        if len(evaluation.constraints) > self._constraints.width:
+            self._keys.add(space.encode(evaluation.asked).tobytes())
+        if point is not None:
+            self._add_row(evaluation, point)
+
+    def _add_row(self, evaluation: Evaluation, point: Floats) -> None:
+        if len(evaluation.constraints) > self._constraints.width:  # Earlier rows measured none.
             self._constraints = _Rows(len(evaluation.constraints))
             for _ in range(len(self)):
                 self._constraints.append(np.nan)
-        self.modeled.starts.append(self.evaluations.starts[-1])
+        if self._constraints.width:
+            self._constraints.append(evaluation.constraints or np.nan)
+        self.modeled.positions.append(self.evaluations.positions[-1])
         self._points.append(point)
         failed = is_failure(evaluation.values, self.signs)
         self._losses.append(np.nan if failed else (*map(mul, self._signs, evaluation.values),))
-        self._constraints.append(evaluation.constraints or np.nan)
-        level = 1.0 if space.fidelity is None else float(point[space.fidelity])
-        complete = evaluation.state == "complete"
-        astray = outside or not (complete or space.meets_limits(params))
-        costs = self._charge(point, level, evaluation.cost, failed=failed)
-        self._facts.append((float(complete and level == 1), float(astray), *costs))
+        level = 1.0 if self.space.fidelity is None else float(point[self.space.fidelity])
+        self._add_cost(point, level, evaluation.cost, failed=failed)
+        if evaluation.state == "complete":
+            status = _COMPLETE if level == 1 else _INCOMPLETE
+        elif evaluation.state == "outside":
+            status = _OUTSIDE
+        else:
+            status = _INCOMPLETE if self.space.meets_limits(evaluation.params) else _BREAKS_LIMITS
+        self._statuses.append(status)
+
+    def _add_cost(self, point: Floats, level: float, cost: float | None, *, failed: bool) -> None:
+        """Record a row's cost as told, and its full cost, which adds what lower levels had paid."""
+        self.has_costs |= cost is not None
+        told = full = math.nan if cost is None else cost
+        if self.space.resumable:
+            full += self.paid_toward(point)
+            if level > self.level_reached(point) and not failed:
+                guess = 0.0 if self.has_costs else float(self.space.level_shares(point[None])[0])
+                self._progress[self._settings_key(point)] = level, guess if cost is None else full
+        self._told_costs.append(told)
+        self._full_costs.append(full)
 
     def _watch_rounding(self, evaluation: Evaluation, point: Floats) -> None:
+        """Update `resolution`, or start it from all results if rounding has caused a repeat."""
         unread: Sequence[Evaluation] = [evaluation]
         if self.resolution is None:
             if evaluation.asked is None or not self.is_told(point):
@@ -376,21 +318,8 @@ class History:
             raise
 
     def positions(self, rows: Indices) -> list[int]:
-        """Return where some rows stand among all evaluations."""
-        return [bisect_left(self.evaluations.starts, self.modeled.starts[row]) for row in rows]
-
-    def _charge(
-        self, point: Floats, level: float, cost: float | None, *, failed: bool
-    ) -> tuple[float, float]:
-        """Note a row's cost, and return it as told and with what lower levels had paid."""
-        self.has_costs |= cost is not None
-        told = full = np.nan if cost is None else cost
-        if self.space.resumable:
-            full += self.paid_toward(point)
-            if level > self.level_reached(point) and not failed:
-                guess = 0.0 if self.has_costs else float(self.space.level_shares(point[None])[0])
-                self._progress[self._settings_key(point)] = level, guess if cost is None else full
-        return told, full
+        """Return the position of each of some rows among all evaluations."""
+        return [self.modeled.positions[row] for row in rows]
 
     def add_pending(self, proposal: Proposal) -> None:
         """Note that a point is being evaluated."""
@@ -398,7 +327,7 @@ class History:
         self._neighbors = None
 
     def pop_pending(self, params: Params, point: Floats) -> Proposal | None:
-        """Remove and return the pending point that these params are, or are a rounded copy of."""
+        """Remove and return the pending point that `find_pending` finds."""
         if proposal := self.find_pending(params, point):
             replicates = self._pending[key := proposal.point.tobytes()]
             del replicates[0]
@@ -407,7 +336,7 @@ class History:
         return proposal
 
     def find_pending(self, params: Params, point: Floats) -> Proposal | None:
-        """Return what `pop_pending` would remove."""
+        """Return the pending point that these params are, or are a rounded copy of."""
         if replicates := self._pending.get(point.tobytes()):
             return replicates[0]
         if not self._pending:

@@ -12,31 +12,42 @@ import numpy as np
 from rbfsearch.common.arrays import Floats
 from rbfsearch.common.validation import read_cost, read_count, refusal
 from rbfsearch.history.advice import about_near_miss, about_rounding
-from rbfsearch.history.history import (
-    EXTERNAL_STEP,
-    Evaluation,
-    History,
-    Proposal,
-    State,
-    is_failure,
-)
+from rbfsearch.history.evaluations import Evaluation, State
+from rbfsearch.history.history import EXTERNAL_STEP, History, Proposal, is_failure
 from rbfsearch.space import OutsideSpace, Params
 from rbfsearch.space.outside import accept_measured
 
 
 @dataclass(slots=True)
 class Report:
-    """A result from `tell`, a frame or a file, with its params and constraints still unchecked."""
+    """A result from `tell`, a table or a saved run, before `record` has checked it.
+
+    Attributes
+    ----------
+    params, values, constraints, step, cost
+        As for `Evaluation`, but the constraints are in any form that `tell` takes.
+    outside : bool
+        Whether the params are known to lie outside the space. They are then kept as they are.
+    asked : dict or None
+        For a saved result, the point as it was asked. That point is no longer pending.
+    allowed : bool
+        False if the known rule has already refused the params.
+    settles : dict or None
+        The pending point that the user has named as ``asked=``.
+    canonical : bool
+        Whether params inside the space are already as `Space.accept` would return them.
+    """
 
     params: Mapping[str, Any]
     values: tuple[float, ...]
     constraints: Any = None
     step: str = EXTERNAL_STEP
     outside: bool = False
-    asked: Params | None = None  # as saved, and so no longer pending
-    allowed: bool = True  # False if the known rule has already refused the point
+    asked: Params | None = None
+    allowed: bool = True
     cost: Any = None
-    settles: Any = None  # the pending point that the user says it is for
+    settles: Any = None
+    canonical: bool = False
 
 
 def record(
@@ -47,7 +58,7 @@ def record(
     noisy: bool,
     check_constraints: Callable[[], None],
 ) -> list[str]:
-    """Add results to the history in turn. One that is refused changes nothing.
+    """Add results to the history in turn. A result that is refused changes nothing.
 
     `check_constraints` raises an error if the run's strategy cannot use measured constraints.
     Return any advice for whoever told them, the most pressing first.
@@ -81,23 +92,28 @@ def _assess(
 ) -> tuple[Evaluation, Floats | None]:
     """Return a result as an evaluation, and its point unless it is outside the space.
 
-    The first result that passes every check, and is not a bare failure, names the constraints.
+    The first result that passes every check sets the history's `constraint_names`, unless it is a
+    failure without constraints.
     """
     params, point = _read_params(history, report)
     failed = is_failure(report.values, history.signs)
     measured = _read_constraints(report.constraints, history.constraint_names, failed=failed)
     if measured:
         check_constraints()
-    levels, cost = tuple(measured.values()), read_cost(report.cost)
+    constraints, cost = tuple(measured.values()), read_cost(report.cost)
     state: State = "outside"
     if point is not None:
         allowed = report.allowed and (rule is None or bool(rule(dict(params))))
-        state = _judge(
-            levels, failed=failed, allowed=allowed and history.space.meets_limits(params)
-        )
+        # A NaN constraint counts as violated.
+        violated = bool(constraints) and not all(value <= 0 for value in constraints)
+        feasible = allowed and not violated and history.space.meets_limits(params)
+        state = "failed" if failed else "complete" if feasible else "infeasible"
     if history.constraint_names is None and (measured or not failed):
         history.constraint_names = tuple(measured)
-    return Evaluation(params, report.values, levels, state, report.step, report.asked, cost), point
+    evaluation = Evaluation(
+        params, report.values, constraints, state, report.step, report.asked, cost
+    )
+    return evaluation, point
 
 
 def _pending_point(history: History, asked: Any) -> Proposal:
@@ -114,6 +130,9 @@ def _read_params(history: History, report: Report) -> tuple[Params, Floats | Non
     """Return a result's params, and its point unless it is outside the space."""
     if report.outside:
         return dict(report.params), None
+    if report.canonical:
+        params = dict(report.params)
+        return params, history.space.encode(params)
     try:
         return history.space.accept(report.params)
     except OutsideSpace as error:
@@ -164,7 +183,7 @@ def read_values(value: Any, count: int, *, several: bool) -> tuple[float, ...]:
 def _read_constraints(
     constraints: Any, names: tuple[str, ...] | None, *, failed: bool
 ) -> dict[str, float]:
-    """Return told constraints by name, in the order of `names`, those of earlier results.
+    """Return told constraints by name, in the order of the `names` of earlier results.
 
     The names of a sequence are its indices. A failed evaluation may come without constraints.
     """
@@ -188,13 +207,6 @@ def _read_constraints(
             "give the same constraints every time, with NaN for one that could not be measured"
         )
     return {name: _read_number(told[name], f"constraint {name!r}") for name in names}
-
-
-def _judge(constraints: tuple[float, ...], *, failed: bool, allowed: bool) -> State:
-    """Return the state of a result inside the space. A NaN constraint counts as violated."""
-    if failed:
-        return "failed"
-    return "complete" if allowed and all(value <= 0 for value in constraints) else "infeasible"
 
 
 def _as_list(value: Any) -> list[Any] | None:

@@ -1,4 +1,4 @@
-"""The steps of a rig that rounds what it is asked for, as the results show them."""
+"""Infer the steps of an instrument that rounds the settings that it is asked for."""
 
 from __future__ import annotations
 
@@ -9,12 +9,13 @@ from fractions import Fraction
 from rbfsearch.space import Params, Space
 from rbfsearch.space.axes import ContinuousAxis
 
-# A few results can share a large divisor by chance. No rig has fewer steps than this.
+# A few results can share a large divisor by chance. An instrument is taken to have at least this
+# many steps in the range of a variable.
 FEWEST_STEPS = 10
 
 
 class Resolution:
-    """Says which settings the rig would round to the same experiment.
+    """Says which params the instrument would round to the same experiment.
 
     Attributes
     ----------
@@ -27,6 +28,7 @@ class Resolution:
         self._axes = {a.name: a for a in space.axes if isinstance(a, ContinuousAxis)}
         self._divisors: dict[str, Fraction] = {}
         self._told: list[Params] = []
+        # The experiments of the first `_n_read` results, under the present steps.
         self._experiments: set[Hashable] = set()
         self._n_read = 0
         self.steps: dict[str, float] = {}
@@ -37,6 +39,7 @@ class Resolution:
         before = dict(self.steps)
         for name in self._axes.keys() & params.keys() if rounded else ():
             old, new = self._divisors.get(name, Fraction(0)), Fraction(repr(params[name]))
+            # The greatest common divisor of a/b and c/d is gcd(a, c) / lcm(b, d).
             numerator = math.gcd(old.numerator, new.numerator)
             divisor = Fraction(numerator, math.lcm(old.denominator, new.denominator))
             self._divisors[name], axis = divisor, self._axes[name]
@@ -50,7 +53,7 @@ class Resolution:
             self._experiments, self._n_read = set(), 0
 
     def experiment(self, params: Params) -> Hashable:
-        """Return what all settings share that the rig would round alike."""
+        """Return a key that is equal for all params that the instrument would round alike."""
         return tuple(
             round(value / self.steps[name])
             if name in self.steps

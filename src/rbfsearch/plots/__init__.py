@@ -2,6 +2,10 @@
 
 Each function takes an `RBFOptimizer`, a result of `minimize` or a fitted `RBFSearchCV`, leaves
 it unchanged, and returns the axes that it drew on. What they draw is computed by `inspection`.
+
+told_results   Convergence and the Pareto front.
+predictions    Slices, contours and importances of the surrogate.
+style          Markers, and how a variable's values are placed along an axis.
 """
 
 from importlib.util import find_spec

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from rbfsearch.common.arrays import Floats
 from rbfsearch.inspection import RunView
-from rbfsearch.plots.canvas import BEST, MARKERS, Ruler, axes_or_new, value_scale
+from rbfsearch.plots.style import BEST, MARKERS, VariableScale, axes_or_new, value_scale
 
 SLICE_RESOLUTION = 80
 CONTOUR_RESOLUTION = 50
@@ -65,13 +65,13 @@ def plot_slices(
         raise ValueError(f"got {len(panels)} axes; give one for each of {list(names)}")
 
     for ax, name, anchor in zip(panels, names, anchors, strict=True):
-        ruler = Ruler(view.space, name, SLICE_RESOLUTION)
-        ruler.mark(ax, "x")
+        scale = VariableScale(view.space, name, SLICE_RESOLUTION)
+        scale.apply(ax, "x")
         ax.set_yscale(value_scale(view.values))
         if anchor is None:
             ax.text(0.5, 0.5, "no result yet", ha="center", transform=ax.transAxes)
         else:
-            _draw_slice(ax, view, name, ruler, anchor)
+            _draw_slice(ax, view, name, scale, anchor)
     for ax in panels[::SLICES_PER_ROW]:
         ax.set_ylabel(view.label)
     if anchors[0] is not None:
@@ -91,15 +91,15 @@ def _new_panels(count: int) -> NDArray[Any]:
     return panels[:count]
 
 
-def _draw_slice(ax: Axes, view: RunView, name: str, ruler: Ruler, anchor: int) -> None:
-    estimates = view.predict_grid(anchor, {name: ruler.values})
-    style = "D" if ruler.is_unordered else "-"
-    ax.plot(ruler.grid, estimates, style, color="C0", linewidth=2, label="surrogate")
+def _draw_slice(ax: Axes, view: RunView, name: str, scale: VariableScale, anchor: int) -> None:
+    estimates = view.predict_grid(anchor, {name: scale.values})
+    style = "D" if scale.is_unordered else "-"
+    ax.plot(scale.grid, estimates, style, color="C0", linewidth=2, label="surrogate")
     for state in ("complete", "infeasible"):
         if rows := view.rows_with(state, [name]):
-            positions = ruler.positions(view.params[row][name] for row in rows)
+            positions = scale.positions(view.params[row][name] for row in rows)
             ax.scatter(positions, view.values[rows], **MARKERS[state])
-    ax.scatter(ruler.positions([view.params[anchor][name]]), view.values[anchor], zorder=3, **BEST)
+    ax.scatter(scale.positions([view.params[anchor][name]]), view.values[anchor], zorder=3, **BEST)
 
 
 def plot_contour(
@@ -133,14 +133,14 @@ def plot_contour(
     anchor = view.best_with([x, y])
     if anchor is None:
         raise ValueError(f"no result has both {x!r} and {y!r} active; choose another pair")
-    across, up = (Ruler(view.space, name, CONTOUR_RESOLUTION) for name in (x, y))
+    across, up = (VariableScale(view.space, name, CONTOUR_RESOLUTION) for name in (x, y))
     surface = view.predict_grid(anchor, {y: up.values, x: across.values})
     if np.isfinite(surface).sum() <= max(surface.shape):
         raise ValueError(f"the linear limits tie {x!r} and {y!r} together; use plot_slices")
 
     ax = axes_or_new(ax, height=4.8)
-    across.mark(ax, "x")
-    up.mark(ax, "y")
+    across.apply(ax, "x")
+    up.apply(ax, "y")
     _draw_surface(ax, view, across, up, surface)
 
     def scatter(rows: list[int], style: dict[str, Any]) -> None:
@@ -173,7 +173,9 @@ def _choose_pair(view: RunView, x: str | None, y: str | None) -> tuple[str, str]
     return (names[1], names[0]) if x is None and y is not None else (names[0], names[1])
 
 
-def _draw_surface(ax: Axes, view: RunView, across: Ruler, up: Ruler, surface: Floats) -> None:
+def _draw_surface(
+    ax: Axes, view: RunView, across: VariableScale, up: VariableScale, surface: Floats
+) -> None:
     colors = "viridis_r" if view.sign > 0 else "viridis"
     figure: Any = ax.figure
     # Levels at quantiles keep detail near the optimum, however large the values are elsewhere.

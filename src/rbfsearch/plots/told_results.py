@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from rbfsearch.inspection import RunView
-from rbfsearch.plots.canvas import MARKERS, axes_or_new, value_scale
+from rbfsearch.plots.style import MARKERS, axes_or_new, value_scale
 
 
 def plot_convergence(

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from rbfsearch.common.arrays import Floats
-from rbfsearch.domain import Catalog, Domain
+from rbfsearch.domain import CandidateSet, Domain
 from rbfsearch.search.box import Box
 
 # Maps points of shape (count, dimension) to their scores. The least score is the best.
@@ -42,7 +42,7 @@ def evolve(
         scores = np.concatenate([scores, acquisition(population)])
         rows = domain.best(points, scores, survivors)
         points, scores = points[rows], scores[rows]
-    if isinstance(domain, Catalog):
+    if isinstance(domain, CandidateSet):
         listed = domain.shortlist(points)
         return (
             listed[domain.best(listed, acquisition(listed), survivors)] if len(listed) else listed

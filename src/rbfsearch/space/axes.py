@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from decimal import Decimal
 from numbers import Integral
@@ -16,14 +16,16 @@ import numpy as np
 
 from rbfsearch.common.arrays import Floats
 
-# A told value further than this share of the axis from another is not a rounded copy of it.
+# A told value can be a rounded copy of an exact value only within this share of the axis.
 MAX_ROUNDING = 0.01
+# The relative error of a value that has been stored as a 32-bit float.
 SINGLE_PRECISION = 2.0**-23
 # Share of a linear range by which arithmetic on its bounds may miss a value, such as zero.
 ARITHMETIC_ERROR = 1e-14
-# Levels or values that are relatively closer than this, 64 roundings, can be taken for each other.
-CROWDED_GAP = 2.0**-46
-# Snapping a crowded level again and again soon stops moving it; this only bounds the loop.
+# Rounding errors can confuse two levels or values whose relative gap is below this, which is 64
+# times the machine epsilon.
+MIN_RELATIVE_GAP = 2.0**-46
+# Repeated snapping of such levels soon stops moving them. This number only bounds the loop.
 MAX_SNAPS = 64
 
 
@@ -57,6 +59,18 @@ def last_digit(number: float) -> float:
     return 10.0 ** int(Decimal(repr(number)).normalize().as_tuple().exponent)
 
 
+def map_distinct(function: Callable[[Any], Any], values: list[Any]) -> list[Any]:
+    """Apply a function to many values, with one call for each distinct value.
+
+    Text and numbers of one type are told apart by equality, since a table holds equal ones as
+    separate objects. All else goes by identity, since 1, 1.0 and True are equal but not the same.
+    """
+    types = set(map(type, values)) - {str, type(None)}
+    keys = values if len(types) <= 1 and types <= {int, float, bool} else list(map(id, values))
+    results = {key: function(value) for key, value in dict(zip(keys, values, strict=True)).items()}
+    return list(map(results.__getitem__, keys))
+
+
 class Axis(ABC):
     """One variable as the search sees it.
 
@@ -87,17 +101,13 @@ class Axis(ABC):
         """Return the allowed value nearest to a coordinate."""
 
     def encode_all(self, values: list[Any]) -> Floats:
-        """Return the coordinates of many told values, perhaps but for their last bits."""
-        places: dict[int, float] = {}
-        for value in values:
-            if id(value) not in places:
-                places[id(value)] = self.encode(self.accept(value))
-        return np.array([places[id(value)] for value in values], dtype=float)
+        """Return the coordinates of many told values. The last bits may differ from `encode`."""
+        return np.array(map_distinct(lambda value: self.encode(self.accept(value)), values), float)
 
     def locate(self, value: Any) -> float:
         """Return the coordinate of a number that may lie beyond or between the allowed values.
 
-        It is NaN if there is no saying where that would be.
+        The result is NaN if the axis has no place for the number.
         """
         return math.nan
 
@@ -113,7 +123,7 @@ class Axis(ABC):
         return True
 
     def from_fraction(self, fraction: float) -> Any:
-        """Return the value at a share of the way along, where even levels have equal shares."""
+        """Return the value at a fraction of the range. Evenly spaced values get equal shares."""
         if self.intervals:
             fraction += (fraction - 0.5) / self.intervals
         return self.decode(min(max(fraction, 0.0), 1.0))
@@ -140,7 +150,7 @@ class Axis(ABC):
         return bool(self.encode(told) == self.encode(exact))
 
     def rounding_reach(self, told: Any) -> float:
-        """Return a bound on how far, in coordinates, `told` is from any value it is a copy of."""
+        """Bound the distance, in coordinates, from `told` to any value that rounds to it."""
         return 0.0
 
 
@@ -152,12 +162,12 @@ class DiscreteAxis(Axis):
 
     Attributes
     ----------
-    crowded : bool
-        Whether floats are too coarse to tell all neighbors apart. Some then share a level.
+    exceeds_precision : bool
+        Whether floats are too coarse to tell all values apart, so that some share a level.
     """
 
     size: int
-    crowded = False
+    exceeds_precision = False
 
     @abstractmethod
     def _value(self, index: int) -> Any:
@@ -183,7 +193,7 @@ class DiscreteAxis(Axis):
 
     def snap(self, coordinates: Floats) -> Floats:
         levels = self._nearest_levels(coordinates)
-        return self._settle(levels) if self.crowded else levels
+        return self._snap_repeatedly(levels) if self.exceeds_precision else levels
 
     def levels(self) -> Iterator[float]:
         return map(self._level, range(self.size))
@@ -195,7 +205,9 @@ class DiscreteAxis(Axis):
 
     def _level(self, index: int) -> float:
         level = self._levels_of(float(index))
-        return float(self._settle(np.array([level]))[0] if self.crowded else level)
+        return float(
+            self._snap_repeatedly(np.array([level]))[0] if self.exceeds_precision else level
+        )
 
     def _index_at(self, coordinate: float) -> int:
         if coordinate >= 1:
@@ -206,8 +218,8 @@ class DiscreteAxis(Axis):
         levels: Floats = self._levels_of(np.rint(self._indices_at(coordinates)))
         return levels
 
-    def _settle(self, levels: Floats) -> Floats:
-        """Snap until nothing moves, since a crowded level can be rounded to its neighbor."""
+    def _snap_repeatedly(self, levels: Floats) -> Floats:
+        """Snap until nothing moves, since rounding errors can move a level to its neighbor."""
         for _ in range(MAX_SNAPS):
             levels, before = self._nearest_levels(levels), levels
             if np.array_equal(levels, before):
@@ -225,7 +237,10 @@ class NumericAxis(Axis):
         self._length = self._distance(high)
 
     def _distance(self, value: float) -> float:
-        """Return how far along the scale a value lies. Halves keep the widest range finite."""
+        """Return log(value / low) on a log scale, and otherwise (value − low) / 2.
+
+        Halving keeps the widest range of floats finite.
+        """
         if not self.log:
             return (value - self.low) / 2 if isinstance(value, int) else value / 2 - self.low / 2
         if value < 2 * self.low:
@@ -283,6 +298,7 @@ class NumericAxis(Axis):
         return bool(abs(told - exact) <= slack and apart <= MAX_ROUNDING)
 
     def _rounding_error(self, told: float, exact: float) -> float:
+        """Return how far dropped digits, single precision and arithmetic can move a value."""
         error = last_digit(told) / 2 + SINGLE_PRECISION * abs(exact)
         is_linear = not self.log and self._length < math.inf
         return error + ARITHMETIC_ERROR * self._length if is_linear else error

@@ -11,9 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from rbfsearch.common.arrays import Floats
 from rbfsearch.space.axes import (
-    CROWDED_GAP,
+    MIN_RELATIVE_GAP,
     SINGLE_PRECISION,
     DiscreteAxis,
     OutsideSpace,
@@ -23,6 +22,7 @@ from rbfsearch.space.axes import (
 # A told float this close to a choice, relatively, is that choice with its digits rounded.
 CHOICE_ROUNDING = 1e-3 + SINGLE_PRECISION
 _TIMES = (dt.date, dt.time, dt.timedelta, np.datetime64, np.timedelta64)
+_PLAIN_TYPES = frozenset({str, int, float, bool})
 _NUMPY_ONLY = (np.datetime64, np.timedelta64, np.void)
 
 
@@ -49,16 +49,15 @@ def python_values(array: Any) -> Any:
     return list(array) if array.ndim else array[()]
 
 
-def is_one_plain_type(values: Iterable[Any]) -> bool:
-    """Whether values that are equal are the same choice, unlike 1, 1.0 and True."""
-    kinds = set(map(type, values)) - {str, type(None)}
-    return len(kinds) <= 1 and kinds <= {int, float, bool}
+def _exact_key(value: Any) -> Hashable:
+    """Return a quick key: the type and value of text or a number, and otherwise the identity."""
+    return (type(value), value) if type(value) in _PLAIN_TYPES else _Identity(value)
 
 
 def _fingerprint(value: Any, *, strict: bool) -> Hashable:
     """Return a key that equal plain values share; other objects have only their identity.
 
-    Without `strict` it also survives JSON, which turns tuples into lists and keys into text.
+    Without `strict`, the key also survives JSON, which turns tuples into lists and keys into text.
     """
     if isinstance(value, (np.generic, np.ndarray)):
         value = python_values(value)
@@ -79,7 +78,7 @@ def _fingerprint(value: Any, *, strict: bool) -> Hashable:
 
 
 def _is_copy(told: Any, choice: Any) -> bool:
-    """Recognize a choice, as it is now, that went through pickling or a table, or lost digits."""
+    """Whether a told value is a choice that went through pickling or a table, or lost digits."""
     if is_number(told) and isinstance(choice, float):
         try:
             return math.isclose(told, choice, rel_tol=CHOICE_ROUNDING)
@@ -125,14 +124,14 @@ class ChoiceAxis(DiscreteAxis):
         self._loose: dict[Hashable, int] = {}
         for index, choice in enumerate(self.choices):
             self._loose[_fingerprint(choice, strict=False)] = index
-            if not isinstance(choice, (str, int, float)):
-                self._exact[_Identity(choice)] = index
+            self._exact[_exact_key(choice)] = index
 
     def _value(self, index: int) -> Any:
         return self.choices[index]
 
     def _index(self, value: Any) -> int:
-        index = self._exact.get(("literal", value) if type(value) is str else _Identity(value))
+        """Look a value up by ever looser tests, and raise `OutsideSpace` if none finds it."""
+        index = self._exact.get(_exact_key(value))
         if index is None:
             index = self._exact.get(_fingerprint(value, strict=True))
         if index is None:
@@ -146,13 +145,6 @@ class ChoiceAxis(DiscreteAxis):
 
     def accept(self, value: Any) -> Any:
         return self.choices[self._index(value)]
-
-    def encode_all(self, values: list[Any]) -> Floats:
-        """Equal text or numbers from a table are often different objects, so they go by value."""
-        if not is_one_plain_type(values):
-            return super().encode_all(values)
-        levels = {value: self.encode(value) for value in set(values)}
-        return np.fromiter(map(levels.__getitem__, values), float, len(values))
 
     def locate(self, value: Any) -> float:
         """A number between two ordered choices lies between their levels."""
@@ -171,7 +163,7 @@ class RangeAxis(DiscreteAxis):
         self.choices = choices
         self.intervals = (choices[-1] - choices[0]) // choices.step
         self.size = self.intervals + 1
-        self.crowded = self.intervals > 1 / CROWDED_GAP
+        self.exceeds_precision = self.intervals > 1 / MIN_RELATIVE_GAP
 
     def _value(self, index: int) -> int:
         return self.choices[index]

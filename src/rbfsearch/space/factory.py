@@ -13,7 +13,7 @@ import numpy as np
 from rbfsearch.space.axes import Axis, ContinuousAxis, is_number
 from rbfsearch.space.choices import ChoiceAxis, RangeAxis
 from rbfsearch.space.grids import GridAxis
-from rbfsearch.space.periodic import CircleAxis, DialAxis
+from rbfsearch.space.periodic import PeriodicContinuousAxis, PeriodicGridAxis
 from rbfsearch.space.quantiles import DiscreteQuantileAxis, QuantileAxis
 from rbfsearch.space.variables import (
     Categorical,
@@ -32,10 +32,10 @@ MAX_GRID_SIZE = 1e300
 
 
 def build_axes(variables: Mapping[str, Variable]) -> list[Axis]:
-    """Return the axis of each variable, or raise an error before the slow work is done.
+    """Return the axis of each variable, or raise an error as early as possible.
 
-    That work is reading choices. Only then is it known how many differ, so the limit on features
-    is checked as they are read, starting with the variables that can have many.
+    Reading choices is slow, so all variables are checked first. The number of features is known
+    only once choices are read, so it is checked along the way, with unordered variables first.
     """
     for name, variable in variables.items():
         _check(name, variable)
@@ -128,7 +128,7 @@ def check_choice_count(name: str, choices: Any, *, ordered: bool) -> None:
 
 
 def _has_more_than(choices: Any, count: int) -> bool:
-    if isinstance(choices, Iterator):  # `Categorical` has read any that ends within the limit.
+    if isinstance(choices, Iterator):  # `Categorical` leaves an iterator only if it is too long.
         return True
     if isinstance(choices, range):  # Its length may be too large for `len`.
         return bool(choices[count:])
@@ -141,7 +141,11 @@ def _build(name: str, variable: Variable) -> Axis:
             return _build(name, ordinary(variable))
         case Real(low=low, high=high, step=step) if variable.periodic:
             bounds = float(low), float(high)
-            return DialAxis(name, *bounds, float(step)) if step else CircleAxis(name, *bounds)
+            return (
+                PeriodicGridAxis(name, *bounds, float(step))
+                if step
+                else PeriodicContinuousAxis(name, *bounds)
+            )
         case Real(step=None) if float(variable.low) < float(variable.high):
             return ContinuousAxis(name, float(variable.low), float(variable.high), log=variable.log)
         case Real() | Integer():

@@ -9,10 +9,11 @@ import numpy as np
 from rbfsearch.common.arrays import Floats, Indices, Mask
 from rbfsearch.space.polytope import Polytope
 
-# Two random points of such a circle are as far apart as two of [0, 1], in the mean square.
+# A periodic variable lies on a circle of this radius. The mean squared distance between two random
+# points is then 2 r² = 1/6, as it is for two random points of [0, 1].
 CIRCLE_RADIUS = 12**-0.5
-# A variable that linear limits leave less than this share of its range has no room at all.
-NO_ROOM = 1e-9
+# If linear limits leave a variable less than this share of its range, it counts as fixed.
+MIN_LENGTH = 1e-9
 
 
 class Features:
@@ -28,9 +29,9 @@ class Features:
     owners : ndarray of int, shape (count,)
         The variable that each feature belongs to.
     ordinal : ndarray of int
-        The owners of the features that are no indicator of a choice, which come first.
+        The variable of each feature that is not the indicator of a choice. These come first.
     ordered : ndarray of int
-        One of those features for each ordered variable.
+        The index of one feature for each ordered variable.
     one_hot : ndarray of int
         The variables that make one feature per choice.
     circles : ndarray of int, shape (2, n_periodic)
@@ -42,12 +43,12 @@ class Features:
     def __init__(
         self, sizes: Floats, unordered: Mask, periodic: Mask, polytope: Polytope | None
     ) -> None:
-        spread = unordered & (sizes > 2)
-        single, turning = np.flatnonzero(~spread & (sizes > 1)), np.flatnonzero(periodic)
-        self.ordinal, self.one_hot = np.append(single, turning), np.flatnonzero(spread)
+        is_one_hot = unordered & (sizes > 2)
+        single, circular = np.flatnonzero(~is_one_hot & (sizes > 1)), np.flatnonzero(periodic)
+        self.ordinal, self.one_hot = np.append(single, circular), np.flatnonzero(is_one_hot)
         self.ordered = np.flatnonzero(~unordered[single])
         self.circles = np.array(
-            [np.searchsorted(single, turning), len(single) + np.arange(len(turning))]
+            [np.searchsorted(single, circular), len(single) + np.arange(len(circular))]
         )
         self._widths = sizes[self.one_hot].astype(np.intp)
         self.owners: Indices = np.append(self.ordinal, np.repeat(self.one_hot, self._widths))
@@ -57,9 +58,11 @@ class Features:
         self.stretches = np.where(periodic, math.tau * CIRCLE_RADIUS, 1.0)
         self._origins, self._is_limited = np.zeros(len(sizes)), polytope is not None
         if polytope is not None:
-            lengths = np.maximum(np.ptp(polytope.stock.points, axis=0), 1 / sizes[polytope.columns])
-            self.stretches[polytope.columns] = 1 / np.where(lengths > NO_ROOM, lengths, 1)
-            self._origins[polytope.columns] = polytope.stock.points.min(axis=0)
+            lengths = np.maximum(
+                np.ptp(polytope.sampler.points, axis=0), 1 / sizes[polytope.columns]
+            )
+            self.stretches[polytope.columns] = 1 / np.where(lengths > MIN_LENGTH, lengths, 1)
+            self._origins[polytope.columns] = polytope.sampler.points.min(axis=0)
 
     def __call__(self, points: Floats) -> Floats:
         """Return the features of points. An inactive variable sits mid-range, or has no choice."""
@@ -85,7 +88,7 @@ class Features:
         return part
 
     def pull_back(self, point: Floats, gradient: Floats) -> Floats:
-        """Turn a gradient by the features of a point into one by its ordered coordinates."""
+        """Apply the chain rule: turn a gradient in the features into one in the coordinates."""
         slopes = self.stretches[self.ordinal]
         angles = math.tau * point[self.ordinal[self.circles[0]]]
         slopes[self.circles] *= [-np.sin(angles), np.cos(angles)]

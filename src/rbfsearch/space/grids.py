@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 from rbfsearch.common.arrays import Floats
-from rbfsearch.space.axes import CROWDED_GAP, DiscreteAxis, NumericAxis
+from rbfsearch.space.axes import MIN_RELATIVE_GAP, DiscreteAxis, NumericAxis
 
 # Share of a step by which floating-point error may leave `high` short of the last grid point.
 GRID_SLACK = Fraction(1, 10**9)
-# The largest ratio of bounds on a log scale. Beyond it the first step is shortened, not overflowed.
+# The largest ratio of bounds on a log scale. Beyond it, r is capped so as not to overflow.
 MAX_LOG_RATIO = 1e305
 
 
 class GridAxis(NumericAxis, DiscreteAxis):
-    """``low``, ``low + step``, ...: integers if `step` is one, and floats otherwise.
+    """``low``, ``low + step``, ...: integers if `step` is an `int`, and floats otherwise.
 
     Of n steps, step k has the level k / n. On a log scale it has log(1 + k r) / log(1 + n r),
     where r is ``step / low``.
@@ -39,8 +39,10 @@ class GridAxis(NumericAxis, DiscreteAxis):
 
         self._ratio = step / max(low, high / MAX_LOG_RATIO) if log and self._last else 0.0
         self._log_span = float(np.log1p(float(self._last) * self._ratio))
-        self._values_collide = not self._whole and step < CROWDED_GAP * max(-low, high)
-        self.crowded = self._values_collide or self._last * max(self._log_span, 1) * CROWDED_GAP > 1
+        self._values_collide = not self._whole and step < MIN_RELATIVE_GAP * max(-low, high)
+        self.exceeds_precision = (
+            self._values_collide or self._last * max(self._log_span, 1) * MIN_RELATIVE_GAP > 1
+        )
 
     def _value(self, index: int) -> float:
         if index >= self._last:
@@ -60,7 +62,9 @@ class GridAxis(NumericAxis, DiscreteAxis):
 
     def _positions(self, numbers: Floats) -> Floats:
         steps = (numbers - self.low) / self.step
-        is_exact = (np.abs(steps - np.rint(steps)) < float(GRID_SLACK)) & (not self.crowded)
+        is_exact = (np.abs(steps - np.rint(steps)) < float(GRID_SLACK)) & (
+            not self.exceeds_precision
+        )
         return np.where(is_exact, self._levels_of(np.rint(steps)), np.nan)
 
     def _round(self, value: float) -> float:
@@ -75,7 +79,7 @@ class GridAxis(NumericAxis, DiscreteAxis):
         if not self._ratio:
             return super()._indices_at(coordinates)
         indices = np.expm1(coordinates * self._log_span) / self._ratio
-        if not self.crowded:
+        if not self.exceeds_precision:
             return indices
         last = float(self._last)
         return np.where(coordinates < 1, np.minimum(indices, last), last)

@@ -8,6 +8,7 @@ from scipy.spatial.distance import pdist
 from rbfsearch.common.arrays import Floats
 from rbfsearch.space.space import Space
 
+# The most hypercubes that are compared.
 MAX_TRIES = 20
 # Fewer hypercubes are compared when that would take more than about this many multiplications.
 WORK_LIMIT = 5e7
@@ -15,7 +16,10 @@ RANK_TOLERANCE = 1e-6
 
 
 def latin_hypercube(space: Space, count: int, rng: np.random.Generator) -> Floats:
-    """Return `count` points, one in each of `count` equal slices of every unlimited variable."""
+    """Return `count` points, one in each of `count` equal slices of each variable.
+
+    Variables under linear limits are instead drawn uniformly from their polytope.
+    """
     slices = rng.permuted(np.tile(np.arange(count), (space.dimension, 1)), axis=1).T
     return space.snap(space.fill((slices + rng.random(slices.shape)) / count, rng))
 
@@ -30,7 +34,7 @@ def maximin_design(space: Space, count: int, rng: np.random.Generator, *, center
     middle = np.where(space.unordered, rng.random((1, space.dimension)), 0.5)
     middle = space.spread(middle)
     if space.polytope:
-        middle[:, space.polytope.columns] = space.polytope.stock.points.mean(axis=0)
+        middle[:, space.polytope.columns] = space.polytope.sampler.points.mean(axis=0)
     first = space.snap(middle)[: int(center)]
     if count <= len(first):
         return first[:count]

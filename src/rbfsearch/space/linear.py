@@ -13,9 +13,9 @@ from rbfsearch.space.axes import MAX_ROUNDING, NumericAxis, is_number, last_digi
 from rbfsearch.space.variables import Integer, Real, Variable, short_repr
 
 MAX_LIMITS = 200
-# Sums of such terms stay finite.
+# The largest bound, weight or term of a limit. Sums of such terms stay finite.
 MAX_TERM = 1e300
-# Of a sum's largest term: what floating-point arithmetic may put beyond a limit.
+# Floating-point errors may put a sum beyond its limit by this share of its largest term.
 SUM_ERROR = 1e-12
 
 
@@ -70,7 +70,7 @@ def _read_limit(limit: Linear, variables: Mapping[str, Variable]) -> Linear:
             raise ValueError(f"{limit!r} has {name!r}, which is not in the space; use {similar}")
         if not is_number(weight) or not abs(plain_number(weight)) <= MAX_TERM:
             raise refusal(f"the weight of {name!r} in {limit!r}", weight, "a finite number")
-        if weight and (fault := _why_unfit(variables[name], float(weight))):
+        if weight and (fault := _why_not_linear(variables[name], float(weight))):
             raise ValueError(f"{limit!r} cannot limit {name!r}, which {fault}")
     if not any(limit.weights.values()):
         raise ValueError(f"{limit!r} has no weight but 0; give it some, or drop it")
@@ -79,7 +79,7 @@ def _read_limit(limit: Linear, variables: Mapping[str, Variable]) -> Linear:
     return Linear(weights, **{key: bound for key, bound in bounds.items() if math.isfinite(bound)})
 
 
-def _why_unfit(variable: Variable, weight: float) -> str | None:
+def _why_not_linear(variable: Variable, weight: float) -> str | None:
     if not isinstance(variable, Real | Integer):
         return f"is a {type(variable).__name__}; make it a Real or an Integer, or use feasible="
     if variable.log:
@@ -97,9 +97,12 @@ def is_met(limit: Linear, params: Mapping[str, Any], axes: Mapping[str, NumericA
     """Whether given params meet a limit, as far as their digits and a measurement can show.
 
     This is the one tolerance for all that a user gives: results, candidates and saved points.
-    Continuous values may have been rounded, about as finely as the finest of them, but a zero or a
-    bound is exact. Rounding excuses at most `MAX_ROUNDING` of the sum at an inequality. No
-    measurement meets an equality, so that may always be missed by such a share.
+
+    Each continuous value may have been rounded, unless it is zero or a bound of its variable. All
+    are taken to be rounded as finely, relative to their ranges, as the one with the most digits.
+    An inequality may be missed by the sum of those rounding errors, but by at most `MAX_ROUNDING`
+    of the sum's size. No measurement meets an equality exactly, so an equality may always be missed
+    by `MAX_ROUNDING` of the sum's size, and by more if many rounding errors add up.
     """
     terms = {name: weight * params[name] for name, weight in limit.weights.items()}
     total = math.fsum(terms.values())
@@ -113,11 +116,11 @@ def is_met(limit: Linear, params: Mapping[str, Any], axes: Mapping[str, NumericA
     spans = {name: abs(limit.weights[name]) * length for name, length in ranges.items()}
     digit = min(MAX_ROUNDING, *(last_digit(params[n]) / length for n, length in ranges.items()))
     rounded = [name for name in ranges if params[name] not in (0, axes[name].low, axes[name].high)]
-    halves = [digit * spans[name] / 2 for name in rounded]
+    roundings = [digit * spans[name] / 2 for name in rounded]
     if limit.low < limit.high:
-        return excess < sum(halves) - error and excess <= MAX_ROUNDING * size + error
+        return excess < sum(roundings) - error and excess <= MAX_ROUNDING * size + error
     if excess <= MAX_ROUNDING * min(size, max(spans.values())) + error:
         return True
     # Many roundings mostly cancel: √3 times their 2-norm is three standard deviations of their sum.
-    halves = [min(half, MAX_ROUNDING * size / 2) for half in halves]
-    return excess < min(sum(halves), math.sqrt(3) * math.hypot(*halves)) - error
+    roundings = [min(half, MAX_ROUNDING * size / 2) for half in roundings]
+    return excess < min(sum(roundings), math.sqrt(3) * math.hypot(*roundings)) - error

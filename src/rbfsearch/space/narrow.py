@@ -1,6 +1,6 @@
-"""The axes of variables to which linear limits leave only a sliver of their range.
+"""The axes of variables to which linear limits leave only a tiny part of their range.
 
-Tolerances and step sizes are shares of an axis, so such an axis spans just that sliver. Told values
+Tolerances and step sizes are shares of an axis, so such an axis spans just that part. Told values
 are still accepted in the whole range, and then have coordinates beyond [0, 1].
 """
 
@@ -35,7 +35,7 @@ class NarrowGridAxis(NarrowAxis, GridAxis):
 
 
 def narrowed(axis: NumericAxis, low: float, high: float) -> NumericAxis:
-    """Return an axis for the values between two numbers, or `axis` if they are not several."""
+    """Return an axis for the values between two numbers, or `axis` if there is only one."""
     low, high = axis.nearest(low), axis.nearest(high)
     if not low < high:
         return axis

@@ -20,7 +20,7 @@ class Neighbors:
     def __init__(self, space: Space, points: Floats) -> None:
         self._space, self._periods = space, np.where(space.periodic, 1.0, PERIOD)
         self._points = np.where(np.isnan(points), INACTIVE, points)
-        # The remainder of a tiny negative number is the period itself, hence the second one.
+        # For a tiny negative x, x % period rounds to the period, which the tree would refuse.
         self._tree = KDTree(self._points % self._periods % self._periods, boxsize=self._periods)
 
     def within(self, point: Floats, reach: Floats) -> Indices:

@@ -33,7 +33,7 @@ def accept_measured(space: Space, params: Mapping[str, Any]) -> Params:
 
 
 def locate(space: Space, params: Params) -> Floats | None:
-    """Return the coordinates of such settings, if a model can use them."""
+    """Return coordinates for params outside the space, or None if a model cannot use them."""
     allowed: Params = {}
     point = np.full(space.dimension, math.nan)
     for axis in space.active_axes(allowed):

@@ -14,7 +14,7 @@ from rbfsearch.space.grids import GridAxis
 
 
 class PeriodicAxis(NumericAxis):
-    """Takes any number for the one that is a whole number of periods away, and below `high`."""
+    """Accepts any number, and moves it by whole periods into [low, high)."""
 
     def accept(self, value: Any) -> Any:
         if (number := finite_number(value)) is not None:
@@ -44,11 +44,11 @@ class PeriodicAxis(NumericAxis):
         return np.asarray(super().encode_all(values) % 1)
 
 
-class CircleAxis(PeriodicAxis, ContinuousAxis):
+class PeriodicContinuousAxis(PeriodicAxis, ContinuousAxis):
     """Every float from `low` up to `high`."""
 
 
-class DialAxis(PeriodicAxis, GridAxis):
+class PeriodicGridAxis(PeriodicAxis, GridAxis):
     """Steps that divide the period."""
 
     def __init__(self, name: str, low: float, high: float, step: float) -> None:
@@ -61,5 +61,5 @@ class DialAxis(PeriodicAxis, GridAxis):
         self.size -= 1
 
     def adjacent(self, coordinate: float) -> tuple[float, float]:
-        """They may lie beyond 0 or at 1, and come round when they are snapped."""
+        """Return the levels on either side. One outside [0, 1) wraps around when it is snapped."""
         return coordinate - 1 / self.size, coordinate + 1 / self.size

@@ -11,16 +11,22 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from rbfsearch.common.arrays import Floats, Mask
 
-# The solver's tolerances cannot tell finer levels apart, nor a thinner slab from a plane.
-MAX_INTERVALS, THINNEST = 1e6, 1e-6
-# A count of branches and not a time, so that a seed repeats.
-MAX_BRANCHES = 2_000
-INFEASIBLE = 2  # SciPy's status
+# The solver's tolerances cannot tell more steps apart, so a finer variable counts as continuous.
+MAX_INTERVALS = 1e6
+# Nor can they tell a slab that is thinner than this from a plane.
+THINNEST = 1e-6
+# The solver is limited by its branch-and-bound nodes and not by time, so that a seed repeats.
+MAX_NODES = 2_000
+# SciPy's status for a program without a solution.
+INFEASIBLE = 2
 
 
 @dataclass(frozen=True)
 class Program:
-    """A, its bounds, the box, and each variable's number of steps in [0, 1], or 0 if continuous."""
+    """The x for which low ≤ matrix @ x ≤ high and lower ≤ x ≤ upper.
+
+    `intervals` has each variable's number of steps in [0, 1], or 0 if the variable is continuous.
+    """
 
     matrix: Floats
     low: Floats
@@ -34,7 +40,7 @@ class Program:
         return self._solve(target)[0]
 
     def conflict(self) -> list[int]:
-        """Return rows that cannot all hold, while any fewer of them can; none if all can hold."""
+        """Return a minimal set of rows that cannot all hold, which is empty if all rows can."""
         rows = list(range(len(self.matrix)))
         if not self._is_impossible(rows):
             return []
@@ -48,7 +54,10 @@ class Program:
         return bool(rows) and part._solve(None)[1] == INFEASIBLE
 
     def _solve(self, target: Floats | None) -> tuple[Floats | None, int]:
-        """The unknowns are x in steps, and then its distances from the target."""
+        """Return a solution near the target, or any solution without one, and SciPy's status.
+
+        The unknowns are x, counted in steps, and a bound on |x − target| for each variable.
+        """
         is_whole = (self.intervals > 0) & (self.intervals <= MAX_INTERVALS)
         steps, count = np.where(is_whole, self.intervals, 1), len(self.intervals)
         size = max(steps.max(), 1e3)  # so that the solver's tolerance is small beside a step
@@ -64,7 +73,7 @@ class Program:
             integrality=np.pad(is_whole, (0, count)),
             bounds=Bounds(np.pad(lower, (0, count)), np.pad(upper, (0, count), constant_values=1)),
             constraints=limits,
-            options={"node_limit": MAX_BRANCHES, "mip_rel_gap": 0.5},
+            options={"node_limit": MAX_NODES, "mip_rel_gap": 0.5},
         )
         return None if found.x is None else found.x[:count] / steps, found.status
 
@@ -83,7 +92,7 @@ class Program:
 
         The bounds are those of the rows and then of the variables, and steps are ignored. For
         G x ≤ h, it maximizes Σ t where G y + t ≤ h α, t ≤ 1 and α ≥ 1. Then x is y / α, and t is 1
-        for each bound that has any room (Freund, Roundy and Todd 1985).
+        for each bound that has any slack (Freund, Roundy and Todd 1985).
         """
         count = self.matrix.shape[1]
         rows = sparse.vstack([sparse.csr_matrix(self.matrix), sparse.identity(count)])

@@ -10,10 +10,12 @@ import numpy as np
 
 from rbfsearch.common.arrays import Floats
 
-# Rows of B have entries of order 1, which these numbers assume.
+# B z = b is solved to this error. All these numbers assume that B has entries of order 1.
 RESIDUAL = 1e-13
-# As a share of the diagonal, for rows that are dependent; and for those with no free variable.
+# The Hessian's diagonal is raised by the share `RIDGE`, in case rows of B are dependent, and by
+# `LEAST_RIDGE`, in case all the variables of a row are at their bounds.
 RIDGE, LEAST_RIDGE = 1e-8, 1e-20
+# The line search ignores a variable that moves more slowly than this.
 NEGLIGIBLE_SPEED = 1e-12
 NEWTON_STEPS = 40
 # The most entries of a temporary array.
@@ -52,13 +54,15 @@ def project(
 def _line_search(
     y: Floats, low: Floats, high: Floats, speeds: Floats, slopes: Floats
 ) -> tuple[Floats, Floats]:
-    """Return the t at which the dual's slope is used up along y - t v, and whether there is one.
+    """Return the t at which the dual's slope along y − t v falls to 0, and whether it does.
 
-    Each variable takes v² of that slope per unit of t, for as long as it is between its bounds.
+    Here v is `speeds`. The slope starts at `slopes`, and each variable lowers it by v² per unit of
+    t for as long as that variable is between its bounds.
     """
     moving = (np.abs(speeds) > NEGLIGIBLE_SPEED) & (low < high)
     moving &= np.where(speeds > 0, y > low, y < high)
-    squares = moving * speeds**2  # Those that stay put would drown the slow ones in rounding.
+    # Variables that do not move are left out, since their rounding errors would hide slow ones.
+    squares = moving * speeds**2
     inverse = moving / np.where(moving, speeds, 1)
     crossings = ((y - low) * inverse).clip(0), ((y - high) * inverse).clip(0)
     times = np.hstack([np.minimum(*crossings), np.maximum(*crossings)])

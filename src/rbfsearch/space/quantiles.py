@@ -15,7 +15,7 @@ from rbfsearch.space.axes import DiscreteAxis, NumericAxis
 # Quantiles left out at an unbounded end of a distribution.
 TAIL_PROBABILITY = 1e-4
 # SciPy's quantile functions may step over a value that is less likely than this.
-CROWDED_PROBABILITY = 1e-9
+MIN_PROBABILITY = 1e-9
 
 
 class QuantileAxis(NumericAxis):
@@ -65,7 +65,7 @@ class QuantileAxis(NumericAxis):
 class DiscreteQuantileAxis(DiscreteAxis, QuantileAxis):
     """The values of a discrete distribution, each in the middle of its share of the probability.
 
-    They are listed by the distribution, or else are one apart.
+    The distribution either lists its values, or has values that are 1 apart.
     """
 
     def __init__(self, name: str, frozen: Any, low: float, high: float) -> None:
@@ -79,11 +79,11 @@ class DiscreteQuantileAxis(DiscreteAxis, QuantileAxis):
         if listed is None:
             self.size = round(self._last - self._first) + 1
             rarest = np.diff(self._cumulative(np.array([-1.0, 0, self.size - 2, self.size - 1])))
-            self.crowded = bool(rarest[::2].min() < CROWDED_PROBABILITY)
+            self.exceeds_precision = bool(rarest[::2].min() < MIN_PROBABILITY)
         else:
             self.size = len(listed)
             self._listed_cumulative = np.append(0.0, np.cumsum(getattr(frozen, "dist", frozen).pk))
-            self.crowded = bool(np.diff(self._listed_cumulative).min() < CROWDED_PROBABILITY)
+            self.exceeds_precision = bool(np.diff(self._listed_cumulative).min() < MIN_PROBABILITY)
 
     def _cumulative(self, indices: Floats) -> Any:
         """Return the probability of the values up to and including those with these indices."""

@@ -35,7 +35,7 @@ from rbfsearch.space.variables import Fidelity
 
 Params = dict[str, Any]
 # For some columns of a point, the only coordinates that each may take.
-Pins = Mapping[int, Collection[float]]
+AllowedLevels = Mapping[int, Collection[float]]
 
 MAX_VARIABLES = 2_000
 MAX_CONDITION_VALUES = 10_000
@@ -60,7 +60,7 @@ class Space:
     periodic : ndarray of bool, shape (dimension,)
     limits : list of Linear
     polytope : Polytope or None
-        What those leave of the box, if there are any.
+        The part of the unit cube that the limits leave, if there are any limits.
     features : Features
     order : list of int
         The columns, parents first.
@@ -69,8 +69,9 @@ class Space:
     fidelity : int or None
         The column of the `Fidelity`, if it has several levels. Its top level has the coordinate 1.
     lowest_share : float
-        Its lowest level, as a share of the top one.
+        The fidelity's lowest level, as a share of the top one.
     resumable : bool
+        Whether an evaluation can go on from a lower level of the fidelity.
     """
 
     def __init__(self, description: Mapping[str, Any], linear: Any = ()) -> None:
@@ -97,7 +98,7 @@ class Space:
         self._read_fidelity()
 
         self.periodic = np.array([isinstance(axis, PeriodicAxis) for axis in self.axes])
-        self._turning = np.flatnonzero(self.periodic)
+        self._periodic_columns = np.flatnonzero(self.periodic)
         self.features = Features(self.sizes, self.unordered, self.periodic, self.polytope)
 
         self._intervals = np.array([float(min(axis.intervals, 1e300)) for axis in self.axes])
@@ -109,18 +110,18 @@ class Space:
             for column, axis in enumerate(self.axes)
             if isinstance(axis, DiscreteAxis)
             and axis.size > 1
-            and (axis.crowded or not axis.intervals)
+            and (axis.exceeds_precision or not axis.intervals)
         ]
 
     def _build_polytope(self) -> Polytope:
-        """Return what the limits leave, after narrowing the axes of which that is a sliver."""
+        """Return the polytope, after narrowing each axis of which it leaves only a tiny part."""
         limited = sorted({self.columns[name] for limit in self.limits for name in limit.weights})
         axes = {c: axis for c in limited if isinstance(axis := self.axes[c], NumericAxis)}
         polytope = Polytope(self.limits, axes)
-        for column, ends in (slivers := polytope.slivers()).items():
+        for column, ends in (narrow_ranges := polytope.narrow_ranges()).items():
             self.axes[column] = axes[column] = narrowed(axes[column], *ends)
         self._limited = {axis.name: axis for axis in axes.values()}
-        return Polytope(self.limits, axes) if slivers else polytope
+        return Polytope(self.limits, axes) if narrow_ranges else polytope
 
     def _read_fidelity(self) -> None:
         self.fidelity: int | None = None
@@ -136,7 +137,7 @@ class Space:
                 self.lowest_share = max(float(variable.low) / float(variable.high), 1e-300)
 
     def level_shares(self, points: Floats) -> Floats:
-        """Return each point's level as a share of the top one."""
+        """Return each point's level of fidelity as a share of the top one."""
         if self.fidelity is None:
             return np.ones(len(points))
         return np.asarray(self.lowest_share ** (1 - points[:, self.fidelity]))
@@ -167,7 +168,7 @@ class Space:
                 raise ValueError(f"in the condition of {name!r}, {error}") from None
         return condition
 
-    def _parents_first(self, conditions: Mapping[int, Pins]) -> list[int]:
+    def _parents_first(self, conditions: Mapping[int, AllowedLevels]) -> list[int]:
         try:
             return list(TopologicalSorter(conditions).static_order())
         except CycleError as error:
@@ -190,8 +191,8 @@ class Space:
     def active_axes(self, params: Mapping[str, Any]) -> Iterator[Axis]:
         """Yield the axes of the variables that allowed values make active, parents first.
 
-        A parent that `params` lacks makes nothing active. It is looked up only after its axis
-        has been yielded, so the caller may fill in `params` along the way.
+        A parent that `params` lacks makes nothing active. A parent is looked up only after its
+        axis has been yielded, so the caller may fill in `params` along the way.
         """
         levels: dict[int, float] = {}
         for column in self.order:
@@ -215,11 +216,8 @@ class Space:
         Values of inactive variables are dropped. A value that the space does not allow raises
         `OutsideSpace`.
         """
-        if type(params) is dict and not self.conditions and params.keys() == self.columns.keys():
-            values = {axis.name: axis.accept(params[axis.name]) for axis in self.axes}
-            return values, self.encode(values)
         self.check_names(params)
-        values = {}
+        values: Params = {}
         for axis in self.active_axes(values):
             values[axis.name] = axis.accept(active_value(params, axis.name))
         accepted = {name: values[name] for name in self.columns if name in values}
@@ -231,7 +229,7 @@ class Space:
 
     def encode(self, params: Params) -> Floats:
         """Return the point of canonical params."""
-        # Adding 0.0 turns -0.0, whose bytes differ, into it.
+        # Adding 0.0 turns -0.0 into 0.0, since points are compared by their bytes.
         return np.array(
             [a.encode(params[a.name]) + 0.0 if a.name in params else math.nan for a in self.axes]
         )
@@ -247,21 +245,21 @@ class Space:
         if len(self._even):
             intervals = self._intervals[self._even]
             coordinates[:, self._even] += (quantiles[:, self._even] - 0.5) / intervals
-            coordinates[:, self._turning] = quantiles[:, self._turning]
+            coordinates[:, self._periodic_columns] = quantiles[:, self._periodic_columns]
         return coordinates
 
     def fill(self, quantiles: Floats, rng: np.random.Generator) -> Floats:
-        """`spread` uniform numbers, but draw the limited variables from their polytope."""
+        """Like `spread`, but draw the variables under linear limits from their polytope."""
         coordinates = self.spread(quantiles)
         if self.polytope:
-            coordinates[:, self.polytope.columns] = self.polytope.stock.draw(len(quantiles), rng)
+            coordinates[:, self.polytope.columns] = self.polytope.sampler.draw(len(quantiles), rng)
         return coordinates
 
     def snap(self, coordinates: Floats) -> Floats:
         """Return the nearest points of the box to rows of finite coordinates."""
         points = coordinates.clip(0.0, 1.0)
-        if len(self._turning):
-            points[:, self._turning] = coordinates[:, self._turning] % 1
+        if len(self._periodic_columns):
+            points[:, self._periodic_columns] = coordinates[:, self._periodic_columns] % 1
         if len(self._even):
             intervals = self._intervals[self._even]
             points[:, self._even] = np.rint(points[:, self._even] * intervals) / intervals
@@ -269,8 +267,8 @@ class Space:
             points[:, self._fixed] = [next(self.axes[c].levels()) for c in self._fixed]
         for column in self._uneven:
             points[:, column] = self.axes[column].snap(points[:, column])
-        if len(self._turning):  # Either may have been rounded up to 1.
-            points[:, self._turning] %= 1
+        if len(self._periodic_columns):  # A periodic coordinate may have been rounded up to 1.
+            points[:, self._periodic_columns] %= 1
         for column in self.conditions:
             points[~self.is_active(column, points), column] = np.nan
         return points
@@ -292,13 +290,15 @@ class Space:
     def differences(self, points: Floats, center: Floats) -> Floats:
         """Return the coordinates of points less a center's, the shorter way round a period."""
         differences = points - center
-        differences[..., self._turning] -= np.rint(differences[..., self._turning])
+        differences[..., self._periodic_columns] -= np.rint(
+            differences[..., self._periodic_columns]
+        )
         return differences
 
-    def walk(self, pins: Pins) -> Iterator[Floats]:
-        """Yield each point that the pins allow, lazily. A continuous variable gets infinity.
+    def all_points(self, allowed: AllowedLevels) -> Iterator[Floats]:
+        """Yield each point whose coordinates are `allowed`, lazily and depth first.
 
-        Most of those that break the linear limits are passed over.
+        A continuous variable gets infinity. Most points that break the linear limits are skipped.
         """
         point = np.full(self.dimension, math.nan)
         stack: list[Iterator[float]] = []
@@ -309,8 +309,8 @@ class Space:
                 column = self.order[len(stack)]
                 if not self.is_active(column, point):
                     stack.append(iter([math.nan]))
-                elif column in pins:
-                    stack.append(iter(pins[column]))
+                elif column in allowed:
+                    stack.append(iter(allowed[column]))
                 elif self.polytope and column in self.polytope.columns and self._intervals[column]:
                     known = np.isin(range(self.dimension), self.order[: len(stack)])
                     span = self.polytope.span(column, point, known & np.isfinite(point))
@@ -332,7 +332,10 @@ def active_value(params: Mapping[str, Any], name: str) -> Any:
 
 
 def _levels_between(axis: Axis, low: float, high: float) -> Iterator[float]:
-    """Yield even levels: one even if none is between, so that a walk's work shows in its length."""
+    """Yield the levels of an evenly spaced axis between two coordinates.
+
+    At least one level is yielded, so that a limit on the number of points also limits the work.
+    """
     last = int(axis.size) - 1
     first = min(max(math.ceil(low * axis.intervals - 1e-6), 0), last)
     last = min(max(math.floor(high * axis.intervals + 1e-6), first), last)

@@ -28,7 +28,7 @@ def coarse_step(
     history, space = domain.history, domain.space
     metric = region.metric(space, fit.log_lengths(space))
     moves, n = Moves(domain, history.points[row], metric, rng), len(metric.ordered)
-    if not len(moves) or history.is_astray(row):
+    if not len(moves) or history.is_out_of_bounds(row):
         return history.points[:0]
     model = LocalModel(
         history,

@@ -60,7 +60,7 @@ class TrustRegion:
         penalized.
         """
         loss = float(history.losses[row, 0])
-        if self.penalties is None or history.is_astray(row):
+        if self.penalties is None or history.is_out_of_bounds(row):
             return loss if history.complete[row] else np.nan
         return loss + float(self.penalties @ np.maximum(history.constraints[row], 0))
 

@@ -24,12 +24,13 @@ MARKERS: dict[str, dict[str, Any]] = {
 BEST: dict[str, Any] = {"label": "best", "s": 150, "marker": "*", "fc": "gold", "ec": "black"}
 # Positive values whose largest is this many times their smallest get a log scale.
 LOG_SPAN = 1e3
-# Of an ordered variable's choices a few names are enough, since the rest lie between them.
+# An ordered variable needs only a few named ticks, since its other choices lie between them.
 MAX_ORDERED_TICKS = 7
 MAX_UNORDERED_TICKS = 25
+# A longer name of a choice is abridged.
 MAX_LABEL = 24
-# Labels with more characters than this in all would collide along a horizontal axis.
-LEVEL_LABELS = 24
+# Labels with more characters than this in all would collide, and so are slanted.
+MAX_HORIZONTAL_TEXT = 24
 # The quantiles between which a distribution is drawn, since it may have no bounds.
 QUANTILE_RANGE = (0.005, 0.995)
 
@@ -45,7 +46,7 @@ def value_scale(values: Floats) -> Literal["log", "linear"]:
     return "log" if 0 < low < high / LOG_SPAN else "linear"
 
 
-class Ruler:
+class VariableScale:
     """Places the values of one variable: a number at itself, and a choice at its index.
 
     Attributes
@@ -66,7 +67,7 @@ class Ruler:
             coordinates = [axis.encode(choice) for choice in variable.choices]
         else:
             first, last = QUANTILE_RANGE if isinstance(variable, Distribution) else (0, 1)
-            last -= 1e-9 * getattr(variable, "periodic", False)  # or it would come round to 0
+            last -= 1e-9 * getattr(variable, "periodic", False)  # 1 would wrap around to 0.
             coordinates = np.linspace(first, last, resolution).tolist()
         distinct = {axis.encode(value): value for value in map(axis.decode, coordinates)}
         self.values = list(distinct.values())
@@ -83,7 +84,7 @@ class Ruler:
             values = [round(axis.encode(value) * axis.intervals) for value in values]
         return np.fromiter(values, dtype=float)
 
-    def mark(self, ax: Axes, side: Literal["x", "y"]) -> None:
+    def apply(self, ax: Axes, side: Literal["x", "y"]) -> None:
         """Give one side of the axes this variable's scale, ticks and name."""
         line = ax.xaxis if side == "x" else ax.yaxis
         line.set_label_text(self._name, parse_math=False)
@@ -91,7 +92,7 @@ class Ruler:
             most = MAX_UNORDERED_TICKS if self.is_unordered else MAX_ORDERED_TICKS
             named = np.unique(np.linspace(0, len(self.values) - 1, most).round().astype(int))
             labels = [_describe(self.values[index]) for index in named]
-            slanted = side == "x" and sum(map(len, labels)) > LEVEL_LABELS
+            slanted = side == "x" and sum(map(len, labels)) > MAX_HORIZONTAL_TEXT
             tilt: dict[str, Any] = {"rotation": 35, "ha": "right"} if slanted else {}
             line.set_ticks(self.grid[named], labels, parse_math=False, **tilt)
             ax.set(**{f"{side}lim": (self.grid[0] - 0.5, self.grid[-1] + 0.5)})

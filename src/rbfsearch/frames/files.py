@@ -1,4 +1,4 @@
-"""A file that a person saved, as a table: the space says which row is its header."""
+"""Read a CSV or xlsx file as a table. Its header is the row that names the most variables."""
 
 from __future__ import annotations
 
@@ -25,21 +25,20 @@ from rbfsearch.frames.sheets import (
     too_large,
     workbook_sheets,
 )
-from rbfsearch.frames.sources import Cells
 from rbfsearch.frames.summaries import summary_labels
+from rbfsearch.frames.table import BLOCK_ROWS, Table
 from rbfsearch.history import History
 from rbfsearch.space import Space
 
-# Rows that are not empty, among which the header must be.
+# The header must be among the first this many rows that are not empty.
 HEADER_ROWS = 200
-# A file is read this many cells at a time, so that its unused columns are never all in memory.
-BLOCK_CELLS = 20_000
+# The first bytes of an xlsx file, and of an xls file or a workbook with a password.
 _ZIP, _OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
-def file_cells(
+def table_of_file(
     path: str | os.PathLike[str], history: History, value: str | Sequence[str], *, costs: bool
-) -> Cells:
+) -> Table:
     """Return the cells below the header, labeled with the numbers of their rows in the file."""
     space = history.space
     values = [str(name) for name in value] if isinstance(value, list | tuple) else [str(value)]
@@ -70,20 +69,22 @@ def _sheets(path: str | os.PathLike[str], space: Space, values: Sequence[str]) -
     return workbook_sheets(content) if content.startswith(_ZIP) else text_sheets(content, words)
 
 
-def _collect(sheet: Sheet, rows: Iterator[Row], layout: Layout, space: Space) -> Cells:
+def _collect(sheet: Sheet, rows: Iterator[Row], layout: Layout, space: Space) -> Table:
+    """Gather the columns that have a role, a block of rows at a time, and read their numbers."""
     notation, labels = Notation(layout, space, sheet.separator), array("q")
     lists: dict[int, list[Any]] = {column: [] for column in layout.used}
-    found: dict[int, dict[int, str]] = {}
-    while block := list(islice(rows, 1 + BLOCK_CELLS // len(layout.headers))):
+    statistics: dict[int, dict[int, str]] = {}
+    while block := list(islice(rows, BLOCK_ROWS)):
         for column, cells in enumerate(zip_longest(*(row for _, row in block))):
-            found.setdefault(column, {}).update(summary_labels(cells, start=len(labels)))
+            statistics.setdefault(column, {}).update(summary_labels(cells, start=len(labels)))
             if column in lists:
                 lists[column] += notation.read_plain(column, cells)
         labels.extend(number for number, _ in block)
     columns = {c: np.fromiter(lists.pop(c), object, len(labels)) for c in layout.used}
     notation.read_rest(columns)
     in_workbook = partial(stored_in_workbook, by_pandas=layout.is_history)
-    return Cells(layout, labels, columns, found, in_workbook if sheet.title else stored_in_text)
+    stored = in_workbook if sheet.title else stored_in_text
+    return Table(layout, labels, columns, statistics, stored)
 
 
 def _find_header(sheets: list[Sheet], names: list[str], values: Sequence[str]) -> tuple[Sheet, int]:
@@ -113,10 +114,14 @@ def _top_rows(sheet: Sheet) -> list[list[Any]]:
 
 
 def _full_rows(sheet: Sheet, rows: Iterator[Row], width: int) -> Iterator[Row]:
-    """Fill up short rows. Refuse text whose cells may have slipped sideways, or been cut off."""
-    cut = None
+    """Pad short rows with None, and refuse a row of text whose cells may be in wrong columns.
+
+    A short row usually just lacks its last cells. But with spaces as separators, any of its cells
+    could be the missing one; and the last row of a file without a final newline may be cut off.
+    """
+    too_short = None
     for number, cells in rows:
-        cut = None
+        too_short = None
         if len(cells) != width and not sheet.title and sum(not is_blank(c) for c in cells) > 1:
             problem = f"row {number} has {len(cells)} cells, and the header {width}"
             if not all(map(is_blank, cells[width:])):
@@ -125,9 +130,9 @@ def _full_rows(sheet: Sheet, rows: Iterator[Row], width: int) -> Iterator[Row]:
                     "name the further columns"
                 )
             if len(cells) < width:
-                cut = ValueError(f"{problem}; complete or drop it")
-        if cut and sheet.separator == " ":
-            raise cut
-        yield number, cells + [None] * (width - len(cells))
-    if cut and sheet.is_cut:
-        raise cut
+                too_short = ValueError(f"{problem}; complete or drop it")
+        if too_short and sheet.separator == " ":
+            raise too_short
+        yield number, cells if len(cells) >= width else cells + [None] * (width - len(cells))
+    if too_short and sheet.is_cut:
+        raise too_short
