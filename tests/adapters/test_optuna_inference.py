@@ -8,7 +8,7 @@ from optuna.distributions import FloatDistribution, IntDistribution
 from optuna.trial import TrialState
 
 from rbfsearch import RBFOptimizer, Real
-from rbfsearch.adapters.optuna.inference import ERA, MOVED, InferredSpace
+from rbfsearch.adapters.optuna.inference import CLIPPED, ERA, InferredSpace
 from rbfsearch.adapters.optuna.parameters import Parameter
 from rbfsearch.adapters.optuna.trial_results import TrialResults
 
@@ -82,7 +82,7 @@ def test_edited_range_is_the_latest_and_computed_range_is_a_fraction():
         trial.suggest_float("computed", 0, edited)
 
     variables = infer(objective)
-    assert variables.keys() == {"edited", "computed (fraction)", MOVED}
+    assert variables.keys() == {"edited", "computed (fraction)", CLIPPED}
     assert (variables["edited"].low, variables["edited"].high) == pytest.approx((0, 1), abs=1e-10)
 
 
@@ -98,7 +98,7 @@ def test_fractions_reach_a_whole_grid_and_map_back(distribution, values):
     parameter = Parameter("x", distribution)
 
     def at(fraction):
-        return parameter.planned({"x (fraction)": fraction}, distribution)
+        return parameter.proposed({"x (fraction)": fraction}, distribution)
 
     assert sorted({at(i / 50) for i in range(51)}) == values
     assert [at(parameter.fraction(value, {}, distribution)) for value in values] == values

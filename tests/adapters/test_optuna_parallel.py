@@ -90,17 +90,17 @@ def test_worker_gives_way_to_one_that_chose_alike_meanwhile(monkeypatch, n_befor
     storage = optuna.storages.InMemoryStorage()
     study = optuna.create_study(storage=storage, sampler=RBFSampler(seed=0))
     study.optimize(bowl, n_trials=n_before)
-    write_plan, first_choice = private_api.write_plan, {}
+    write_proposal, first_choice = private_api.write_proposal, {}
 
-    def write_after_a_rival(study, trial, plan):
+    def write_after_a_rival(study, trial, proposal):
         monkeypatch.undo()
-        first_choice.update(plan)
+        first_choice.update(proposal)
         rival = optuna.load_study(study_name=None, storage=storage)
-        rival.enqueue_trial({name: abs(value - offset) for name, value in plan.items()})
-        rival.ask(dict.fromkeys(plan, optuna.distributions.FloatDistribution(0, 1)))
-        write_plan(study, trial, plan)
+        rival.enqueue_trial({name: abs(value - offset) for name, value in proposal.items()})
+        rival.ask(dict.fromkeys(proposal, optuna.distributions.FloatDistribution(0, 1)))
+        write_proposal(study, trial, proposal)
 
-    monkeypatch.setattr(private_api, "write_plan", write_after_a_rival)
+    monkeypatch.setattr(private_api, "write_proposal", write_after_a_rival)
     study.optimize(bowl, n_trials=1)
     assert not first_choice.items() <= study.trials[n_before].params.items()
 
@@ -112,15 +112,15 @@ def test_a_rival_is_compared_when_some_parameters_are_inactive(monkeypatch):
 
     study = optuna.create_study(sampler=RBFSampler(seed=0))
     study.optimize(branches, n_trials=6)
-    write_plan, first_choice = private_api.write_plan, {}
+    write_proposal, first_choice = private_api.write_proposal, {}
 
-    def write_after_a_rival(study, trial, plan):
+    def write_after_a_rival(study, trial, proposal):
         monkeypatch.undo()
-        first_choice.update(plan, kind="xy"[plan["kind"]])
+        first_choice.update(proposal, kind="xy"[proposal["kind"]])
         study.enqueue_trial(first_choice)
-        write_plan(study, trial, plan)
+        write_proposal(study, trial, proposal)
 
-    monkeypatch.setattr(private_api, "write_plan", write_after_a_rival)
+    monkeypatch.setattr(private_api, "write_proposal", write_after_a_rival)
     study.optimize(branches, n_trials=1)
     assert study.trials[6].params.keys() < {"kind", "x", "y"}
     assert study.trials[6].params != first_choice

@@ -179,19 +179,24 @@ def test_a_steady_trial_that_is_too_slow_is_pruned_once_the_length_is_known():
     assert after_short_trials([20] * 4, STEADY["line"], 20).last_step == 3
 
 
-def test_the_pruner_reads_each_report_once(monkeypatch):
-    read, extended = [], curves._extended
+def test_the_pruner_reads_each_report_once():
+    read = []
 
-    def counting(curve, reports, sign):
-        read.extend(reports)
-        return extended(curve, reports, sign)
+    class Report(float):
+        def __rmul__(self, sign):
+            read.append(self)
+            return sign * float(self)
 
-    def objective(trial):
-        return follow(trial, lambda step: 1 / step - trial.number, range(1, 201))
-
-    monkeypatch.setattr(curves, "_extended", counting)
-    study = run(objective, 5, optuna.samplers.RandomSampler(0))
-    assert len(read) == reports(study) == 1000
+    study, pruner = optuna.create_study(), RBFPruner()
+    best = {step: Report(1 / step) for step in range(1, 201)}
+    study.add_trial(optuna.create_trial(value=0.005, intermediate_values=best))
+    study.ask()
+    running = study.trials[1]
+    for step in range(1, 201):
+        running.intermediate_values[step] = Report(1 / step - 1)
+        assert not pruner.prune(study, running)
+    # Each call also looks at one of the last two reports, to see whether the trial has diverged.
+    assert len(read) == 400 + 200
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -203,9 +208,8 @@ def test_reports_read_bit_by_bit_give_the_whole_curve(seed):
         running[rng.integers(2)].report(value, step)
         snapshots += [*study.trials, optuna.trial.create_trial(value=0, intermediate_values={0: 1})]
         for trial in snapshots[-rng.integers(1, 7) :][: rng.integers(4)]:
-            reported = curves.read_reports(study, trial, -1)
+            curve = curves.cached_curve(study, trial, -1)
             pairs = sorted(trial.intermediate_values.items())
-            assert reported.last_steps == tuple(step for step, _ in pairs[-2:])
-            curve = reported.curve
-            found = list(zip(curve.steps, -curve.losses, strict=True)) if curve else []
+            assert curve.last_steps == tuple(step for step, _ in pairs[-2:])
+            found = list(zip(curve.steps, -curve.losses, strict=True))
             assert found == [pair for pair in pairs if math.isfinite(pair[1])]

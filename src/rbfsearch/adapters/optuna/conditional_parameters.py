@@ -1,7 +1,4 @@
-"""Work out when a parameter is used, from the trials that used it and those that did not.
-
-*Rows* are the trials by number, each with the values of the parameters that it has asked for.
-"""
+"""Work out when a parameter is used, from the trials that used it and those that did not."""
 
 from __future__ import annotations
 
@@ -12,10 +9,11 @@ from dataclasses import dataclass
 from rbfsearch.adapters.optuna.parameters import Parameter
 from rbfsearch.space import Categorical, Integer
 
-Rows = Mapping[int, Mapping[str, float]]
+# By trial number, the values of the parameters that the trial has asked for.
+Trials = Mapping[int, Mapping[str, float]]
 
-# An integer with more values than this can explain the absence of anything by coincidence.
-_MOST_PARENT_LEVELS = 64
+# An integer with more values than this is no parent: it could explain any absence by coincidence.
+_MAX_PARENT_LEVELS = 64
 
 
 @dataclass(frozen=True)
@@ -40,43 +38,46 @@ class Condition:
 
 
 def infer_conditions(
-    parameters: Iterable[Parameter], rows: Rows, complete: set[int]
+    parameters: Iterable[Parameter], trials: Trials, complete: set[int]
 ) -> dict[str, Condition]:
-    """Return each parameter's condition, parents first. Only `complete` trials show non-use."""
+    """Return each parameter's condition, parents first.
+
+    Only a trial that is `complete` shows that it did without a parameter.
+    """
     groups: dict[frozenset[int], list[Parameter]] = {}
     for parameter in parameters:
-        users = frozenset(number for number, row in rows.items() if parameter.name in row)
-        groups.setdefault(users, []).append(parameter)
+        numbers = frozenset(n for n, params in trials.items() if parameter.name in params)
+        groups.setdefault(numbers, []).append(parameter)
     conditions: dict[str, Condition] = {}
-    candidates: list[Parameter] = []
+    possible_parents: list[Parameter] = []
     # A parent is used more often than its child, so it comes first in this order.
-    for users in sorted(groups, key=len, reverse=True):
-        used, unused = ({n: rows[n] for n in numbers} for numbers in (users, complete - users))
-        condition = _separate(used, unused, candidates) if unused else Condition({})
-        conditions |= {parameter.name: condition for parameter in groups[users]}
-        candidates += filter(_can_be_parent, groups[users])
+    for numbers in sorted(groups, key=len, reverse=True):
+        used, unused = ({n: trials[n] for n in each} for each in (numbers, complete - numbers))
+        condition = _separate(used, unused, possible_parents) if unused else Condition({})
+        conditions |= {parameter.name: condition for parameter in groups[numbers]}
+        possible_parents += filter(_can_be_parent, groups[numbers])
     return conditions
 
 
-def _separate(used: Rows, unused: Rows, candidates: list[Parameter]) -> Condition:
+def _separate(used: Trials, unused: Trials, possible_parents: list[Parameter]) -> Condition:
     """Find a short condition that holds in all of `used` and, if possible, none of `unused`.
 
-    This is greedy set cover: take the parent that rules out most of the remaining unused rows,
-    and repeat. A wrong guess is harmless, since the first trial to contradict it replaces it.
+    This is greedy set cover: take the parent that rules out most of the remaining unused trials,
+    and repeat. A wrong guess is harmless, since it is revised once a trial contradicts it.
     """
-    options = {
+    allowed_values = {
         parent.name: _allowed_values(parent, used, unused)
-        for parent in candidates
-        if not any(math.isnan(row.get(parent.name, math.nan)) for row in used.values())
+        for parent in possible_parents
+        if not any(math.isnan(params.get(parent.name, math.nan)) for params in used.values())
     }
     ruled_out = {
-        name: {number for number, row in unused.items() if row.get(name) not in allowed}
-        for name, allowed in options.items()
+        name: {number for number, params in unused.items() if params.get(name) not in allowed}
+        for name, allowed in allowed_values.items()
     }
     parents, unexplained = {}, set(unused)
     while any(numbers & unexplained for numbers in ruled_out.values()):
         parent = max(ruled_out, key=lambda name: len(ruled_out[name] & unexplained))
-        parents[parent] = options[parent]
+        parents[parent] = allowed_values[parent]
         unexplained -= ruled_out[parent]
 
     first, last = _enclose(used.keys(), unexplained)
@@ -88,23 +89,23 @@ def _separate(used: Rows, unused: Rows, candidates: list[Parameter]) -> Conditio
 
 
 def _can_be_parent(parameter: Parameter) -> bool:
-    few = isinstance(parameter.variable, Integer) and parameter.axis.size <= _MOST_PARENT_LEVELS
+    few = isinstance(parameter.variable, Integer) and parameter.axis.size <= _MAX_PARENT_LEVELS
     return few or isinstance(parameter.variable, Categorical)
 
 
-def _allowed_values(parent: Parameter, used: Rows, unused: Rows) -> set[float]:
+def _allowed_values(parent: Parameter, used: Trials, unused: Trials) -> set[float]:
     """Return the categories that were seen with the child, or the interval of such integers."""
-    seen = {row[parent.name] for row in used.values()}
+    seen = {params[parent.name] for params in used.values()}
     if isinstance(parent.variable, Categorical):
         return seen
-    others = {row[parent.name] for row in unused.values() if parent.name in row}
+    others = {params[parent.name] for params in unused.values() if parent.name in params}
     low, high = _enclose(seen, others)
     values = others.union(map(parent.axis.decode, parent.axis.levels()))
     return {value for value in values if low <= value <= high}
 
 
 def _enclose(inside: Collection[float], outside: Collection[float]) -> tuple[float, float]:
-    """Bound `inside`, leaving open any side that has nothing of `outside` beyond it."""
+    """Return the range of `inside`, but infinite on a side with nothing of `outside` beyond it."""
     low, high = min(inside), max(inside)
     return (
         low if any(value < low for value in outside) else -math.inf,

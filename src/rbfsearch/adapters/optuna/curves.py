@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
@@ -18,18 +17,18 @@ from rbfsearch.common.arrays import Floats
 
 @dataclass(frozen=True)
 class LearningCurve:
-    """The finite reports of a trial, in order of their steps, signed so that less is better."""
+    """The finite reports of a trial, in order of their steps, signed so that less is better.
+
+    `n_reports` and the two `last_steps` also count the reports that are NaN or infinite.
+    """
 
     steps: Floats
     losses: Floats
-
-    @classmethod
-    def of(cls, trial: FrozenTrial, sign: float) -> LearningCurve | None:
-        """Return a trial's curve, or None if it has no finite report."""
-        return _extended(None, sorted(trial.intermediate_values.items()), sign)
+    n_reports: int
+    last_steps: tuple[int, ...]
 
     def at(self, step: float) -> float:
-        """Return the loss at any step: between reports, on a line; beyond them, the nearest."""
+        """Return the loss at any step, interpolated linearly, and constant beyond the ends."""
         return float(np.interp(step, self.steps, self.losses))
 
     def gains(self) -> tuple[float, float]:
@@ -40,7 +39,8 @@ class LearningCurve:
     def gain_ahead(self, last_step: float) -> float:
         """Return what is left to gain by a later step, if gains shrink as they have so far.
 
-        The second half of the curve is compared with the first: Aitken's extrapolation.
+        This is Aitken's extrapolation. If the second half of the curve gained r times what the
+        first half did, each further stretch of that length gains r times the last, with r <= 1.
         """
         first, step = self.steps[0], self.steps[-1]
         earlier, later = self.gains()
@@ -50,46 +50,32 @@ class LearningCurve:
         return float(later * (halves if ratio == 1 else ratio * (1 - ratio**halves) / (1 - ratio)))
 
 
-@dataclass(frozen=True)
-class Reported:
-    """A trial's number of reports, its last two steps, and its curve if any report is finite."""
-
-    count: int = 0
-    last_steps: tuple[int, ...] = ()
-    curve: LearningCurve | None = None
+_EMPTY = LearningCurve(np.empty(0), np.empty(0), 0, ())
+# For each study in use, the curve that was last read of each trial, by its number and start time.
+_cache: WeakKeyDictionary[Study, dict[Any, LearningCurve]] = WeakKeyDictionary()
 
 
-# For each study in use, what was last read of each trial, by the trial's number and start.
-_cache: WeakKeyDictionary[Study, dict[Any, Reported]] = WeakKeyDictionary()
+def read_curve(trial: FrozenTrial, sign: float, old: LearningCurve = _EMPTY) -> LearningCurve:
+    """Return a trial's curve. Given an `old` curve of the trial, read only the newer reports.
 
-
-def read_reports(study: Study, trial: FrozenTrial, sign: float) -> Reported:
-    """Return what a trial has reported, reading only the reports added since the last call.
-
-    Optuna never changes or removes a report. A trial that belongs to no study, whose number is -1,
-    and one that has reported steps out of order, are read whole.
+    Optuna never changes or removes a report. But if steps came out of order, all are read again.
     """
-    cache = _cache.setdefault(study, {}) if trial.number >= 0 else {}
-    key, reports = (trial.number, trial.datetime_start), trial.intermediate_values
-    old = cache.get(key) or Reported()
-    if len(reports) == old.count:
+    reports = trial.intermediate_values
+    if len(reports) == old.n_reports:
         return old
-    new = sorted(islice(reversed(reports.items()), max(len(reports) - old.count, 0)))
-    if old.count and (not new or new[0][0] <= old.last_steps[-1]):
-        old, new = Reported(), sorted(reports.items())
+    new = sorted(islice(reversed(reports.items()), max(len(reports) - old.n_reports, 0)))
+    if old.n_reports and (not new or new[0][0] <= old.last_steps[-1]):
+        return read_curve(trial, sign)
+    finite = [(step, sign * value) for step, value in new if math.isfinite(value)]
+    new_steps, new_losses = np.array(finite, dtype=float).reshape(-1, 2).T
+    steps, losses = np.append(old.steps, new_steps), np.append(old.losses, new_losses)
     last_steps = (*old.last_steps, *(step for step, _ in new[-2:]))[-2:]
-    cache[key] = reported = Reported(len(reports), last_steps, _extended(old.curve, new, sign))
-    return reported
+    return LearningCurve(steps, losses, len(reports), last_steps)
 
 
-def _extended(
-    curve: LearningCurve | None, reports: Iterable[tuple[int, float]], sign: float
-) -> LearningCurve | None:
-    """Return a curve followed by the finite ones of some later reports, sorted by step."""
-    pairs = [(step, sign * value) for step, value in reports if math.isfinite(value)]
-    if not pairs:
-        return curve
-    steps, losses = np.array(pairs, dtype=float).T.copy()
-    if curve is None:
-        return LearningCurve(steps, losses)
-    return LearningCurve(np.append(curve.steps, steps), np.append(curve.losses, losses))
+def cached_curve(study: Study, trial: FrozenTrial, sign: float) -> LearningCurve:
+    """Return a trial's curve, reading only the reports that were added since the last call."""
+    cache = _cache.setdefault(study, {}) if trial.number >= 0 else {}  # -1: the trial has no study.
+    key = trial.number, trial.datetime_start
+    cache[key] = curve = read_curve(trial, sign, cache.get(key, _EMPTY))
+    return curve

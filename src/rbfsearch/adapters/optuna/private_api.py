@@ -12,7 +12,7 @@ from typing import Any
 from optuna.study import Study
 from optuna.trial import FrozenTrial
 
-_PLAN = "rbfsearch:plan"
+_PROPOSAL = "rbfsearch:plan"  # Stored studies have this key, so it cannot change.
 _CONSTRAINTS = "constraints"
 _ENQUEUED = "fixed_params"
 
@@ -26,26 +26,24 @@ def read_trials(study: Study, asking: FrozenTrial) -> list[FrozenTrial]:
     return [*trials, study._storage.get_trial(asking._trial_id)]
 
 
-def write_plan(study: Study, trial: FrozenTrial, plan: Mapping[str, float]) -> None:
+def write_proposal(study: Study, trial: FrozenTrial, proposal: Mapping[str, float]) -> None:
     """Show other workers a whole proposal, before its parameters arrive one at a time."""
-    study._storage.set_trial_system_attr(trial._trial_id, _PLAN, dict(plan))
+    study._storage.set_trial_system_attr(trial._trial_id, _PROPOSAL, dict(proposal))
 
 
-def read_plan(trial: FrozenTrial) -> Mapping[str, float]:
+def read_proposal(trial: FrozenTrial) -> dict[str, float]:
     """Return the proposal made for a trial, which is empty if there was none."""
-    plan: Mapping[str, float] = trial.system_attrs.get(_PLAN, {})
-    return plan
+    return dict(trial.system_attrs.get(_PROPOSAL, {}))
 
 
-def fetch_plan(study: Study, trial: FrozenTrial) -> Mapping[str, float]:
+def fetch_proposal(study: Study, trial: FrozenTrial) -> dict[str, float]:
     """Return the proposal that is in the storage now, which a trial's own copy may lack."""
-    return dict(study._storage.get_trial_system_attrs(trial._trial_id).get(_PLAN, {}))
+    return dict(study._storage.get_trial_system_attrs(trial._trial_id).get(_PROPOSAL, {}))
 
 
 def read_enqueued(trial: FrozenTrial) -> Mapping[str, Any]:
     """Return the values given to ``enqueue_trial``."""
-    params: Mapping[str, Any] = trial.system_attrs.get(_ENQUEUED, {})
-    return params
+    return dict(trial.system_attrs.get(_ENQUEUED, {}))
 
 
 def write_constraints(study: Study, trial: FrozenTrial, values: Sequence[float]) -> None:

@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-import heapq
 import math
+from itertools import islice
 
 from optuna.pruners import BasePruner
 from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
 from rbfsearch.adapters.optuna import private_api
-from rbfsearch.adapters.optuna.curves import LearningCurve, read_reports
+from rbfsearch.adapters.optuna.curves import LearningCurve, cached_curve
 from rbfsearch.common.validation import SIGNS
 
-# The best complete trials, whose curves say how much a good one may still gain.
-LEADERS = 3
-# Every second trial gets twice the benefit of the doubt, every fourth four times, up to this.
-MOST_PATIENCE = 8
+# The number of best complete trials whose curves show how much a good trial may still gain.
+N_BEST_CURVES = 3
+# The gain that a trial is expected to make is multiplied by its patience: 2 for every second trial,
+# 4 for every fourth, and so on up to this.
+MAX_PATIENCE = 8
 # A curve falls steadily if its second half gains at least this share of what its first half did.
 # A line has a share of 1. Curves that level off, such as 1/step and 1/sqrt(step), stay below 0.45.
 STEADY_SHARE = 0.5
@@ -59,75 +60,69 @@ class RBFPruner(BasePruner):
         if not reports:
             return False
         sign = SIGNS[study.direction.name.lower()]
-        leaders = _leading_curves(study, sign)
-        if not leaders:
+        complete = study.get_trials(deepcopy=False, states=(TrialState.COMPLETE,))
+        complete = [other for other in complete if other.intermediate_values]
+        if not (best_curves := _best_curves(study, complete, sign)):
             return False
-        best, reported = leaders[0], read_reports(study, trial, sign)
-        curve, latest = reported.curve, reported.last_steps
-        if not any(sign * reports[step] < math.inf for step in latest):  # It has diverged.
-            return bool(latest[-1] >= best.steps[0])
-        if curve is None or len(curve.steps) < 3 or curve.steps[-1] < latest[-1]:
+        best, curve = best_curves[0], cached_curve(study, trial, sign)
+        if not any(sign * reports[step] < math.inf for step in curve.last_steps):  # It diverged.
+            return bool(curve.last_steps[-1] >= best.steps[0])
+        if len(curve.steps) < 3 or curve.steps[-1] < curve.last_steps[-1]:
             return False
         step, loss = curve.steps[-1], curve.losses.min()
         if loss <= best.at(step):
             return False
-        earlier = (curve.steps[0] + step) / 2
-        prospect = max(_prospect(leader, earlier, step) for leader in leaders)
-        if prospect == math.inf:  # Good curves lie still here, and fall later.
+        halfway = (curve.steps[0] + step) / 2
+        gain_ratio = max(_gain_ratio(good, halfway, step) for good in best_curves)
+        if gain_ratio == math.inf:  # A good curve was flat up to this step, and fell later.
             return False
-        patience = min((trial.number + 1) & -(trial.number + 1), MOST_PATIENCE)
-        hope = patience * prospect * max(curve.at(earlier) - loss, 0)
+        # n & -n is the largest power of two that divides n.
+        patience = min((trial.number + 1) & -(trial.number + 1), MAX_PATIENCE)
+        expected_gain = patience * gain_ratio * max(curve.at(halfway) - loss, 0)
         gap = loss - best.losses[-1]
-        if gap <= max(hope, curve.gain_ahead(best.steps[-1])):
+        if gap <= max(expected_gain, curve.gain_ahead(best.steps[-1])):
             return False
         first_gain, second_gain = curve.gains()
         is_steady = second_gain > 0 and second_gain >= STEADY_SHARE * first_gain
         may_catch_up_later = is_steady or gap <= curve.gain_ahead(math.inf)
-        return not may_catch_up_later or _has_known_length(study, trial, sign)
+        return not may_catch_up_later or _has_known_length(study, trial, complete, sign)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}()"
 
 
-def _leading_curves(study: Study, sign: float) -> list[LearningCurve]:
-    """Return the curves of the best complete and feasible trials that have one, best first."""
-    complete = study.get_trials(deepcopy=False, states=(TrialState.COMPLETE,))
-    queue = [(sign * t.values[0], t.number, t) for t in complete if t.intermediate_values]
-    heapq.heapify(queue)
-    curves: list[LearningCurve] = []
-    while queue and len(curves) < LEADERS:
-        trial = heapq.heappop(queue)[2]
-        feasible = all(level <= 0 for level in private_api.read_constraints(trial).values())
-        if feasible and (curve := read_reports(study, trial, sign).curve):
-            curves.append(curve)
-    return curves
+def _best_curves(study: Study, complete: list[FrozenTrial], sign: float) -> list[LearningCurve]:
+    """Return the curves of the best feasible trials that have a finite report, best first."""
+    ranked = sorted(complete, key=lambda trial: (sign * trial.values[0], trial.number))
+    feasible = (t for t in ranked if all(c <= 0 for c in private_api.read_constraints(t).values()))
+    curves = (cached_curve(study, trial, sign) for trial in feasible)
+    return list(islice((curve for curve in curves if curve.steps.size), N_BEST_CURVES))
 
 
-def _has_known_length(study: Study, trial: FrozenTrial, sign: float) -> bool:
+def _has_known_length(
+    study: Study, trial: FrozenTrial, complete: list[FrozenTrial], sign: float
+) -> bool:
     """Whether a running trial can be expected to end at the step where all complete ones did.
 
     It cannot if it has passed that step. Nor can it if all complete trials share the value of a
     parameter and this trial has another, since that parameter may be the number of epochs.
     """
-    complete = study.get_trials(deepcopy=False, states=(TrialState.COMPLETE,))
-    complete = [other for other in complete if other.intermediate_values]
-    ends = {read_reports(study, other, sign).last_steps[-1] for other in complete}
+    ends = {cached_curve(study, other, sign).last_steps[-1] for other in complete}
     if len(complete) < SAME_LENGTH_TRIALS or len(ends) > 1:
         return False
-    return read_reports(study, trial, sign).last_steps[-1] <= min(ends) and not any(
+    return cached_curve(study, trial, sign).last_steps[-1] <= min(ends) and not any(
         trial.params.get(name) != value and all(t.params.get(name) == value for t in complete)
         for name, value in complete[0].params.items()
     )
 
 
-def _prospect(curve: LearningCurve, earlier: float, step: float) -> float:
-    """Return what a curve gained after a step, per what it had gained since an earlier one."""
+def _gain_ratio(curve: LearningCurve, earlier: float, step: float) -> float:
+    """Return a curve's gain after `step`, divided by its gain from `earlier` to `step`."""
     now = curve.at(step)
     past, future = curve.at(earlier) - now, max(now - curve.losses[-1], 0)
     if past > 0:
-        # Under noise, `past` can be nearly 0. A convex curve gains no faster than it just did.
-        return float(
-            min(future / past, MOST_PATIENCE * (curve.steps[-1] - step) / (step - earlier))
-        )
-    is_level = (curve.losses[curve.steps <= step] == now).all()
-    return math.inf if future and is_level else 0.0
+        # Noise can make `past` nearly 0. A convex curve gains no faster than it just did, so the
+        # ratio of the gains is capped at a multiple of the ratio of the numbers of steps.
+        return float(min(future / past, MAX_PATIENCE * (curve.steps[-1] - step) / (step - earlier)))
+    is_flat = (curve.losses[curve.steps <= step] == now).all()
+    return math.inf if future and is_flat else 0.0

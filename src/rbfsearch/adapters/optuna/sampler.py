@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 import math
 import threading
-from collections import OrderedDict
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -16,7 +15,7 @@ from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
 from rbfsearch.adapters.optuna import private_api
-from rbfsearch.adapters.optuna.study_optimizer import Mirror
+from rbfsearch.adapters.optuna.study_optimizer import StudyOptimizer
 from rbfsearch.common.validation import read_count, read_function
 from rbfsearch.optimizer import RBFOptimizer
 from rbfsearch.space import Real
@@ -24,8 +23,8 @@ from rbfsearch.storage.compat.old_pickles import upgrade_sampler
 from rbfsearch.strategy import Settings
 
 # A sampler shared by more studies than this rebuilds the least recently used from its storage.
-_MOST_STUDIES = 8
-# Of the pickled studies. Those of another version are rebuilt from their storage.
+_MAX_STUDIES = 8
+# The version of `StudyOptimizer.dump`. A study pickled in another is rebuilt from its storage.
 _VERSION = 1
 
 
@@ -82,29 +81,29 @@ class RBFSampler(BaseSampler):
         # Refuse bad options now, and not in the first trial.
         probe = RBFOptimizer({"x": Real(0, 1)}, seed=seed, strategy=strategy, noisy=noisy)
         probe.tell({"x": 0.0}, 0.0, constraints=None if constraints_func is None else [0.0])
-        self._mirrors: OrderedDict[tuple[str, ...], Mirror] = OrderedDict()
+        self._studies: dict[tuple[str, ...], StudyOptimizer] = {}  # least recently used first
         self._lock = threading.Lock()
 
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
     ) -> dict[str, BaseDistribution]:
-        """Return every parameter seen so far, but for those whose range depends on another."""
+        """Return every parameter seen so far, except those whose range depends on another."""
         with self._lock:
-            return self._mirror(study).offer(study, trial)
+            return self._optimizer_of(study).begin_trial(study, trial)
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
-        """Plan the whole trial, and return the parameters that it is expected to ask for."""
+        """Propose a whole point, and return the parameters that it is expected to ask for."""
         if not search_space:
             return {}
         with self._lock:
             # A wrapper such as PartialFixedSampler removes the parameters that it will set.
-            plan = self._mirror(study).plan(study, trial, search_space)
+            proposal = self._optimizer_of(study).propose(study, trial, search_space)
         return {
-            name: distribution.to_external_repr(plan[name])
+            name: distribution.to_external_repr(proposal[name])
             for name, distribution in search_space.items()
-            if name in plan
+            if name in proposal
         }
 
     def sample_independent(
@@ -116,7 +115,7 @@ class RBFSampler(BaseSampler):
     ) -> Any:
         """Model a parameter that is new, unexpected or in a new range, given the others."""
         with self._lock:
-            value = self._mirror(study).value(study, trial, param_name, param_distribution)
+            value = self._optimizer_of(study).value(study, trial, param_name, param_distribution)
         return param_distribution.to_external_repr(value)
 
     def after_trial(
@@ -132,34 +131,33 @@ class RBFSampler(BaseSampler):
         finally:
             private_api.write_constraints(study, trial, numbers)
 
-    def _mirror(self, study: Study) -> Mirror:
+    def _optimizer_of(self, study: Study) -> StudyOptimizer:
         directions = [direction.name.lower() for direction in study.directions]
         key = (study.study_name, *directions)
-        if key not in self._mirrors:
-            self._mirrors[key] = Mirror(self._arguments, directions)
-        self._mirrors.move_to_end(key)
-        if len(self._mirrors) > _MOST_STUDIES:
-            self._mirrors.popitem(last=False)
-        return self._mirrors[key]
+        known = self._studies.pop(key, None)
+        self._studies[key] = known or StudyOptimizer(self._arguments, directions)
+        if len(self._studies) > _MAX_STUDIES:
+            del self._studies[next(iter(self._studies))]
+        return self._studies[key]
 
     def __repr__(self) -> str:
         arguments = ", ".join(f"{name}={value!r}" for name, value in self._arguments.items())
         return f"{type(self).__name__}({arguments})"
 
     def __getstate__(self) -> dict[str, Any]:
-        own = ("_arguments", "_mirrors", "_lock")
+        own = ("_arguments", "_studies", "_lock")
         with self._lock:
-            studies = copy.deepcopy({key: mirror.dump() for key, mirror in self._mirrors.items()})
+            studies = copy.deepcopy({key: each.dump() for key, each in self._studies.items()})
         saved = {"version": _VERSION, "arguments": self._arguments, "studies": studies}
         return {k: v for k, v in vars(self).items() if k not in own} | {"rbfsearch-sampler": saved}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)  # With any attributes of a subclass.
+        vars(self).update(state)  # It includes any attributes of a subclass.
         saved = vars(self).pop("rbfsearch-sampler", None) or upgrade_sampler(vars(self))
         RBFSampler.__init__(self, **saved["arguments"])
         for key, data in saved["studies"].items() if saved["version"] == _VERSION else ():
-            self._mirrors[key] = Mirror(self._arguments, list(key[1:]))
-            self._mirrors[key].restore(data)
+            self._studies[key] = StudyOptimizer(self._arguments, list(key[1:]))
+            self._studies[key].restore(data)
 
 
 def _read_constraints(returned: Any, trial: FrozenTrial) -> list[float]:
