@@ -131,8 +131,8 @@ def test_an_error_in_the_middle_of_an_ask_leaves_one_document_that_resumes_exact
     assert resumed.optimizer.history().equals(unbroken.optimizer.history())
 
 
-def test_a_long_journal_is_folded(path, monkeypatch):
-    monkeypatch.setattr(writing, "MIN_FOLDED_BYTES", 0)
+def test_a_long_journal_is_compacted(path, monkeypatch):
+    monkeypatch.setattr(writing, "MIN_COMPACTED_BYTES", 0)
     monkeypatch.setattr(writing, "MAX_GROWTH", 2)
     contents, _ = live_contents(path, 10)
     assert 0 < sum(content.endswith(b"\n}\n") for content in contents) < 5

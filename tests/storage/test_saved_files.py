@@ -204,7 +204,7 @@ def test_a_file_that_is_open_elsewhere_is_waited_for_as_on_windows(
 
     path.write_text("old")
     monkeypatch.setattr(Path, "replace", refusing)
-    monkeypatch.setattr(files, "PATIENCE_SECONDS", 60 if saves else 0.1)
+    monkeypatch.setattr(files, "WAIT_SECONDS", 60 if saves else 0.1)
     with nullcontext() if saves else pytest.raises(PermissionError, match=r"run\.json"):
         RBFOptimizer.load(SAMPLE).save(path)
     assert (path.read_text() != "old", list(path.parent.iterdir())) == (saves, [path])

@@ -1,4 +1,4 @@
-"""A file that follows an optimizer point by point, and has one writer."""
+"""The file in which `minimize` records each point and each result."""
 
 from __future__ import annotations
 
@@ -20,10 +20,11 @@ class Checkpoint:
         self._journal, self._run_lock = storage.Journal(path, run), run.lock
         self._process = os.getpid()
         if optimizer.budget is None or optimizer.n_told < optimizer.budget:
-            self._journal.fold()  # A path that cannot be written fails before the first evaluation.
+            # Write at once, so that a bad path fails before the first evaluation.
+            self._journal.compact()
         elif storage.has_records(path):
-            with suppress(OSError):  # A finished run may be read from anywhere.
-                self._journal.fold()
+            with suppress(OSError):  # A finished run may be opened from a read-only place.
+                self._journal.compact()
 
     def record(self) -> None:
         """Put on the disk the results that were told or forgotten, if any."""
@@ -32,7 +33,7 @@ class Checkpoint:
                 self._journal.record()
 
     def record_pending(self) -> None:
-        """Put on the disk a point that was just asked, with the state that asking left."""
+        """Put on the disk a point that was just asked, with the strategy's new state."""
         with self._run_lock:
             self._journal.record()
 
@@ -42,12 +43,13 @@ class Checkpoint:
         try:
             yield
         except BaseException:
-            with suppress(OSError):  # in favor of the error that ended the run
+            with suppress(OSError):  # The error that ended the run matters more.
                 self._close()
             raise
         self._close()
 
     def _close(self) -> None:
-        if os.getpid() == self._process:  # and not a fork of the objective's, on its way out
+        # A child that the objective forked also gets here when it exits, and must not write.
+        if os.getpid() == self._process:
             with self._run_lock:
                 self._journal.close()

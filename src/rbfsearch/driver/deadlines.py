@@ -28,23 +28,25 @@ EXIT_SECONDS = 1.0
 
 
 class TimedProcesses(Processes):
-    """Each evaluation notes its process and its start in a file, so that imports do not count.
+    """Worker processes whose evaluations have a time limit.
 
-    It is the parent that watches the time, since a worker may be stuck where no Python code runs.
+    Each evaluation writes its process id and its start time to a file, so that the time that a
+    worker takes to start and to import does not count. The parent watches the time, since a worker
+    may be stuck where no Python code runs.
     """
 
     def __init__(self, n_jobs: int, seconds: float) -> None:
         super().__init__(n_jobs, own_group=True)
         self._seconds = seconds
         self._folder: tempfile.TemporaryDirectory[str] | None = None
-        self._notes: dict[Future[Any], Path] = {}
+        self._start_files: dict[Future[Any], Path] = {}
         self._ended: set[Future[Any]] = set()
 
     def submit(self, task: Task) -> Future[Any]:
         self._folder = self._folder or tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
-        note = Path(self._folder.name, uuid.uuid4().hex)
-        future = super().submit(partial(_noting_the_start, note, task))
-        self._notes[future] = note
+        start_file = Path(self._folder.name, uuid.uuid4().hex)
+        future = super().submit(partial(_run_with_start_file, start_file, task))
+        self._start_files[future] = start_file
         return future
 
     def end_overdue(self) -> None:
@@ -53,18 +55,18 @@ class TimedProcesses(Processes):
     def _end(self, seconds: float) -> list[Future[Any]]:
         """End the evaluations that have run for longer than this, and return them."""
         ended = []
-        for future, note in list(self._notes.items()):
-            process, started = _read_note(note)
+        for future, start_file in list(self._start_files.items()):
+            process, started = _read_start_file(start_file)
             if not future.done():
                 if process is None or time.monotonic() - started < seconds:
                     continue
                 _kill_with_descendants(process)
                 ended.append(future)
             elif process is not None:
-                _kill_group(process)  # A worker that crashed may have left some behind.
-            del self._notes[future]
+                _kill_group(process)  # A worker that crashed may have left children behind.
+            del self._start_files[future]
             with suppress(OSError):
-                note.unlink()
+                start_file.unlink()
         return ended
 
     def failure_of(self, future: Future[Any]) -> tuple[Failure, float | None] | None:
@@ -85,46 +87,50 @@ class TimedProcesses(Processes):
             _kill_group(process)
         if self._folder:
             self._folder.cleanup()
-        self._folder, self._notes = None, {}
+        self._folder, self._start_files = None, {}
 
 
-def _noting_the_start(note: Path, task: Task) -> Any:
-    note.write_text(f"{os.getpid()} {time.monotonic()!r} .", "ascii")
+def _run_with_start_file(start_file: Path, task: Task) -> Any:
+    start_file.write_text(f"{os.getpid()} {time.monotonic()!r} .", "ascii")
     try:
         return task()
     finally:
-        with suppress(OSError):  # Sending the answer back does not count either.
-            note.unlink()
+        with suppress(OSError):  # The time to send the answer back does not count.
+            start_file.unlink()
         for stream in (sys.stdout, sys.stderr):  # A worker that is killed later cannot flush them.
             with suppress(AttributeError, OSError, ValueError):  # None, broken or closed
                 stream.flush()
 
 
-def _read_note(note: Path) -> tuple[int | None, float]:
-    """Return a running evaluation's process and start; no process unless the note is whole."""
+def _read_start_file(start_file: Path) -> tuple[int | None, float]:
+    """Return an evaluation's process id and start time. The id is None if the file is partial."""
     try:
-        process, started, _ = note.read_text("ascii").split()
+        process, started, _ = start_file.read_text("ascii").split()
     except (OSError, ValueError):
         return None, 0.0
     return int(process), float(started)
 
 
 def _kill_with_descendants(process_id: int) -> None:
-    """Its group has those whose parent has exited, and its tree those that left the group."""
-    family: list[psutil.Process] = []
+    """Kill a worker's process group and its process tree.
+
+    Only the group has the descendants whose parent has exited, and only the tree has the
+    descendants that left the group.
+    """
+    tree: list[psutil.Process] = []
     with suppress(psutil.Error):
-        family.append(worker := psutil.Process(process_id))
-        worker.suspend()  # so that it starts no more
-        family += worker.children(recursive=True)
-    for process in family[1:]:
+        tree.append(worker := psutil.Process(process_id))
+        worker.suspend()  # Otherwise it might start more children meanwhile.
+        tree += worker.children(recursive=True)
+    for process in tree[1:]:
         _kill_group(process.pid)
     _kill_group(process_id)
-    for process in family:
+    for process in tree:
         with suppress(psutil.Error):
             process.kill()
 
 
 def _kill_group(leader: int) -> None:
     if sys.platform != "win32":
-        with suppress(OSError):  # It leads none.
+        with suppress(OSError):  # The process may lead no group.
             os.killpg(leader, signal.SIGKILL)

@@ -166,7 +166,7 @@ def _resume(
         elif worker_seconds:
             options.setdefault("cost_budget", saved.total_cost() + worker_seconds)
     optimizer = RBFOptimizer.load(path, space=space, **options)
-    # `load` may keep a marked point that breaks the rule, but here it would be evaluated.
+    # `load` may keep a point from `mark_pending` that breaks the rule. The loop would evaluate it.
     advice.give(storage.cancel_forbidden(parts_of(optimizer), marked_too=True))
     return optimizer
 

@@ -18,10 +18,10 @@ from scipy.optimize import OptimizeResult
 
 from rbfsearch.common.blas import blas_threads_kept
 from rbfsearch.common.validation import SIGNS
+from rbfsearch.driver.best_results import BestResults
 from rbfsearch.driver.checkpoint import Checkpoint
 from rbfsearch.driver.objective import Failure, split_answer
 from rbfsearch.driver.result import make_result
-from rbfsearch.driver.standings import Standings
 from rbfsearch.driver.workers import POLL_SECONDS, Workers
 from rbfsearch.optimizer import RBFOptimizer, SpaceExhausted
 from rbfsearch.space import Fidelity, Params
@@ -36,7 +36,7 @@ class Loop:
     workers: Workers
     evaluate: Callable[[Any], tuple[Any, float]]
     as_argument: Callable[[Params], Any]
-    budget: int | None  # Without one, the seconds of each evaluation are its cost.
+    budget: int | None  # Without a budget, the seconds of each evaluation are its cost.
     deadline: float
     target: float | None
     callback: Callable[[OptimizeResult], Any] | None
@@ -47,7 +47,7 @@ class Loop:
     stop_reason: str = ""
 
     def __post_init__(self) -> None:
-        self._standings = Standings(self.optimizer)
+        self._best_results = BestResults(self.optimizer)
 
     def run(self, progress: bool) -> OptimizeResult:
         """Evaluate until there is a reason to stop, and clean up however that comes."""
@@ -61,7 +61,7 @@ class Loop:
             try:
                 self._loop(show_progress)
             except BaseException as error:
-                self._salvage(patient=isinstance(error, Exception))
+                self._stop_after_error(will_wait=isinstance(error, Exception))
                 raise
         return self.result()
 
@@ -71,13 +71,13 @@ class Loop:
         while True:
             if self._may_start() and len(self.running) < self.workers.capacity():
                 self._start(unfinished)
-                patience = 0.0
+                seconds = 0.0
             elif self.running:
-                patience = POLL_SECONDS
+                seconds = POLL_SECONDS
             else:
                 return
             self.workers.end_overdue()
-            for future in _finished(self.running, patience):
+            for future in _finished(self.running, seconds):
                 self._record(future)
                 show_progress()
                 self._check_target()
@@ -122,14 +122,14 @@ class Loop:
             if self.checkpoint is not None:
                 self.checkpoint.record()
 
-    def _salvage(self, patient: bool) -> None:
+    def _stop_after_error(self, will_wait: bool) -> None:
         """Stop the evaluations under way, and record those that finish nonetheless.
 
-        A patient salvage waits for the ones that cannot be stopped. Further errors are dropped in
-        favor of the one that ended the run; their points stay pending.
+        If `will_wait`, wait for the evaluations that cannot be stopped. Their errors are dropped in
+        favor of the error that ended the run, and their points stay pending.
         """
-        unstoppable = self.workers.abandon(self.running, patient=patient)
-        awaited = {f for f in self.running if f.done() or (patient and f in unstoppable)}
+        unstoppable = self.workers.abandon(self.running, will_wait=will_wait)
+        awaited = {f for f in self.running if f.done() or (will_wait and f in unstoppable)}
         while awaited:
             for future in _finished([f for f in self.running if f in awaited], POLL_SECONDS):
                 awaited.remove(future)
@@ -148,9 +148,9 @@ class Loop:
             stop: Any = self.callback is not None and self.callback(self.result())
         except StopIteration:
             stop = True
-        if stop is True or stop is np.True_:  # not the count that `file.write` returns
+        if stop is True or stop is np.True_:  # Other true values, such as a count, do not stop.
             self._stop("The callback stopped the run.")
-        if self.callback and self.checkpoint:  # It may have told or forgotten results.
+        if self.callback and self.checkpoint:  # The callback may have told or forgotten results.
             with _interrupt_deferred():
                 self.checkpoint.record()
 
@@ -164,8 +164,8 @@ class Loop:
         message = self.stop_reason or "The run is under way."
         if x is None:
             message += " No evaluation was successful and feasible"
-            leveled = any(isinstance(v, Fidelity) for v in self.optimizer.space.values())
-            message += " at the top level of the fidelity." if leveled else "."
+            has_fidelity = any(isinstance(v, Fidelity) for v in self.optimizer.space.values())
+            message += " at the top level of the fidelity." if has_fidelity else "."
         if self.last_failure:
             message += f" The last failure: {self.last_failure}."
         return make_result(
@@ -178,26 +178,28 @@ class Loop:
         )
 
     def _best(self) -> tuple[Any, Any]:
-        params, value = self._standings.best()
+        params, value = self._best_results.best()
         return None if params is None else self.as_argument(params), value
 
     def _front(self) -> tuple[Any, Any]:
-        front, values = self._standings.front()
+        front, values = self._best_results.front()
         if not front:
             return None, math.nan
         points = [self.as_argument(params) for params in front]
         return np.array(points) if self.as_argument is as_vector else points, values
 
 
-def _finished(futures: Collection[Future[Any]], patience: float) -> list[Future[Any]]:
-    """Wait some seconds for any to finish. `wait` misses those that their executor cancelled."""
+def _finished(futures: Collection[Future[Any]], seconds: float) -> list[Future[Any]]:
+    """Return the futures that are done, after waiting some seconds if none is."""
+    # `wait` alone would miss a future that its executor has cancelled.
     if not any(future.done() for future in futures):
-        wait(futures, patience, FIRST_COMPLETED)
+        wait(futures, seconds, FIRST_COMPLETED)
     return [future for future in futures if future.done()]
 
 
 @contextmanager
 def _results_attached(optimizer: RBFOptimizer) -> Iterator[None]:
+    """Attach the optimizer to any exception that leaves the block."""
     try:
         yield
     except BaseException as error:

@@ -14,7 +14,7 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Failure:
-    """An evaluation that gave no value. It keeps text, since not every exception pickles."""
+    """An evaluation that gave no value. The reason is text, since not every exception pickles."""
 
     reason: str
 
@@ -24,7 +24,8 @@ def evaluate(
 ) -> tuple[Any, float]:
     """Return the objective's answer and its seconds.
 
-    It runs in the worker, where its errors cannot be mistaken for the pool's, nor a wait for work.
+    This runs in the worker, so that `catch` cannot catch an error of the pool, and so that the
+    seconds do not include time in a queue.
     """
     started = time.perf_counter()
     try:

@@ -8,9 +8,9 @@ from scipy.optimize import OptimizeResult
 
 
 class _Result(OptimizeResult):
-    """SciPy's result, which takes every dict for a nested one and so cannot print ``{0: 1}``."""
+    """SciPy's result, but able to print any dict. SciPy's own fails on a key such as 0."""
 
-    __module__ = "rbfsearch.minimize"  # the name that pickles know it by, for good
+    __module__ = "rbfsearch.minimize"  # Released pickles name this module, which is a stub.
 
     def __init__(self, **fields: Any) -> None:
         self.update(fields)
@@ -21,7 +21,7 @@ class _Result(OptimizeResult):
         return repr(shown)
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
-        """Pickle as SciPy's own class, unless that might not print."""
+        """Pickle as SciPy's own class, unless a choice is a dict that it might fail to print."""
         choices = self["x"].values() if isinstance(self.get("x"), dict) else ()
         if any(isinstance(choice, dict) for choice in choices):
             return super().__reduce_ex__(protocol)

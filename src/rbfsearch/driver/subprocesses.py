@@ -1,4 +1,4 @@
-"""Make a loky process a place where the objective behaves as it does in its parent."""
+"""Prepare a loky process, so that the objective behaves there as it does in the parent."""
 
 from __future__ import annotations
 
@@ -47,7 +47,8 @@ class Parent:
 def prepare_worker(parent: Parent, own_group: bool) -> None:
     """Leave Ctrl-C to the parent, exit if it is killed, and start processes as it would.
 
-    In a process group of its own, it can be ended together with those.
+    With `own_group`, the worker leads a new process group, so that it can be killed together with
+    the processes that it starts.
     """
     # Unlike SIG_IGN, a handler is not inherited by the programs that the objective starts.
     signal.signal(signal.SIGINT, lambda *_: None)
@@ -57,7 +58,8 @@ def prepare_worker(parent: Parent, own_group: bool) -> None:
 
     # Loky makes itself the start method, which a spawned process fails to look up.
     multiprocessing.set_start_method(parent.start_method, force=True)
-    # A spawned process finds the script's functions by running what `__main__` says it is.
+    # A spawned process finds the script's functions by importing the module or the file that
+    # `__main__` names, so `__main__` must name the parent's script.
     main = sys.modules["__main__"] = sys.modules["__mp_main__"] = ModuleType("__main__")
     if parent.main_module is not None:
         main.__spec__ = ModuleSpec(parent.main_module, None)
@@ -66,7 +68,7 @@ def prepare_worker(parent: Parent, own_group: bool) -> None:
 
 
 def _exit_when_orphaned(parent_id: int) -> None:
-    if sys.platform == "win32":  # where a process keeps its parent's id for life
+    if sys.platform == "win32":  # On Windows, an orphan keeps its dead parent's id.
         import psutil
 
         with suppress(psutil.NoSuchProcess):
@@ -80,11 +82,11 @@ def _exit_when_orphaned(parent_id: int) -> None:
 
 
 @dataclass(frozen=True)
-class Parcel:
-    """A task that arrives with the script's functions and classes under their own names.
+class ScriptTask:
+    """A task that, when unpickled, puts the script's functions and classes into ``__main__``.
 
-    Loky sends them by value. `multiprocessing` sends them on by name, so an objective can hand
-    them to a pool of its own only if the worker's ``__main__`` has them.
+    Loky pickles these by value, but `multiprocessing` pickles them by name. So an objective can
+    hand them to a pool of its own only if the worker's ``__main__`` has them.
     """
 
     task: Callable[[], Any]
@@ -96,16 +98,16 @@ class Parcel:
     def __reduce__(self) -> tuple[Any, ...]:
         script: dict[str, Any] = {}
 
-        class Noting(get_loky_pickler()):  # type: ignore[misc]
+        class RecordingPickler(get_loky_pickler()):  # type: ignore[misc]
             def reducer_override(self, thing: Any) -> Any:
                 if isinstance(thing, type | FunctionType) and thing.__module__ == "__main__":
                     script[thing.__qualname__] = thing
                 inherited = getattr(super(), "reducer_override", None)
                 return NotImplemented if inherited is None else inherited(thing)
 
-        # The task comes first, so that `script` is full when its turn comes.
+        # Pickling the task fills `script`, which is pickled after it.
         content = io.BytesIO()
-        Noting(content, protocol=pickle.HIGHEST_PROTOCOL).dump((self.task, script))
+        RecordingPickler(content, protocol=pickle.HIGHEST_PROTOCOL).dump((self.task, script))
         return _unwrap, (content.getvalue(),)
 
 

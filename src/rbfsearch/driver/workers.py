@@ -1,4 +1,4 @@
-"""Where `minimize` runs evaluations: in place, in its own processes or on the user's executor."""
+"""Where `minimize` runs evaluations: in the calling thread, in processes or on an executor."""
 
 # ruff: noqa: D102  (overrides inherit their docstrings)
 
@@ -22,7 +22,7 @@ from joblib.externals import loky
 
 from rbfsearch.common.validation import read_count, refusal
 from rbfsearch.driver.objective import Failure
-from rbfsearch.driver.subprocesses import Parcel, Parent, prepare_worker
+from rbfsearch.driver.subprocesses import Parent, ScriptTask, prepare_worker
 
 Task = Callable[[], Any]
 
@@ -66,10 +66,10 @@ class Workers(ABC):
         """End the tasks that have run out of time, if there is a limit."""
         return
 
-    def abandon(self, futures: Collection[Future[Any]], *, patient: bool) -> list[Future[Any]]:
+    def abandon(self, futures: Collection[Future[Any]], *, will_wait: bool) -> list[Future[Any]]:
         """Stop these tasks, and return the ones that cannot be stopped.
 
-        If `patient`, those will be waited for.
+        `will_wait` says whether the caller is going to wait for the tasks that are returned.
         """
         return [future for future in futures if not future.cancel()]
 
@@ -78,7 +78,7 @@ class Workers(ABC):
         return
 
 
-class InPlace(Workers):
+class CallingThread(Workers):
     """The calling thread, where debuggers and closures work as usual."""
 
     def capacity(self) -> int:
@@ -111,7 +111,7 @@ class Processes(Workers):
         idle = (pool for pool, future in self._latest_task.items() if future.done())
         pool = next(idle, None) or self._new_pool()
         try:
-            future: Future[Any] = pool.submit(Parcel(task))
+            future: Future[Any] = pool.submit(ScriptTask(task))
         except BrokenProcessPool:
             del self._latest_task[pool]
             pool.shutdown()
@@ -122,7 +122,7 @@ class Processes(Workers):
     def died(self, error: BaseException) -> bool:
         return _is_death(error)
 
-    def abandon(self, futures: Collection[Future[Any]], *, patient: bool) -> list[Future[Any]]:
+    def abandon(self, futures: Collection[Future[Any]], *, will_wait: bool) -> list[Future[Any]]:
         self.close()
         return []
 
@@ -149,22 +149,22 @@ def _shut_down(pool: Any, latest_task: Future[Any]) -> None:
 def _is_death(error: BaseException) -> bool:
     """Tell a pool that lost a process from one that is passing on a Python error.
 
-    That error, whether of unpickling or of a pool inside the objective, comes with its traceback
-    as the cause. A death has no cause, or from Python 3.15 one that gives the exit code.
+    A Python error, from unpickling or from a pool inside the objective, has its traceback as the
+    cause. A lost process has no cause, or from Python 3.15 a cause that gives the exit code.
     """
     return isinstance(error, BrokenProcessPool) and "Traceback" not in str(error.__cause__)
 
 
-class Borrowed(Workers):
+class UserExecutor(Workers):
     """The user's `concurrent.futures` executor, which is left running."""
 
     may_use_threads = True
 
     def __init__(self, executor: Any, n_jobs: int | None) -> None:
         self._executor = executor
-        # The interface has no size, but the standard library and loky agree on this name.
+        # An executor has no public size, but the standard library and loky both use this name.
         self._n_jobs = n_jobs or int(getattr(executor, "_max_workers", None) or 1)
-        self._stand_in = Processes(self._n_jobs)
+        self._fallback = Processes(self._n_jobs)
 
     def capacity(self) -> int:
         return self._n_jobs
@@ -173,26 +173,26 @@ class Borrowed(Workers):
         try:
             future: Future[Any] = self._executor.submit(task)
         except BrokenProcessPool:
-            # A pool that lost a process refuses work for good. Ours can take over, unless the
-            # objective may rely on how the pool prepared its processes.
+            # A pool that lost a process refuses all further work. Our own processes take over,
+            # unless the pool has an initializer, on which the objective may rely.
             if getattr(self._executor, "_initializer", None) is not None:
                 raise
-            self._executor = self._stand_in
+            self._executor = self._fallback
             return self.submit(task)
         return future
 
     def died(self, error: BaseException) -> bool:
         return not isinstance(self._executor, ThreadPoolExecutor) and _is_death(error)
 
-    def abandon(self, futures: Collection[Future[Any]], *, patient: bool) -> list[Future[Any]]:
+    def abandon(self, futures: Collection[Future[Any]], *, will_wait: bool) -> list[Future[Any]]:
         self.close()
-        return super().abandon(futures, patient=patient)
+        return super().abandon(futures, will_wait=will_wait)
 
     def close(self) -> None:
-        self._stand_in.close()
+        self._fallback.close()
 
 
-class Cluster(Workers):
+class DaskCluster(Workers):
     """The threads of a Dask cluster, however many it has at the moment."""
 
     may_use_threads = True
@@ -217,13 +217,13 @@ class Cluster(Workers):
     def died(self, error: BaseException) -> bool:
         return isinstance(error, sys.modules["distributed"].KilledWorker)
 
-    def abandon(self, futures: Collection[Future[Any]], *, patient: bool) -> list[Future[Any]]:
+    def abandon(self, futures: Collection[Future[Any]], *, will_wait: bool) -> list[Future[Any]]:
         # Dask accepts `cancel` for a task under way, which then runs on and loses its result.
         waiting = list(futures)
-        if patient and (waiting := self._unstarted(waiting)):
-            wait(waiting, POLL_SECONDS)  # for one that is just starting, or just ending
+        if will_wait and (waiting := self._unstarted(waiting)):
+            wait(waiting, POLL_SECONDS)  # A task may be just starting, or just ending.
             waiting = self._unstarted(waiting)
-        super().abandon(waiting, patient=patient)
+        super().abandon(waiting, will_wait=will_wait)
         return [future for future in futures if not future.cancelled()]
 
     def _unstarted(self, futures: list[Future[Any]]) -> list[Future[Any]]:
@@ -248,18 +248,18 @@ def as_workers(executor: Any, n_jobs: Any) -> Workers:
                 "evaluations run one at a time; give n_jobs=1, or an executor",
                 stacklevel=3,
             )
-            return InPlace()
-        return Processes(count) if count > 1 else InPlace()
+            return CallingThread()
+        return Processes(count) if count > 1 else CallingThread()
 
     limit = count if count > 1 else None
-    if distributed := sys.modules.get("distributed"):  # loaded by whoever has a client
+    if distributed := sys.modules.get("distributed"):  # It is loaded if there is a client.
         if isinstance(executor, distributed.Client):
-            return Cluster(executor, executor.get_executor(), limit)
+            return DaskCluster(executor, executor.get_executor(), limit)
         if isinstance(executor, distributed.cfexecutor.ClientExecutor):
-            return Cluster(executor._client, executor, limit)
+            return DaskCluster(executor._client, executor, limit)
     if isinstance(executor, type) or not hasattr(executor, "submit"):
         raise TypeError(
             f"executor is {executor!r}; give a concurrent.futures executor, such as "
             "ThreadPoolExecutor(4), or a Dask Client"
         )
-    return Borrowed(executor, limit)
+    return UserExecutor(executor, limit)

@@ -1,14 +1,16 @@
 """Saved runs: one versioned document of plain data, described in docs/saving.md.
 
-=====================================  ==========================================================
-``document``                           The sections, and how an optimizer is filled from them
-``description``, ``codec``,            What the sections hold: variables, params, plain values,
-``literals``, ``state``                and the strategy's working state
-``writing``, ``parsing``, ``loading``  To a file or a journal, back, and checked against the user's
-``pickles``                            The same document, with the user's objects left in it
-``edits``                              Choices that the objective has edited
-``files``, ``locks``, ``patches``      Safe writes, one writer, and JSON Patch
-=====================================  ==========================================================
+To save, ``writing`` has ``document`` assemble the sections from an optimizer's `RunParts`. To load,
+``parsing`` reads the file, ``loading`` checks it against the user's arguments, and ``document``
+fills a fresh optimizer. ``pickles`` use the same document, with the user's objects left in it.
+
+description     The section of the variables. That of the options is written by `Options` itself.
+codec           Params as JSON data.
+state           The strategy's working state as JSON data.
+edited_choices  Restores a space whose choices the objective has edited.
+files, locks    Writes that survive a crash, and one writer for each file.
+patches         JSON Patch, in which a checkpoint records each change.
+compat          Opens what earlier releases saved.
 """
 
 from rbfsearch.storage.codec import ParamsCodec

@@ -1,7 +1,8 @@
 """Params as JSON data.
 
-The objective receives the user's own choices and may edit them. So a choice that can change is
-written down once, when the optimizer is made, and goes by that *first form* from then on.
+The objective receives the user's own choices, and may edit one that is mutable, such as a dict. So
+each such choice is encoded once, when the optimizer is made. From then on it is always saved as
+that *original* value.
 """
 
 from __future__ import annotations
@@ -24,7 +25,7 @@ from rbfsearch.space import Params, Space
 from rbfsearch.space.choices import ChoiceAxis
 
 # For each variable, pairs of a choice and its JSON data.
-Forms = dict[str, list[tuple[Any, Any]]]
+EncodedChoices = dict[str, list[tuple[Any, Any]]]
 
 _SCALARS = {type(None), bool, int, float, str}
 
@@ -34,24 +35,24 @@ class ParamsCodec:
 
     Attributes
     ----------
-    forms : dict
-        The first forms of all choices but JSON's own scalars.
+    originals : dict
+        The original value of each choice, other than None, booleans, numbers and text.
     """
 
     def __init__(self, space: Space, version: int = 2) -> None:
         self.space, self.version = space, version
-        self.use_forms(self.present_forms())
+        self.set_originals(self.encode_choices())
 
-    def present_forms(self) -> Forms:
-        """Write the choices down as they are now."""
+    def encode_choices(self) -> EncodedChoices:
+        """Encode the choices as they are now."""
         return {
-            axis.name: forms
+            axis.name: pairs
             for axis in self.space.axes
-            if isinstance(axis, ChoiceAxis) and (forms := list(self._write_down(axis.choices)))
+            if isinstance(axis, ChoiceAxis) and (pairs := list(self._encode_each(axis.choices)))
         }
 
-    def _write_down(self, choices: Iterable[Any]) -> Iterator[tuple[Any, Any]]:
-        namesakes: Counter[str] = Counter()
+    def _encode_each(self, choices: Iterable[Any]) -> Iterator[tuple[Any, Any]]:
+        n_with_label: Counter[str] = Counter()
         for choice in choices:
             if type(choice) in _SCALARS:
                 continue
@@ -59,14 +60,14 @@ class ParamsCodec:
                 yield choice, encode_value(choice, self.version)
             except (NotPlain, RecursionError):
                 text = label(choice)
-                yield choice, {"object": text, "index": namesakes[text]}
-                namesakes[text] += 1
+                yield choice, {"object": text, "index": n_with_label[text]}
+                n_with_label[text] += 1
 
-    def use_forms(self, forms: Forms) -> None:
-        """Let choices go by these forms."""
-        self.forms = forms
-        self._by_id = {name: {id(c): form for c, form in pairs} for name, pairs in forms.items()}
-        self._by_form: dict[str, dict[str, Any]] = {}  # filled on demand
+    def set_originals(self, originals: EncodedChoices) -> None:
+        """Save and recognize the choices by these values from now on."""
+        self.originals = originals
+        self._by_id = {name: {id(c): d for c, d in pairs} for name, pairs in originals.items()}
+        self._by_data: dict[str, dict[str, Any]] = {}  # filled on demand
 
     def encode(self, params: Params) -> Json:
         """Return JSON data for params. An object that is not among the choices becomes text."""
@@ -74,19 +75,19 @@ class ParamsCodec:
 
     def encode_one(self, name: str, value: Any) -> Any:
         """Return JSON data for the value of one variable."""
-        forms = self._by_id.get(name, {})
-        return forms[id(value)] if id(value) in forms else encode_or_label(value)
+        originals = self._by_id.get(name, {})
+        return originals[id(value)] if id(value) in originals else encode_or_label(value)
 
     def decode(self, data: Json) -> Params:
         """Undo `encode`."""
         return {name: self._decode_one(name, item) for name, item in data.items()}
 
     def _decode_one(self, name: str, data: Any) -> Any:
-        if name in self.forms:
-            if name not in self._by_form:
-                self._by_form[name] = {as_key(form): choice for choice, form in self.forms[name]}
+        if name in self.originals:
+            if name not in self._by_data:
+                self._by_data[name] = {as_key(d): choice for choice, d in self.originals[name]}
             with suppress(KeyError):
-                return self._by_form[name][as_key(data)]
+                return self._by_data[name][as_key(data)]
         try:
             return decode_value(data)
         except NotPlain:

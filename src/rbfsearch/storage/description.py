@@ -9,12 +9,12 @@ from typing import Any
 from rbfsearch.common.literals import Json, NotPlain, as_key, decode_value, encode_value
 from rbfsearch.space import Categorical, Distribution, Fidelity, Integer, Real, Variable
 from rbfsearch.space.variables import ordinary
-from rbfsearch.storage.codec import Forms, ParamsCodec
+from rbfsearch.storage.codec import EncodedChoices, ParamsCodec
 
 
 def describe_space(codec: ParamsCodec) -> list[Json]:
     """Return an entry for each variable, in order."""
-    present = codec.present_forms()
+    present = codec.encode_choices()
     return [
         _describe(codec, name, variable) | _describe_edits(codec, name, present)
         for name, variable in codec.space.variables.items()
@@ -41,13 +41,13 @@ def _describe(codec: ParamsCodec, name: str, variable: Variable) -> Json:
         if isinstance(choices, range) and ordered:
             entry["choices"] = {"range": encode_value([choices.start, choices.stop, choices.step])}
         else:
-            entry["choices"] = _encode_allowed(codec, name, choices)
+            entry["choices"] = _encode_values(codec, name, choices)
         entry["ordered"] = ordered
     else:
         entry |= _describe_distribution(variable.frozen)
     if variable.when:
         entry["when"] = {
-            parent: _encode_allowed(codec, parent, values)
+            parent: _encode_values(codec, parent, values)
             for parent, values in variable.when.items()
         }
     return entry
@@ -61,28 +61,28 @@ def _type_name(variable: Variable, version: int) -> str:
 _KINDS = (Real, Integer, Categorical, Distribution, Fidelity)
 
 
-def _encode_allowed(codec: ParamsCodec, name: str, values: Iterable[Any]) -> list[Any]:
+def _encode_values(codec: ParamsCodec, name: str, values: Iterable[Any]) -> list[Any]:
     axis = codec.space.axes[codec.space.columns[name]]
-    choices = {id(choice) for choice, _ in codec.forms.get(name, ())}
+    choices = {id(choice) for choice, _ in codec.originals.get(name, ())}
     return [codec.encode_one(name, v if id(v) in choices else axis.accept(v)) for v in values]
 
 
-def _describe_edits(codec: ParamsCodec, name: str, present: Forms) -> Json:
-    """Pair the first and present forms of edited choices, so that `load` recognizes both."""
-    pairs = ([codec.encode_one(name, choice), form] for choice, form in present.get(name, ()))
+def _describe_edits(codec: ParamsCodec, name: str, present: EncodedChoices) -> Json:
+    """Pair the original and present values of edited choices, so that `load` knows both."""
+    pairs = ([codec.encode_one(name, choice), encoded] for choice, encoded in present.get(name, ()))
     edits = [pair for pair in pairs if as_key(pair[0]) != as_key(pair[1])]
     return {"edited": edits} if edits else {}
 
 
-def recall_first_forms(saved: Mapping[str, Json], present: Forms) -> Forms:
-    """Return the forms that given choices had at first, if they are as the saved run left them."""
-    forms = dict(present)
+def recall_originals(saved: Mapping[str, Json], present: EncodedChoices) -> EncodedChoices:
+    """Return the original values of given choices that are as the saved run left them."""
+    originals = dict(present)
     for name in saved.keys() & present.keys():
         edits = saved[name].get("edited", [])
-        first = {as_key(later): earlier for earlier, later in edits}
-        if edits and first.keys() <= {as_key(form) for _, form in present[name]}:
-            forms[name] = [(c, first.get(as_key(form), form)) for c, form in present[name]]
-    return forms
+        original_of = {as_key(later): earlier for earlier, later in edits}
+        if edits and original_of.keys() <= {as_key(encoded) for _, encoded in present[name]}:
+            originals[name] = [(c, original_of.get(as_key(now), now)) for c, now in present[name]]
+    return originals
 
 
 def _describe_distribution(frozen: Any) -> Json:
@@ -97,7 +97,7 @@ def _describe_distribution(frozen: Any) -> Json:
 
 
 def _family(name: Any) -> Any:
-    """Return the distribution of that name in `scipy.stats`, and never anything else there."""
+    """Return the attribute of that name in `scipy.stats`, but only if it is a distribution."""
     from scipy import stats
 
     family = getattr(stats, str(name), None)
@@ -116,7 +116,7 @@ def rebuild_variable(entry: Json) -> Variable:
             periodic = entry.get("periodic", False)
             return Real(low, high, log=log, step=step, when=when, periodic=periodic)
         case {"type": "Fidelity", "low": low, "high": high, "whole": whole, "resumable": resumable}:
-            number = int if whole else float  # since some tools write 1.0 as 1
+            number = int if whole else float  # Some JSON tools write 1.0 as 1.
             return Fidelity(number(low), number(high), resumable=resumable)
         case {"type": "Categorical", "choices": {"range": limits}}:
             return Categorical(range(*decode_value(limits)), ordered=True, when=when)
@@ -130,7 +130,7 @@ def rebuild_variable(entry: Json) -> Variable:
 
 
 def first_difference(saved: Mapping[str, Json], given: Mapping[str, Json]) -> str | None:
-    """Say how two descriptions differ, apart from the order of things that have none."""
+    """Say how two descriptions differ, ignoring the order of unordered choices."""
     for name in {**saved, **given}:
         if name not in saved or name not in given:
             return f"{name!r} is only in the {'file' if name in saved else 'given space'}"

@@ -1,7 +1,7 @@
 """The sections of a saved run, which files and pickles share.
 
 The space, the options and the evaluations are the user's, and every later release must read them.
-The working state is the strategy's, and is dropped for a fresh one whenever it does not fit.
+The working state is the strategy's. It is replaced by a fresh one unless its `Digest` matches.
 """
 
 from __future__ import annotations
@@ -25,7 +25,7 @@ from rbfsearch.strategy.options import ConvertParams
 
 FORMAT = "rbfsearch"
 VERSION = 2
-# What data of the wrong shape raises in the code that reads it.
+# The errors that decoding raises when the data has the wrong shape.
 WRONG_SHAPE = (TypeError, ValueError, LookupError, AttributeError, ArithmeticError, RecursionError)
 
 logger = logging.getLogger("rbfsearch")
@@ -47,9 +47,10 @@ class RunParts:
 
 
 class Digest:
-    """Ties a working state to what it was derived from, which an edit or a new option changes.
+    """A hash of a working state together with the options and results that it was derived from.
 
-    It reads each result once, so that a checkpoint can renew it in constant time.
+    If a file was edited, or is loaded with other options, the digest differs and the state is not
+    used. Each result is hashed once, so that a checkpoint can renew the digest in constant time.
     """
 
     def __init__(self, run: RunParts) -> None:
@@ -81,9 +82,9 @@ class Digest:
             cost = b"" if told.cost is None else told.cost.hex().encode()
             self._hash.update(point.tobytes() + as_key(facts).encode() + cost)
             self._rows += 1
-        whole = self._hash.copy()
-        whole.update(as_key(state).encode())
-        return whole.hexdigest()
+        combined = self._hash.copy()
+        combined.update(as_key(state).encode())
+        return combined.hexdigest()
 
 
 def assemble(run: RunParts, space: Any, encode: ConvertParams, status: Json) -> Json:
@@ -125,7 +126,9 @@ def encode_evaluations(evaluations: Iterable[Evaluation], encode: ConvertParams)
             "step": evaluation.step,
         }
         if evaluation.constraints:
-            entry["constraints"] = [encode_float(level) for level in evaluation.constraints]
+            entry["constraints"] = [
+                encode_float(constraint) for constraint in evaluation.constraints
+            ]
         if evaluation.asked is not None:
             entry["asked"] = encode(evaluation.asked)
         if evaluation.cost is not None:
@@ -135,7 +138,7 @@ def encode_evaluations(evaluations: Iterable[Evaluation], encode: ConvertParams)
 
 
 def encode_generator(rng: np.random.Generator) -> Json:
-    """Return a generator's state, in words of text, since many JSON tools round 128 bits."""
+    """Return a generator's state, in hexadecimal, since many JSON tools round large integers."""
     state = rng.bit_generator.state
     return {**state, "state": {name: hex(word) for name, word in state["state"].items()}}
 
@@ -146,9 +149,11 @@ def restore(
     decode: ConvertParams,
     reading: Callable[[str], AbstractContextManager[Any]],
 ) -> None:
-    """Fill a fresh optimizer from a document, each of whose sections `reading` yields.
+    """Fill a fresh optimizer from a document.
 
-    The known rule is not called: each result keeps the verdict that it had.
+    ``with reading(name)`` gives the section of that name, and may turn an error in the block into
+    one that names the section. The ``feasible`` rule is not called: if the run had one, a result
+    that was saved as infeasible stays so.
     """
     strategy, history = run.strategy, run.strategy.history
     with reading("constraint_names") as names:
@@ -173,7 +178,7 @@ def restore(
             history.add_pending(Proposal(params, point, str(entry["step"])))
     with reading("generator") as data:
         words = {name: int(text, 16) for name, text in data["state"].items()}
-        if words["inc"] % 2 == 0:  # It might give the same number for ever.
+        if words["inc"] % 2 == 0:  # Such a generator might give the same number for ever.
             raise ValueError("the increment of PCG64 is even")
         run.rng.bit_generator.state = {**data, "state": words}
     if not _restore_state(run, document.get("working_state")):
@@ -194,11 +199,13 @@ def _decode_report(history: History, entry: Json, decode: ConvertParams, had_rul
     values = decode_tree(entry["values"], tuple[float, ...])
     if len(values) != len(history.signs):
         raise ValueError(f"{entry} does not have one value for each direction")
-    levels = decode_tree(entry.get("constraints", []), tuple[float, ...])
+    constraints = decode_tree(entry.get("constraints", []), tuple[float, ...])
     return Report(
         decode(entry["params"]),
         values,
-        dict(zip(history.constraint_names or (), levels, strict=True)) if levels else None,
+        dict(zip(history.constraint_names or (), constraints, strict=True))
+        if constraints
+        else None,
         step=str(entry["step"]),
         outside=entry["state"] == "outside",
         asked=history.space.accept(decode(entry["asked"]))[0] if "asked" in entry else None,

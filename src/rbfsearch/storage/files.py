@@ -15,8 +15,8 @@ from pathlib import Path
 
 # Most file systems allow 255 bytes in a name, and some that encrypt allow 143.
 MAX_STEM_BYTES = 100
-# Windows cannot replace a file that is open, as in a reader or a virus scanner. They soon let go.
-PATIENCE_SECONDS = 3.0 if sys.platform == "win32" else 0.0
+# Windows cannot replace a file while a reader or a virus scanner has it open, so `replace` waits.
+WAIT_SECONDS = 3.0 if sys.platform == "win32" else 0.0
 RETRY_SECONDS = 0.02
 
 # A file's inode and size, which change when anybody else replaces it or adds to it.
@@ -58,49 +58,49 @@ def copy_if_unknown(path: Path, known_checksums: Container[str]) -> Path | None:
     return copy
 
 
-def replace(path: Path, content: bytes, draft_suffix: str) -> Stamp:
+def replace(path: Path, content: bytes, temporary_suffix: str) -> Stamp:
     """Replace a file in one step, once its new content is on the disk."""
-    target, draft = Path(os.path.realpath(path)), beside(path, draft_suffix)
+    target, temporary = Path(os.path.realpath(path)), beside(path, temporary_suffix)
     try:
         with _saving(path):
             _refuse_if_read_only(target)
-            draft.unlink(missing_ok=True)  # left by a kill
-            with draft.open("xb") as file:
+            temporary.unlink(missing_ok=True)  # A killed process may have left one.
+            with temporary.open("xb") as file:
                 file.write(content)
                 file.flush()
                 os.fsync(file.fileno())
                 inode = os.fstat(file.fileno()).st_ino
             with suppress(OSError):  # a new file, or a file system without permissions
-                shutil.copymode(target, draft)
-            _rename(draft, target)
+                shutil.copymode(target, temporary)
+            _rename(temporary, target)
     finally:
         with suppress(OSError):
-            draft.unlink()
+            temporary.unlink()
     with suppress(OSError):  # Windows and some network file systems cannot flush a directory
         _flush_directory(target.parent)
     return inode, len(content)
 
 
 def _refuse_if_read_only(path: Path) -> None:
-    """Honor a file's mode, which neither a rename nor any write by root looks at."""
+    """Raise an error for a read-only file, which a rename, or root, would overwrite anyway."""
     with suppress(FileNotFoundError):
         if not path.stat().st_mode & stat.S_IWUSR:
             remedy = "the file is read-only; make it writable, or use another file"
             raise PermissionError(errno.EACCES, remedy)
 
 
-def _rename(draft: Path, target: Path) -> None:
-    deadline = time.monotonic() + PATIENCE_SECONDS
+def _rename(temporary: Path, target: Path) -> None:
+    deadline = time.monotonic() + WAIT_SECONDS
     while time.monotonic() < deadline:
         with suppress(PermissionError):
-            draft.replace(target)
+            temporary.replace(target)
             return
         time.sleep(RETRY_SECONDS)
-    draft.replace(target)
+    temporary.replace(target)
 
 
 def append(path: Path, content: bytes, stamp: Stamp) -> Stamp | None:
-    """Add to a file and flush it to the disk, or return None if it is changed or read-only."""
+    """Append and flush to the disk. Return None instead if the file is changed or read-only."""
     with _saving(path), suppress(FileNotFoundError, PermissionError), path.open("r+b") as file:
         _refuse_if_read_only(path)
         found = os.fstat(file.fileno())

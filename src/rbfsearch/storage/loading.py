@@ -1,4 +1,4 @@
-"""Check a file's sections against what the user gave, and say which one is damaged."""
+"""Check a saved run against the user's arguments, and fill an optimizer from it."""
 
 from __future__ import annotations
 
@@ -14,16 +14,16 @@ from rbfsearch.common.validation import read_cost, read_signs
 from rbfsearch.history import EXTERNAL_STEP, advice
 from rbfsearch.space import Space
 from rbfsearch.storage import document, files
-from rbfsearch.storage.codec import Forms, ParamsCodec
-from rbfsearch.storage.compat.old_choices import merge_namesakes, reading_that_fits, undo_edits
+from rbfsearch.storage.codec import EncodedChoices, ParamsCodec
+from rbfsearch.storage.compat.old_choices import matching_variable, merge_equal_objects, undo_edits
 from rbfsearch.storage.description import (
     describe_space,
     first_difference,
     rebuild_variable,
-    recall_first_forms,
+    recall_originals,
 )
 from rbfsearch.storage.document import VERSION, WRONG_SHAPE, RunParts
-from rbfsearch.storage.edits import EditedSpace
+from rbfsearch.storage.edited_choices import EditedSpace
 from rbfsearch.storage.parsing import parse_document, read_content
 from rbfsearch.strategy import Options
 
@@ -33,6 +33,8 @@ MAX_QUOTED = 400
 
 class SavedRun:
     """A file that is being loaded.
+
+    The caller makes an optimizer from `variables` and `arguments`, and has `restore` fill it.
 
     Attributes
     ----------
@@ -59,12 +61,13 @@ class SavedRun:
             self._had_rule = bool(options["feasible"])
 
     def _refusal(self, cause: str) -> ValueError:
-        if len(cause) > 2 * MAX_QUOTED:  # It quotes the file, and ends with the remedy.
+        if len(cause) > 2 * MAX_QUOTED:  # A long cause quotes the file, and ends with the remedy.
             cause = f"{cause[:MAX_QUOTED]} ... {cause[-MAX_QUOTED:]}"
         return ValueError(f"cannot load {str(self._path)!r}: {cause}")
 
     @contextmanager
     def _reading(self, section: str) -> Iterator[Any]:
+        """Yield a section, and report any error in the block as damage to that section."""
         if section not in self._document:
             raise self._refusal(f"it is damaged: the section {section!r} is missing")
         try:
@@ -82,36 +85,37 @@ class SavedRun:
         return EditedSpace(space.variables, {})
 
     def _match(self, saved: Mapping[str, Json], given: Mapping[str, Any]) -> EditedSpace:
+        """Return the given space in the saved order, or raise an error if it is another space."""
         codec = ParamsCodec(Space(given), self._version)
         if self._version == 1 or self._difference(saved, codec):
-            codec = self._as_first_read(saved, given, codec.space)
-        first_forms: Forms = {}
+            codec = self._with_old_choices(saved, given, codec.space)
+        originals: EncodedChoices = {}
         if difference := self._difference(saved, codec):
             with self._reading("space"):
-                first_forms = recall_first_forms(saved, codec.forms)
-            codec.use_forms(first_forms)
+                originals = recall_originals(saved, codec.originals)
+            codec.set_originals(originals)
             if self._difference(saved, codec):
                 raise self._refusal(
                     f"it is from a different space: {difference}; use another file, and carry "
                     "old results over with tell_history"
                 )
         with self._reading("space"):
-            return EditedSpace({name: codec.space.variables[name] for name in saved}, first_forms)
+            return EditedSpace({name: codec.space.variables[name] for name in saved}, originals)
 
-    def _as_first_read(
+    def _with_old_choices(
         self, saved: Mapping[str, Json], given: Mapping[str, Any], space: Space
     ) -> ParamsCodec:
-        """Read the given choices as the release that began the run did."""
+        """Convert the given choices as release 0.1.0 did, where that matches the saved ones."""
         with self._reading("space"):
             variables = {
-                name: reading_that_fits(saved.get(name), given[name], variable, self._version)
+                name: matching_variable(saved.get(name), given[name], variable, self._version)
                 for name, variable in space.variables.items()
             }
         codec = ParamsCodec(Space(variables), self._version)
         if self._version == 1:
             params = self._saved_params()
             with self._reading("space") as description:
-                merge_namesakes(description, params, codec.forms)
+                merge_equal_objects(description, params, codec.originals)
         return codec
 
     def _difference(self, saved: Mapping[str, Json], codec: ParamsCodec) -> str | None:
@@ -145,7 +149,7 @@ class SavedRun:
             codec = ParamsCodec(codec.space, self._version)
             for params in self._saved_params():
                 with self._reading("evaluations"):
-                    undo_edits(params, codec.forms)
+                    undo_edits(params, codec.originals)
         options = run.strategy.options
         has_new_limits = options.linear != self._options.linear
         if has_new_limits and self._had_rule:
@@ -170,7 +174,7 @@ class SavedRun:
                 entry["state"] = "complete"  # Its measured constraints are still checked.
 
     def _saved_params(self) -> list[Json]:
-        """Return all the params in the file that are within the space, to be mended in place."""
+        """Return all the params in the file that are within the space, not copies of them."""
         found = []
         for section in ("evaluations", "pending"):
             with self._reading(section) as entries:

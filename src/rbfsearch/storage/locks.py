@@ -1,7 +1,7 @@
 """One writer per file.
 
-The lock is the operating system's, on a hidden file beside the saved one, so it ends with the
-process however that ends. The file itself means nothing, and is removed on release.
+The operating system holds the lock, on a hidden file beside the saved one, so the lock ends with
+the process however that ends. The hidden file's existence means nothing; it is removed on release.
 """
 
 from __future__ import annotations
@@ -17,8 +17,8 @@ from pathlib import Path
 
 from rbfsearch.storage.files import RETRY_SECONDS, beside
 
-# Long enough for a process that was just killed, or that is in a call of `save`, to let go.
-PATIENCE_SECONDS = 1.0
+# How long to wait for a lock: enough for a process that was just killed, or is in a call of `save`.
+WAIT_SECONDS = 1.0
 
 logger = logging.getLogger("rbfsearch")
 
@@ -32,7 +32,7 @@ class WriteLock:
     Attributes
     ----------
     owner : object
-        The run that it is held for, which is no second writer.
+        The run whose checkpoint the file is. That run may `save` to the file while it is locked.
     """
 
     def __init__(self, path: Path) -> None:
@@ -42,7 +42,7 @@ class WriteLock:
 
     def acquire(self) -> None:
         """Take the lock, or raise `BlockingIOError` if another run has it."""
-        deadline = time.monotonic() + PATIENCE_SECONDS
+        deadline = time.monotonic() + WAIT_SECONDS
         while not self._attempt():
             if time.monotonic() > deadline:
                 raise BlockingIOError(
@@ -61,13 +61,14 @@ class WriteLock:
         except OSError as error:
             if isinstance(error, PermissionError) and (existed or os.path.lexists(self._lock_path)):
                 return self._lock_other_users_file()
-            # A file system without locks, or a folder in which any write will fail and say why.
+            # Go on without a lock. Either the file system has none, or the folder cannot be
+            # written, and then saving will fail with a clearer error.
             logger.info("%s cannot be locked against a second writer: %s", self._path, error)
             self.release()
             return True
 
     def _lock_other_users_file(self) -> bool:
-        """Lock a file that cannot be written. If it cannot be tested either, it counts as held."""
+        """Lock a lock file that this user cannot write. An unreadable one counts as held."""
         self._close()
         try:
             return self._lock(os.O_RDONLY)
@@ -87,7 +88,7 @@ class WriteLock:
         """Give the lock up, if it is held, and remove its file."""
         if self._descriptor is None:
             return
-        if sys.platform == "win32":  # where an open file cannot be removed
+        if sys.platform == "win32":  # Windows cannot remove an open file.
             self._close()
         with suppress(OSError):
             self._lock_path.unlink()
@@ -118,14 +119,14 @@ def is_locked_for(path: Path, owner: object) -> bool:
 
 
 def _is_at(descriptor: int, path: Path) -> bool:
-    """Whether an open file still has its name, which its last holder may have just removed."""
+    """Whether an open file is still at a path. The lock's last holder may have removed it."""
     with suppress(FileNotFoundError):
         return os.path.samestat(os.fstat(descriptor), path.stat())
     return False
 
 
 def _close_inherited() -> None:
-    """Keep a fork from holding its parent's locks, which it might outlive."""
+    """Close the locks that a forked child inherits, since it might outlive its parent."""
     for lock in list(_open_locks):
         lock._close()
 

@@ -1,4 +1,4 @@
-"""Turn a file into a document, or say why it is not ours to read."""
+"""Turn a file into a document, or say why it cannot be read."""
 
 from __future__ import annotations
 
@@ -11,8 +11,8 @@ from rbfsearch.common.literals import Json
 from rbfsearch.storage.document import FORMAT, VERSION, WRONG_SHAPE
 from rbfsearch.storage.patches import apply_patch
 
-# A file of any size is read if it begins as `save` writes it. One that an editor has rearranged
-# cannot be told from a foreign one without reading it all, so it has this limit.
+# A file of any size is read if it begins as `save` writes it. A file that an editor has
+# rearranged cannot be told from a foreign one without reading all of it, so it has this limit.
 MAX_BYTES = 256 * 2**20
 CHUNK_BYTES = 16 * 2**20
 
@@ -43,7 +43,7 @@ def read_content(path: Path) -> bytearray:
     """Return a file's bytes, or raise ValueError if it is endless, or large and foreign."""
     with path.open("rb") as file:
         content = bytearray(file.read(1024))
-        is_ours = _squeezed(_decode(content)).startswith(_OPENING)
+        is_ours = _start_without_spaces(_decode(content)).startswith(_OPENING)
         size = path.stat().st_size
         while (is_ours or max(size, len(content)) <= MAX_BYTES) and (
             chunk := file.read(CHUNK_BYTES)
@@ -64,7 +64,7 @@ def _decode(content: bytearray) -> str:
     return content.decode(json.detect_encoding(content), errors="replace").strip()
 
 
-def _squeezed(text: str) -> str:
+def _start_without_spaces(text: str) -> str:
     return "".join(text[:100].split())
 
 
@@ -72,8 +72,8 @@ def _parse(text: str) -> tuple[Any, int]:
     """Return the JSON that a text begins with, and where it ends."""
     if not text:
         raise ValueError("it is empty, so it was truncated or never saved")
-    if f'"{FORMAT}"' not in text and not _OPENING.startswith(_squeezed(text)):
-        raise ValueError(_FOREIGN)  # without parsing what may be a large file
+    if f'"{FORMAT}"' not in text and not _OPENING.startswith(_start_without_spaces(text)):
+        raise ValueError(_FOREIGN)  # This avoids parsing what may be a large file.
     try:
         document, end = json.JSONDecoder().raw_decode(text)
     except json.JSONDecodeError as error:
@@ -107,7 +107,7 @@ def _check_version(document: Any) -> int:
 
 
 def _replay(document: Json, line: str, number: int, *, is_last: bool) -> None:
-    """Apply one record. Only the last can have been torn by a kill, and it is then left out."""
+    """Apply one record. A kill can cut only the last one short, and it is then left out."""
     damaged = f"it is damaged in the record on line {number}"
     try:
         patch = json.loads(line)

@@ -25,7 +25,7 @@ def differences(old: Any, new: Any, path: str = "") -> Iterator[Json]:
 
 
 def _list_differences(old: list[Any], new: list[Any], path: str) -> Iterator[Json]:
-    """Keep what the lists share at both ends, so that a queue or a log costs only its changes."""
+    """Skip the items that the lists share at both ends, so that a queue needs a short patch."""
     head = _count_shared(old, new)
     tail = _count_shared(old[head:][::-1], new[head:][::-1])
     if 2 * (head + tail) <= len(old):

@@ -10,7 +10,7 @@ from rbfsearch.common.literals import Json
 from rbfsearch.space.bounds import holds_for_vector
 from rbfsearch.storage import document
 from rbfsearch.storage.document import VERSION, Digest, RunParts
-from rbfsearch.storage.edits import EditedSpace
+from rbfsearch.storage.edited_choices import EditedSpace
 from rbfsearch.strategy import PRESETS, Options
 
 
@@ -26,11 +26,11 @@ def pack(run: RunParts) -> Json:
         packed["vector_rule"] = rule.args[0]
     else:
         packed["rule"] = rule
-    return packed | {"first_forms": run.codec.forms, "files": dict(run.files)}
+    return packed | {"first_forms": run.codec.originals, "files": dict(run.files)}
 
 
 class PackedRun:
-    """The data of `pack`, on its way back into an optimizer.
+    """The data that `pack` returned, while it is being unpickled.
 
     Attributes
     ----------

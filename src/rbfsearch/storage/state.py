@@ -1,7 +1,7 @@
 """A tree of plain dataclasses as JSON data, restored bit for bit and checked by its type hints.
 
-Leaves are None, booleans, numbers, text and NumPy arrays; branches are dataclasses, lists, tuples
-and dicts with text or integer keys. The hints alone decide which classes are built, never the file.
+Leaves are None, booleans, numbers, text and NumPy arrays; inner nodes are dataclasses, lists,
+tuples and dicts with text or integer keys. Only the hints, never the file, decide what is built.
 A field is saved under the phrase in its ``Annotated`` hint, so renaming it changes no file.
 """
 
@@ -37,7 +37,7 @@ def encode_tree(node: Any) -> Any:
         fields = _saved_fields(kind)
         return {key: encode_tree(getattr(node, name)) for key, (name, _) in fields.items()}
     if isinstance(node, np.ndarray):
-        # The layout is kept because BLAS rounds differently on a transposed one.
+        # The memory order is kept, because BLAS rounds differently for C and for Fortran order.
         order: Literal["C", "F"] = "F" if np.isfortran(node) else "C"
         data = base64.b64encode(node.tobytes(order)).decode()
         return {"dtype": node.dtype.str, "shape": list(node.shape), "order": order, "data": data}

@@ -20,10 +20,11 @@ from rbfsearch.storage.document import (
 from rbfsearch.storage.locks import is_locked_for, locked
 from rbfsearch.storage.patches import differences
 
-# A journal is folded into its document once it has grown by this factor and this many bytes,
-# which only a large working state brings about. The cost per result stays constant on average.
+# A journal is rewritten as one document once it is larger than MAX_GROWTH times its first document
+# plus MIN_COMPACTED_BYTES. Only a large working state brings that about. The cost per result stays
+# constant on average.
 MAX_GROWTH = 16
-MIN_FOLDED_BYTES = 32 * 2**20
+MIN_COMPACTED_BYTES = 32 * 2**20
 
 _dump = json.JSONEncoder(allow_nan=False).encode
 
@@ -52,61 +53,62 @@ def save(path: Path, run: RunParts) -> list[str]:
 
 
 class Journal:
-    """Keeps a file in step with a run, at a cost per result that does not grow with the history.
+    """Keeps a file up to date with a run, at a cost per result that does not grow with the history.
 
     Each record is a JSON Patch of the document on a line of its own. A line that a kill cuts
-    short is not valid JSON, so a result and the state that goes with it count together or not at
-    all. The caller holds the file's lock.
+    short is not valid JSON, so a result and the state that goes with it are loaded together or not
+    at all. The caller holds the file's lock.
     """
 
     def __init__(self, path: Path, run: RunParts) -> None:
         self._path, self._run = path, run
         self._history, self._digest = run.strategy.history, Digest(run)
-        self._mark, self._status = self._present_mark(), self._present_status()
-        self._stamp: files.Stamp | None = None  # None while the file is not known to be in step
+        self._position, self._status = self._present_position(), self._present_status()
+        self._stamp: files.Stamp | None = None  # None unless the file is known to be up to date
         self._size_limit = 0
         self._has_written = False
 
     def record(self) -> None:
         """Put on the disk what has changed since the last record."""
-        (edits, count), status = self._mark, self._present_status()
+        (edits, count), status = self._position, self._present_status()
         if edits != self._history.n_edits:  # Results were forgotten, so nothing can be appended.
-            self.fold()
+            self.compact()
             return
         told = encode_evaluations(self._history.evaluations[count:], self._run.codec.encode)
         patch = [{"op": "add", "path": "/evaluations/-", "value": entry} for entry in told]
         patch += differences(self._status, status)
         stamp, self._stamp, self._has_written = self._stamp, None, True
-        self._mark, self._status = self._present_mark(), status
+        self._position, self._status = self._present_position(), status
         if stamp is not None and stamp[1] < self._size_limit:
             self._stamp = files.append(self._path, f"{_dump(patch)}\n".encode("ascii"), stamp)
         if self._stamp is None:
-            self.fold()
+            self.compact()
 
-    def fold(self) -> None:
+    def compact(self) -> None:
         """Replace the file with one document, of the run as it was at its latest record or result.
 
         Later changes are left out, since an exception may have ended an `ask` halfway.
         """
         if self.is_behind:
-            self._mark, self._status = self._present_mark(), self._present_status()
+            self._position, self._status = self._present_position(), self._present_status()
         content = _document_bytes(self._run, self._status)
         self._stamp = files.replace(self._path, content, "tmp")
         self._run.files[files.identity(self._path)] = files.checksum(content)
-        self._size_limit = MAX_GROWTH * len(content) + MIN_FOLDED_BYTES
+        self._size_limit = MAX_GROWTH * len(content) + MIN_COMPACTED_BYTES
         self._has_written = True
 
     def close(self) -> None:
         """Leave the file as one document, unless it was only read."""
         if self._has_written or self.is_behind:
-            self.fold()
+            self.compact()
 
     @property
     def is_behind(self) -> bool:
         """Whether results were told or forgotten since the last record."""
-        return self._mark != self._present_mark()
+        return self._position != self._present_position()
 
-    def _present_mark(self) -> tuple[int, int]:
+    def _present_position(self) -> tuple[int, int]:
+        """Return two counts, one of which changes whenever a result is told or forgotten."""
         return self._history.n_edits, len(self._history.evaluations)
 
     def _present_status(self) -> Json:

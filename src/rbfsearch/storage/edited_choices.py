@@ -1,7 +1,8 @@
 """Restore a run whose objective has edited its choices.
 
-A space orders its choices, and merges equal ones, by their content. To come out as it was, it is
-built from their first forms, and the user's own objects are then put in their places.
+A space sorts its choices by their content, and merges equal ones. So a space that was built from
+edited choices could differ from the saved one. It is therefore built from copies of the original
+values, and the copies are then replaced by the user's own objects.
 """
 
 from __future__ import annotations
@@ -14,26 +15,26 @@ from typing import Any
 from rbfsearch.common.literals import NotPlain, as_key, decode_value, encode_or_label
 from rbfsearch.space import Categorical, Fidelity, Variable
 from rbfsearch.space.choices import ChoiceAxis
-from rbfsearch.storage.codec import Forms, ParamsCodec
+from rbfsearch.storage.codec import EncodedChoices, ParamsCodec
 
 
 class EditedSpace:
-    """Variables whose choices may have changed since they had `first_forms`.
+    """Variables whose choices may have changed since they had the values in `originals`.
 
     Attributes
     ----------
     unedited : dict
-        The variables as they first were, to make an optimizer with.
+        The variables with their original choices, to make an optimizer with.
     """
 
-    def __init__(self, variables: Mapping[str, Variable], first_forms: Forms) -> None:
-        self._variables, self._first_forms = variables, first_forms
+    def __init__(self, variables: Mapping[str, Variable], originals: EncodedChoices) -> None:
+        self._variables, self._originals = variables, originals
         self._copies: dict[int, Any] = {}  # by the id of the edited choice
         self._edited: dict[int, Any] = {}  # by the id of its unedited copy
-        for choice, form in (pair for pairs in first_forms.values() for pair in pairs):
-            with suppress(NotPlain):  # A space knows such objects by identity alone.
-                copy = decode_value(form)
-                if as_key(encode_or_label(choice)) != as_key(form):
+        for choice, encoded in (pair for pairs in originals.values() for pair in pairs):
+            with suppress(NotPlain):  # A space compares other objects only by identity.
+                copy = decode_value(encoded)
+                if as_key(encode_or_label(choice)) != as_key(encoded):
                     self._edited[id(self._copies.setdefault(id(choice), copy))] = choice
         self.unedited = {name: self._unedit(variable) for name, variable in variables.items()}
 
@@ -46,14 +47,14 @@ class EditedSpace:
         return replace(variable, when=when or None)
 
     def put_back(self, codec: ParamsCodec) -> None:
-        """Give the user's objects their places in the space that was made of `unedited`."""
+        """Replace the copies by the user's objects, in the space that was made of `unedited`."""
         space = codec.space
         if self._copies:
             space.variables.update(self._variables)
             for column, axis in enumerate(space.axes):
-                if isinstance(axis, ChoiceAxis) and axis.name in self._first_forms:
+                if isinstance(axis, ChoiceAxis) and axis.name in self._originals:
                     space.axes[column] = _EditedAxis(axis, _swap(axis.choices, self._edited))
-        codec.use_forms(codec.forms | self._first_forms)
+        codec.set_originals(codec.originals | self._originals)
 
 
 def _swap(values: Any, replacements: Mapping[int, Any]) -> list[Any]:
@@ -61,7 +62,7 @@ def _swap(values: Any, replacements: Mapping[int, Any]) -> list[Any]:
 
 
 class _EditedAxis(ChoiceAxis):
-    """An axis as it would be had its choices been edited in place."""
+    """An axis whose choices were edited after it was built. It finds them by identity."""
 
     def __init__(self, unedited: ChoiceAxis, choices: list[Any]) -> None:
         super().__init__(unedited.name, unedited.choices, ordered=unedited.ordered)

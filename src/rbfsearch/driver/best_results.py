@@ -12,7 +12,7 @@ from rbfsearch.optimizer import RBFOptimizer, parts_of
 from rbfsearch.space import Params
 
 
-class Standings:
+class BestResults:
     """Follows an optimizer's Pareto front, which for one objective is its best result."""
 
     def __init__(self, optimizer: RBFOptimizer) -> None:
@@ -32,14 +32,13 @@ class Standings:
     def best(self) -> tuple[Params | None, float]:
         """Return what `best_params` and `best_value` would, or None and NaN."""
         with self._lock:
-            self._catch_up()
+            self._update()
             if not len(self._rows):
                 return None, math.nan
             row, history = int(self._rows[0]), self._history
             loss = history.losses[row, 0]
-            if (
-                self._strategy.options.noisy
-            ):  # The model decides, and any result can change its mind.
+            if self._strategy.options.noisy:
+                # The best is the result that the model rates highest, which any result can change.
                 with one_blas_thread(), np.errstate(all="ignore"):
                     row, loss = self._strategy.best() or (row, loss)
             return history.modeled[row].params, float(history.signs[0] * loss)
@@ -48,18 +47,19 @@ class Standings:
         """Return the params and the values of the rows of `pareto_front`."""
         history = self._history
         with self._lock:
-            self._catch_up()
+            self._update()
             params = [history.modeled[row].params for row in self._rows]
             return params, history.losses[self._rows] * history.signs
 
-    def _catch_up(self) -> None:
+    def _update(self) -> None:
+        """Add each new row that no row of the front dominates, and drop the rows that it does."""
         history = self._history
         if self._edits != history.n_edits:
             self._start()
         for row in range(self._seen, len(history)):
             if history.is_complete(row):
-                leaders, loss = history.losses[self._rows], history.losses[row]
-                no_worse, no_better = (leaders <= loss).all(axis=1), (leaders >= loss).all(axis=1)
+                front, loss = history.losses[self._rows], history.losses[row]
+                no_worse, no_better = (front <= loss).all(axis=1), (front >= loss).all(axis=1)
                 if not (no_worse & ~no_better if self._keeps_ties else no_worse).any():
                     self._rows = np.append(self._rows[no_worse | ~no_better], row)
         self._seen = len(history)
