@@ -9,6 +9,7 @@ from unittest.mock import Mock
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from rbfsearch import Integer, RBFOptimizer, Real
 from rbfsearch.frames import files, notation, reading
@@ -78,3 +79,22 @@ def test_a_table_of_several_blocks_is_told_whole(tmp_path):
     optimizer = RBFOptimizer(SPACE)
     optimizer.tell_history(path)
     assert optimizer.history().iloc[:, :4].to_numpy().tolist() == frame.to_numpy().tolist()
+
+
+def test_params_checked_by_column_are_those_that_tell_would_record():
+    columns = {
+        "rate": (Real(1e-3, 1, log=True), [0.5, 1.0000001, 1]),
+        "dose": (Real(0, 1, step=0.1), [0.1 + 0.2, 0.7000001, 0]),
+        "angle": (Real(0, 360, periodic=True), [370.3, -10, 360]),
+        "count": (stats.poisson(3), [2.0, 0, 7]),
+        "kind": ([True, 1, 0.25], [1, True, 0.2500001]),
+        "depth": (Integer(1, 9, when={"kind": [True]}), [3, 4.0, 5]),
+    }
+    space = {name: variable for name, (variable, _) in columns.items()}
+    cells = {name: values for name, (_, values) in columns.items()}
+    by_column, by_row = RBFOptimizer(space, seed=0), RBFOptimizer(space, seed=0)
+    by_column.tell_history(cells | {"value": [0, 1, 2]})
+    for row in range(3):
+        by_row.tell({name: values[row] for name, values in cells.items()}, row)
+    assert repr(by_column.told) == repr(by_row.told)
+    assert by_column.ask(2) == by_row.ask(2)

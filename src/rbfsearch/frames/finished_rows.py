@@ -48,14 +48,10 @@ def select_rows(table: Table, choices: Mapping[int, ChoiceReader]) -> tuple[Mask
             selected[row] = not any(parse_state(cell) in UNFINISHED for cell in results)
     summaries = _summaries(table, choices, selected)
     selected[list(summaries)] = False
-    return selected, [
-        *about_skipped(
-            table, notes, "hold no number and no choice", "correct any that is a result"
-        ),
-        *about_skipped(
-            table, summaries, "are labeled as summaries", "change the label of any that is a result"
-        ),
-    ]
+    remedy = "correct any that is a result"
+    warnings = about_skipped(table, notes, "hold no number and no choice", remedy)
+    remedy = "change the label of any that is a result"
+    return selected, warnings + about_skipped(table, summaries, "are labeled as summaries", remedy)
 
 
 def about_skipped(table: Table, rows: Mapping[int, Any], reason: str, remedy: str) -> list[str]:
@@ -71,19 +67,15 @@ def _is_note(
 ) -> bool:
     """Whether a row holds units, remarks or headers, given its `filled` cells by column."""
     for column, cell in filled.items():
-        if isinstance(parse_literal(cell), int | float | Ambiguous):
-            return False
-        if (
-            choices[column].matches(cell)
-            if column in choices
-            else _MEANT_AS_NUMBER.match(str(cell))
-        ):
+        reader = choices.get(column)
+        is_value = reader.matches(cell) if reader else _MEANT_AS_NUMBER.match(str(cell))
+        if is_value or isinstance(parse_literal(cell), int | float | Ambiguous):
             return False
     if _repeats_header(filled, headers):
         return True
     texts = [str(cell).strip() for cell in filled.values()]
     has_amounts = all(map(_AMOUNT.search, texts))
-    is_other_header = set(texts) <= set(headers)  # so the columns below have another order
+    is_other_header = set(texts) <= set(headers)  # The rows below it would be misread.
     return len(texts) == 1 or not (has_amounts or is_other_header)
 
 

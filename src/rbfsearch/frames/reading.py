@@ -27,7 +27,6 @@ from rbfsearch.frames.cells import (
     parse_number,
     show,
 )
-from rbfsearch.frames.columns import find_layout
 from rbfsearch.frames.files import table_of_file
 from rbfsearch.frames.finished_rows import about_skipped, select_rows
 from rbfsearch.frames.repeats import about_repeats, is_pending
@@ -58,19 +57,16 @@ def read_frame(
     """
     if isinstance(frame, str | os.PathLike):
         try:
-            results = _Reader(table_of_file(frame, history, value, costs=costs), history)
+            reader = _Reader(table_of_file(frame, history, value, costs=costs), history)
         except ValueError as error:
             raise ValueError(f"cannot read {os.fspath(frame)!r}: {error}") from error.__cause__
-    elif len(table := as_table(frame, "frame")):
-        layout = find_layout(
-            table.columns, lambda c: table.iloc[:, c].array, history, value, costs=costs
-        )
-        results = _Reader(table_of_frame(table, layout, history.space), history)
+    elif len(frame := as_table(frame, "frame")):
+        reader = _Reader(table_of_frame(frame, history, value, costs=costs), history)
     else:
         return []
-    for warning in [*results.warnings, *about_repeats(history, results)]:
+    for warning in [*reader.warnings, *about_repeats(history, reader)]:
         warnings.warn(warning, stacklevel=3)
-    return results.drain()
+    return reader.drain()
 
 
 class _Reader:
@@ -157,15 +153,10 @@ class _Reader:
             values, constraints = told, named | listed
             if state in FAILED and not is_failure(told, signs):
                 values = (math.nan,) * len(told)
-            if (
-                constraints
-                and is_failure(values, signs)
-                and np.isnan([*constraints.values()]).all()
-            ):
-                constraints = {}
-            yield Report(
-                params, values, constraints or None, step, outside, cost=cost, canonical=True
-            )
+            all_blank = bool(constraints) and all(map(math.isnan, constraints.values()))
+            if not constraints or (all_blank and is_failure(values, signs)):
+                constraints = None
+            yield Report(params, values, constraints, step, outside, cost=cost, canonical=True)
 
     def _read(self, column: int | None, rows: Mask, read: Callable[[Any], Any]) -> None:
         """Replace some cells of a column by `read(cell)`, with one call for all equal cells."""
@@ -289,9 +280,9 @@ class _Reader:
             names = given if names is None else names
             if set(given) != set(names):
                 raise ValueError(
-                    f"row {self._table.labels[row]} has the constraints {list(given) or 'none'}, "
-                    f"but earlier results had {list(names) or 'none'}; give one column "
-                    "'constraint_<name>' for each"
+                    f"row {self._table.labels[int(row)]} has the constraints "
+                    f"{list(given) or 'none'}, but earlier results had {list(names) or 'none'}; "
+                    "give one column 'constraint_<name>' for each"
                 )
 
 

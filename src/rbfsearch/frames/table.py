@@ -12,9 +12,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from rbfsearch.common.arrays import Floats
-from rbfsearch.frames.columns import Layout
+from rbfsearch.frames.columns import Layout, find_layout
 from rbfsearch.frames.summaries import summary_labels
-from rbfsearch.space import Space
+from rbfsearch.history import History
 from rbfsearch.space.choices import ChoiceAxis
 
 # Rows are read from a file, and turned into reports, this many at a time. So a file's unused
@@ -55,14 +55,19 @@ class Table:
         return f"row {self.labels[int(row)]}, column {self.layout.headers[column]!r}"
 
 
-def table_of_frame(frame: pd.DataFrame, layout: Layout, space: Space) -> Table:
+def table_of_frame(
+    frame: pd.DataFrame, history: History, value: str | Sequence[str], *, costs: bool
+) -> Table:
     """Copy the columns that have a role. For summary labels, the index counts as column -1."""
+    layout = find_layout(
+        frame.columns, lambda c: frame.iloc[:, c].array, history, value, costs=costs
+    )
     labels = list(frame.index)
     statistics = {-1: summary_labels(labels)}
     if not frame.index.is_unique:  # as after `concat`
         labels = [f"{label} (position {position})" for position, label in enumerate(labels)]
     # Choices keep NumPy's types, which show that a 1.0 may have been a 1.
-    choices = {layout.params.get(a.name) for a in space.axes if isinstance(a, ChoiceAxis)}
+    choices = {layout.params.get(a.name) for a in history.space.axes if isinstance(a, ChoiceAxis)}
     columns, used = {}, set(layout.used)
     for position, (_, column) in enumerate(frame.items()):
         if column.dtype.kind == "O":

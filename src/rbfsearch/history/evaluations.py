@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from array import array
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass
 from itertools import islice
@@ -105,7 +105,7 @@ class Evaluations(Sequence[Evaluation]):
         names, n_values, n_constraints, types, state, step = self._objects[start]
         objects = iter(self._objects[start + 1 : start + 1 + len(types)])
         floats = iter(self._floats[float_start : float_start + len(types)])
-        items = iter([next(floats if kind is float else objects) for kind in types])
+        items: Iterator[Any] = iter([next(floats if each is float else objects) for each in types])
         params = dict(zip(names, items, strict=False))
         values, constraints = tuple(islice(items, n_values)), tuple(islice(items, n_constraints))
         return Evaluation(params, values, constraints, state, step, *items)
