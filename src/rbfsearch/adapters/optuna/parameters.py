@@ -75,7 +75,7 @@ class Parameter:
     def fraction(self, value: float, proposal: Params, distribution: BaseDistribution) -> float:
         """Return a value's fraction of the range; of several that round to it, the proposed one."""
         if self._fraction_key in proposal and self.proposed(proposal, distribution) == value:
-            return proposal[self._fraction_key]
+            return float(proposal[self._fraction_key])
         return _dependent_axis(self.name, distribution, self._first).to_fraction(value)
 
 

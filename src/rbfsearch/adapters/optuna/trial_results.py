@@ -87,8 +87,9 @@ class TrialResults:
         if len(self._longest) < _MIN_LONGEST or later <= step:
             return False
         pairs = [(c.at(step), c.at(later)) for c in self._longest if c.steps[-1] >= later]
-        ranks = rankdata(pairs, axis=0).T
-        return bool(np.ptp(ranks, axis=1).all() and np.corrcoef(ranks)[0, 1] > _MIN_CORRELATION)
+        early, late = rankdata(pairs, axis=0).T
+        has_spread = np.ptp(early) and np.ptp(late)
+        return bool(has_spread and np.corrcoef(early, late)[0, 1] > _MIN_CORRELATION)
 
     def tell(self, optimizer: RBFOptimizer, point: Params, trial: FrozenTrial) -> None:
         """Tell a finished trial's result, with a value for each of the study's constraints."""
