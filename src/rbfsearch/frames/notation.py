@@ -55,8 +55,10 @@ class Notation:
         self._axes: dict[int, Axis | None] = variables | dict.fromkeys(layout.results)
         self._is_history, self._separator = layout.is_history, separator
         self._marks: set[str] = set()  # The decimal marks of the numbers with one reading.
-        self._shared = lru_cache(_CACHE_SIZE, typed=True)(lambda cell: cell)
-        self._number = lru_cache(_CACHE_SIZE, typed=True)(partial(_plain_number, self._marks))
+        # Only a workbook has cells such as 1, 1.0 and True, which need the slower cache by type.
+        cached = lru_cache(_CACHE_SIZE, typed=not separator)
+        self._shared = cached(lambda cell: cell)
+        self._number = cached(partial(_plain_number, self._marks))
 
     def read_plain(self, column: int, cells: Sequence[Any]) -> Iterator[Any]:
         """Convert those of a column's cells that need no knowledge of the others."""

@@ -192,7 +192,8 @@ class _Reader:
         for index in space.order:
             axis, active = space.axes[index], self._selected & space.is_active(index, points)
             if (column := self._layout.params.get(axis.name)) is None:
-                self._skip_incomplete(np.flatnonzero(active), axis.name)
+                for row in np.flatnonzero(active):
+                    self._skip_incomplete(row, axis.name)
                 continue
             cells, unread = self._table.columns[column], active.copy()
             cells[~active] = ABSENT
@@ -201,33 +202,33 @@ class _Reader:
                 unread &= ~((axis.low <= floats) & (floats <= axis.high))
             self._read(column, unread & measured, partial(self._value, axis, measured=True))
             self._read(column, unread & ~measured, partial(self._value, axis, measured=False))
-            rows = np.flatnonzero(unread)
-            self._skip_incomplete([row for row in rows if cells[row] is ABSENT], axis.name)
-            for row in rows:
-                if isinstance(cell := cells[row], _Disallowed):
+            rows, is_parent = np.flatnonzero(unread), bool(space.is_parent[index])
+            for row, cell in zip(rows, cells[rows], strict=True):
+                if cell is ABSENT:
+                    self._skip_incomplete(row, axis.name)
+                elif isinstance(cell, _Disallowed):
                     cells[row], self._outside[row] = cell.value, True
                     if row < self._first_outside[0]:
                         where = self._table.where(row, column)
                         self._first_outside = int(row), f"{where}: {cell.reason}"
-                elif space.is_parent[index] and cell is not ABSENT:
+                elif is_parent:
                     points[row, index] = axis.encode(cell)
 
-    def _skip_incomplete(self, rows: Iterable[Any], name: str) -> None:
-        """Skip rows that lack an active variable if they are Optuna's failures. Refuse others."""
+    def _skip_incomplete(self, row: Any, name: str) -> None:
+        """Skip a row that lacks an active variable if it is Optuna's failure, or else refuse it."""
         layout = self._layout
-        for row in rows:
-            if layout.state is not None and self._table.columns[layout.state][row] == "fail":
-                self._selected[row] = False
-            elif name in layout.params:
-                raise ValueError(
-                    f"{self._table.where(row, layout.params[name])}: it is blank, but {name!r} is "
-                    "active; fill it in or drop the row"
-                )
-            else:
-                raise ValueError(
-                    f"row {self._table.labels[row]} needs a column 'param_{name}' or {name!r}, but "
-                    f"the frame has {show(layout.headers)}; add or rename one"
-                )
+        if layout.state is not None and self._table.columns[layout.state][row] == "fail":
+            self._selected[row] = False
+        elif name in layout.params:
+            raise ValueError(
+                f"{self._table.where(row, layout.params[name])}: it is blank, but {name!r} is "
+                "active; fill it in or drop the row"
+            )
+        else:
+            raise ValueError(
+                f"row {self._table.labels[row]} needs a column 'param_{name}' or {name!r}, but "
+                f"the frame has {show(layout.headers)}; add or rename one"
+            )
 
     def _value(self, axis: Axis, cell: Any, *, measured: bool) -> Any:
         """Return a variable's value, `ABSENT` or `_Disallowed`.

@@ -24,7 +24,7 @@ _LABEL = re.compile(
 
 def summary_labels(cells: Sequence[Any], start: int = 0) -> dict[int, str]:
     """Return the cells of a column that name a statistic, by their position from `start`."""
-    texts = "\0".join(["", *[cell for cell in cells if isinstance(cell, str)], ""])
+    texts = "\0".join(["", *{cell for cell in cells if isinstance(cell, str)}, ""])
     if not (labels := {label[1:] for label in _LABEL.findall(texts)}):
         return {}
     return {row: c for row, c in enumerate(cells, start) if isinstance(c, str) and c in labels}

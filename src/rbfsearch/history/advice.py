@@ -21,7 +21,7 @@ _muted = ContextVar("muted", default=False)
 
 def about_near_miss(history: History, params: Params, point: Floats) -> str | None:
     """Return advice if a result has settled no pending point, but lies next to one."""
-    if not history.n_pending or history.is_told(point):
+    if history.is_told(point):
         return None
     # The next value of a discrete variable is another experiment, unless its steps are very fine.
     reach = np.where(history.space.sizes > 10 / NEAR_MISS, NEAR_MISS, 0) * ~history.space.unordered

@@ -241,7 +241,7 @@ class History:
         space, params, outside = self.space, evaluation.params, evaluation.state == "outside"
         if point is None:
             point = locate(space, params) if outside else space.encode(params)
-        if point is not None and not outside:
+        if point is not None and not outside and (self.resolution or evaluation.asked is not None):
             self._watch_rounding(evaluation, point)
         if evaluation.asked is not None:
             self._keys.add(space.encode(evaluation.asked).tobytes())
@@ -285,7 +285,7 @@ class History:
         """Update `resolution`, or start it from all results if rounding has caused a repeat."""
         unread: Sequence[Evaluation] = [evaluation]
         if self.resolution is None:
-            if evaluation.asked is None or not self.is_told(point):
+            if not self.is_told(point):
                 return
             self.resolution, unread = Resolution(self.space), self.evaluations
         for told in unread:

@@ -71,8 +71,10 @@ def record(
         asked = None
         if settles:
             asked = history.pop_pending(settles.params, settles.point)
-        elif point is not None and not (asked := history.pop_pending(evaluation.params, point)):
-            near_miss = near_miss or about_near_miss(history, evaluation.params, point)
+        elif point is not None and history.n_pending:
+            asked = history.pop_pending(evaluation.params, point)
+            if asked is None and near_miss is None:
+                near_miss = about_near_miss(history, evaluation.params, point)
         if asked:
             same = point is not None and asked.point.tobytes() == point.tobytes()
             evaluation = replace(evaluation, step=asked.step, asked=None if same else asked.params)

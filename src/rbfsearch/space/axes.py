@@ -158,7 +158,7 @@ class DiscreteAxis(Axis):
     """Values numbered from 0, whose coordinates are called levels.
 
     Points are compared by their bytes, so `encode`, `snap`, `levels` and `adjacent` must agree to
-    the last bit. All four therefore get their levels from `_levels_of`.
+    the last bit. `_levels_of` defines the levels for all four.
 
     Attributes
     ----------

@@ -146,6 +146,10 @@ class ChoiceAxis(DiscreteAxis):
     def accept(self, value: Any) -> Any:
         return self.choices[self._index(value)]
 
+    def encode(self, value: Any) -> float:
+        """Return what `_levels_of` would, without the calls between: each told row comes here."""
+        return self._index(value) / (self.intervals or 1)
+
     def locate(self, value: Any) -> float:
         """A number between two ordered choices lies between their levels."""
         if not self.ordered or not all(map(is_number, self.choices)):
