@@ -208,9 +208,9 @@ class RBFOptimizer:
                 raise SpaceExhausted(
                     f"every row of among{where} is told or pending{limits}; add others"
                 )
+            remedy = "fix other values" if fixed else "stop when `exhausted` is true"
             raise SpaceExhausted(
-                f"every point{where} is told or pending; stop when `exhausted` is true, "
-                "or widen the space"
+                f"every point{where} is told or pending; {remedy}, or widen the space"
             )
         asked = [dict(proposal.params) for proposal in batch]
         return asked[0] if n is None else asked

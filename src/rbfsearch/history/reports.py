@@ -28,7 +28,7 @@ class Report:
         As for `Evaluation`, but the constraints are in any form that `tell` takes.
     outside : bool
         Whether the params are known to lie outside the space. They are then kept as they are.
-    asked : dict or None
+    saved_asked : dict or None
         For a saved result, the point as it was asked. That point is no longer pending.
     allowed : bool
         False if the known rule has already refused the params.
@@ -43,7 +43,7 @@ class Report:
     constraints: Any = None
     step: str = EXTERNAL_STEP
     outside: bool = False
-    asked: Params | None = None
+    saved_asked: Params | None = None
     allowed: bool = True
     cost: Any = None
     settles: Any = None
@@ -68,16 +68,17 @@ def record(
     for report in reports:
         settles = None if report.settles is None else _pending_point(history, report.settles)
         evaluation, point = _assess(history, report, rule, check_constraints)
-        asked = None
+        pending = None
         if settles:
-            asked = history.pop_pending(settles.params, settles.point)
+            pending = history.pop_pending(settles.params, settles.point)
         elif point is not None and history.n_pending:
-            asked = history.pop_pending(evaluation.params, point)
-            if asked is None and near_miss is None:
+            pending = history.pop_pending(evaluation.params, point)
+            if pending is None and near_miss is None:
                 near_miss = about_near_miss(history, evaluation.params, point)
-        if asked:
-            same = point is not None and asked.point.tobytes() == point.tobytes()
-            evaluation = replace(evaluation, step=asked.step, asked=None if same else asked.params)
+        if pending:
+            same = point is not None and pending.point.tobytes() == point.tobytes()
+            asked = None if same else pending.params
+            evaluation = replace(evaluation, step=pending.step, asked=asked)
         history.add(evaluation, point)
     notes = [near_miss] if near_miss else []
     found = history.resolution
@@ -113,7 +114,7 @@ def _assess(
     if history.constraint_names is None and (measured or not failed):
         history.constraint_names = tuple(measured)
     evaluation = Evaluation(
-        params, report.values, constraints, state, report.step, report.asked, cost
+        params, report.values, constraints, state, report.step, report.saved_asked, cost
     )
     return evaluation, point
 

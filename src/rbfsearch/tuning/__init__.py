@@ -16,6 +16,7 @@ selection score  What candidates are compared by: the target metric, or a less n
 rung             The trials of a race that share one list of folds, whole or subsampled.
 incumbent        The best trial of a rung so far. The others still in the race are challengers.
 count            A number of boosting rounds or of trees. One fit can be scored at several counts.
+effort           The factor by which the models are made larger while exploring, if time is ample.
 baseline         A booster exactly as given, in a race that sets the rate and rounds of all others.
 family           What is known of one kind of estimator: its default space, and its shortcuts.
 
@@ -37,12 +38,13 @@ There are two schedulers. `AllFolds`, the plain search, fits each candidate to e
 2. Promote. After a subsample, the best few race again on four times the rows, and so on, as in
    successive halving [2] and FLAML [3].
 3. Finish. The incumbent is fitted to its remaining folds. In a default space, forests and boosters
-   were explored as small models, and it is the winner alone that goes on to the whole folds, with
-   more trees, or with a lower learning rate and more rounds. If no subsample was used, the baseline
-   wins instead when it is ahead on the same folds.
+   were explored as small models, so the winner is first given more trees, or a lower learning
+   rate with more rounds. If time is short, a winner from a subsample is scored only on one fold of
+   the largest subsample. The baseline wins instead if it is ahead on the winner's own folds.
 
-Where `scheduling.shortcuts` finds it sound, a race also scores all round counts of a booster from
-one fit, scores a forest out of bag [4], and fits a pipeline's unchanged steps once per fold.
+A race also fits a pipeline's unchanged steps once per fold, scores all round counts of a booster
+from one fit, and scores a forest out of bag [4]. The last two, and the small models, are only for
+the classes, options and scorers that `scheduling.shortcuts` lists; others are fitted as they are.
 
 For an ensemble, the `ModelLibrary` keeps the best models of each fold as the loop goes, and at the
 end weighs them by greedy selection [5].

@@ -27,7 +27,8 @@ class Candidate(NamedTuple):
     params : dict
         As ``set_params`` takes them.
     point : dict or None
-        The same setting in the optimizer's space. It is None for a setting outside that space.
+        Where the optimizer is told the score, as its params: the same setting, or the nearest one
+        if the estimator's own values lie outside the space. None if the score is not told.
     """
 
     params: Params

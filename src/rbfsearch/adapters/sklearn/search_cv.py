@@ -78,8 +78,9 @@ class RBFSearchCV(PredictsByEnsemble, BaseSearchCV):  # type: ignore[misc]
         ``n_iter=None``, this gives the best model for the time. `cv_results_` has NaN for the folds
         that were not run, and says in ``scored_on`` how each row was scored. Compare rows by their
         rank and not their mean: they ran other folds, and accuracy gives way to a less noisy proxy.
-        In a default space the race sets the trees of a forest, and the rounds and rate of a booster
-        unless `initial_params` name them. A `refit` that chooses by another rule turns it off.
+        In a default space it also chooses a forest's trees and a booster's rounds and rate, if you
+        have not, the scorer is a name or from ``make_scorer``, and the estimator's options are
+        usual ones. A `refit` that chooses by another rule turns the race off.
     ensemble : bool, default False
         Whether `predict`, `predict_proba` and `score` use `ensemble_`.
 
@@ -91,8 +92,9 @@ class RBFSearchCV(PredictsByEnsemble, BaseSearchCV):  # type: ignore[misc]
     ensemble_ : estimator object
         With ``ensemble=True``, the mean of the fitted ``estimators_`` by their ``weights_``.
     optimizer_ : RBFOptimizer
-        The optimizer, told the mean score of every candidate that lies in the space. After a
-        race, these are estimates, of which none is above `best_score_`.
+        The optimizer, told the mean score of every candidate that lies in the space, or at the
+        nearest point if only the estimator's own values lie outside. After a race, these are
+        estimates, of which none is above `best_score_`.
     search_space_ : dict
         The variables that were searched.
 

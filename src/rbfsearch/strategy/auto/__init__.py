@@ -4,7 +4,8 @@ Glossary
 --------
 step           One way to choose a point: global, local and so on. In a trust region, also the
                offset of the chosen point from the center.
-row            The position of a result in the history.
+row            The index of a result in the arrays of `History`, which skip results far outside
+               the space.
 node           A result that a surrogate interpolates.
 incumbent x*   The best result so far.
 gap g          A loss minus the least loss. Surrogates model gaps divided by their median.
@@ -51,6 +52,9 @@ The algorithm
 
     restart, while there is no large gain:                                           restarts
         local steps from another point, or global ones with another categorical choice
+
+Under noise, or with several objectives, one result does not show whether a step has made progress.
+The steps then keep fixed shares, and there is no restart.
 
 docs/default-strategy.md has the references, and `constants` the tuned constants.
 """

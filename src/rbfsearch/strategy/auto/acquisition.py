@@ -53,7 +53,8 @@ class ExpectedImprovement:
     domain : Domain
     outputs : Outputs
     models : dict
-        A surrogate for each name in ``outputs.data``.
+        The surrogates by the names in ``outputs.data``. Only those of the objectives, the
+        constraints and success are used here; the caller divides by the cost.
     ranked : ndarray of int
         The rows of `outputs` to improve on, best first.
     exploration : float
@@ -99,7 +100,8 @@ class ExpectedImprovement:
             self.constraints and not len(feasible)
         ):
             return
-        # Under noise, the model's means at the nodes replace the told values.
+        # Under noise, the model's means at the nodes replace the told values. Only a noisy run
+        # has a domain that allows repeats.
         values = np.hstack(
             [m.mean(outputs.nodes) if domain.repeats else m.values for m in self.objectives]
         )

@@ -50,7 +50,8 @@ def coarse_step(
     if len(model.outputs.rows) > n + 2:
         region.learn(solution.hessian)
 
-    if noise and len(model.outputs.data) == 1 and rng.random() < const.COARSE_SIDE_SHARE:
+    has_only_objective = len(model.outputs.data) == 1  # No constraint varies, and nothing failed.
+    if noise and has_only_objective and rng.random() < const.COARSE_SIDE_SHARE:
         # Points on the sides of the valley locate its minimum better than points near it do.
         steps = solution.step + moves.directions(const.POPULATION // 2) * widths @ axes.T
         points = moves.rounded(steps, axes, curvatures)

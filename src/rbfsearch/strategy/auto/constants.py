@@ -158,8 +158,8 @@ COARSE_MEAN_WEIGHT = 0.1
 
 # --- The acquisition function and its search ---
 
-# The global step multiplies the standard deviation by this. It tied with 1 in direct pairs of runs,
-# but scores 0.9 ± 0.3 less than 1 in the factorial benchmark.
+# The global step multiplies the standard deviation by this. The evidence is weak: a factor of 1
+# tied with it in direct pairs of runs, and did better by 0.9 ± 0.3 in the factorial benchmark.
 EXPLORATION = 1.12
 # The regional step draws the radius of its box log-uniformly from this range. Ties with (0.06,
 # 0.3).

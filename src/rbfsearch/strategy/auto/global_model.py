@@ -32,7 +32,10 @@ CHUNK = 2_000
 
 @dataclass
 class GlobalFit:
-    """What was learned at the last refit, when there were `size` rows. Later rows are nodes too."""
+    """What was learned at the last refit, when there were `size` rows.
+
+    `nodes` holds the rows that were chosen as nodes. Every later row is a node too.
+    """
 
     size: Annotated[int, "results"] = 0
     nodes: Annotated[list[int], "results chosen as nodes"] = field(default_factory=list)

@@ -102,6 +102,7 @@ class AutoStrategy(Strategy):
                     return proposal
             except np.linalg.LinAlgError:
                 # A learned metric may have made the matrix singular, so all of them are dropped.
+                # Numerical trouble must not reach the user, so another step takes this one's turn.
                 state.local.matrix = state.coarse.matrix = state.restarts.region = None
             del weights[step]
         return None

@@ -93,7 +93,7 @@ class Race(Scheduler):
             self._baseline = Trial(number, candidate, first)
         yield from self._explore(first)
         for folds in larger:
-            # A winner that grows meets the whole folds only in its final trial.
+            # A winner that grows meets the whole folds only in its final trial, if at all.
             if folds is not self._folds or not self._shortcuts.grows_winner:
                 yield from self._promote(folds)
         yield from self._finish_winner(subsamples[-1] if subsamples else self._folds)
@@ -162,6 +162,7 @@ class Race(Scheduler):
         )
         if first.is_out_of_bag and larger.counts != first.counts:
             # More trees alone give a better score, so the first forest needs as many as the others.
+            # A first booster keeps its smaller size, since a cautious rung already favors it.
             first.counts, first.outcomes = larger.counts, {}
             yield self._batch([(first, 0)])
         if self._baseline and self._race_budget.allows(
@@ -277,7 +278,7 @@ class Race(Scheduler):
         return final
 
     def _complete(self, trial: Trial) -> Iterator[list[Job]]:
-        """Fit a trial to as many of its folds as there is time for, and to one at least."""
+        """Fit a trial to one fold at least; if they are whole, to all that there is time for."""
         budget, is_whole = self._budget, not trial.is_subsampled
         while True:
             while trial.outcomes and trial.counts[1:] and self._race_budget.is_late(trial):

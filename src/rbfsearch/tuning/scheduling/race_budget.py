@@ -114,7 +114,7 @@ class RaceBudget:
             winner.number, winner.candidate, folds, winner.n_estimators_name, winner.counts
         )
         optimism = self._policy_of(winner).optimism
-        if optimism > 1:
+        if optimism > 1:  # Only a booster's is, since only its last rounds can be given up.
             more_rows = most_training_rows(self._folds) / most_training_rows(winner.folds)
             optimism *= more_rows**_SUBSAMPLE_OPTIMISM
         return optimism * max(self._budget.left, 0.0) / max(self.seconds_to_finish(anew), 1e-9)

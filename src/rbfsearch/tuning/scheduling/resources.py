@@ -16,8 +16,8 @@ from rbfsearch.tuning.trial import Trial
 _SHARES = np.array([1, 0.76, 0.55, 0.38, 0.25, 0.16, 0.1, 0.06, 0.03, 0.01])
 
 # While exploring, a booster gets as many rounds as take the time of this many untuned rounds,
-# within the first range. Its learning rate lies in the second. With an `effort` above 1, the rounds
-# are multiplied by the effort, and the lowest rate is divided by it.
+# within the first range. Its learning rate lies in the second. When time is ample, the rounds are
+# multiplied by a factor `effort` above 1, and the lowest rate is divided by it.
 _EXPLORING_COST, _EXPLORING_ROUNDS, _EXPLORING_RATES = 100, (30, 250), (0.1, 0.2)
 # To find a candidate's best round count, its fit must go on past that count. So its rate × rounds
 # is set to a multiple of the rate × rounds at which the incumbent scored best. These are the

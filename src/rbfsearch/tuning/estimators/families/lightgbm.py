@@ -57,7 +57,8 @@ def _space(data: MetaFeatures, params: Params) -> Entries:
         "reg_lambda": boosting.penalties(data),
     }
     # `subsample` acts only if `subsample_freq` is positive. Neither is searched in the mode "goss",
-    # which refuses them, or in the mode "rf", whose user has already chosen how to sample.
+    # which refuses them, or in the mode "rf", whose user has already chosen how to sample. Under
+    # rarer spellings of that mode they are searched, since released spaces have those keys.
     if "goss" not in modes and "rf" not in (params.get("boosting_type"), params.get("boosting")):
         space["subsample_freq"] = Categorical([0, 1])
         space["subsample"] = Real(
@@ -104,6 +105,7 @@ _TESTED = {
     | any_value("alpha")
     | {"objective": ("regression", "regression_l1", "huber", "quantile", "poisson", "tweedie")},
 }
+# The race leaves `extra_trees` alone if the user has set its alias, `extra_tree`.
 FAMILIES = {
     "lightgbm.LGBMModel": Family(
         _space,
