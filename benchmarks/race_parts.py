@@ -98,12 +98,6 @@ PARTS = {
         partial(patch.object, shortcuts, "_can_score_out_of_bag", lambda *_: False),
         lambda learner, table, metric: learner == "forest",
     ),
-    "the proxy metric": (
-        partial(without_shortcut, uses_proxy=False),
-        lambda learner, table, metric: (
-            metric == "accuracy" or (learner, metric) == ("forest", "roc_auc")
-        ),
-    ),
     "the transformer cache": (
         partial(without_shortcut, caches_steps=False),
         lambda learner, table, metric: learner in ("pipeline", "svm"),

@@ -5,7 +5,7 @@ from sklearn.ensemble import HistGradientBoostingClassifier, RandomForestClassif
 from sklearn.pipeline import make_pipeline
 
 from benchmarks.race_parts import PARTS, WHOLE_RACE, summary
-from rbfsearch import Integer, Real
+from rbfsearch import Real
 from tests.adapters.spies import Counted, Peak, notes, now, numbered  # noqa: F401
 from tests.adapters.test_race import race
 
@@ -51,18 +51,6 @@ def test_out_of_bag_scores():
         {"out of bag"},
         {"all folds"},
     )
-
-
-def test_the_proxy_metric():
-    space = {"min_samples_leaf": Integer(1, 30)}
-    search = race(RandomForestClassifier(30, random_state=0), space, n_iter=10)
-
-    def ranks_follow_accuracy():
-        results = search.fit(*CLASSES).cv_results_
-        ranked = list(results["mean_test_score"][results["rank_test_score"].argsort()])
-        return ranked == sorted(ranked, reverse=True)
-
-    assert with_and_without("the proxy metric", ranks_follow_accuracy) == (False, True)
 
 
 def test_the_transformer_cache(notes):

@@ -5,7 +5,6 @@ from functools import wraps
 import numpy as np
 import pytest
 from scipy import sparse
-from scipy.special import softmax
 from sklearn.base import clone
 from sklearn.compose import make_column_transformer
 from sklearn.datasets import make_classification, make_friedman1
@@ -16,13 +15,12 @@ from sklearn.ensemble import (
     RandomForestRegressor,
 )
 from sklearn.feature_selection import SelectKBest
-from sklearn.metrics import brier_score_loss, make_scorer, r2_score, roc_auc_score
+from sklearn.metrics import make_scorer, r2_score, roc_auc_score
 from sklearn.model_selection import GroupKFold, KFold, ShuffleSplit, TimeSeriesSplit
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler, TargetEncoder
 
 from rbfsearch import Integer, Real
-from rbfsearch.tuning.evaluation.predictions import refinement_loss
 from tests.adapters.spies import NOTES, NOW, Counted, notes, now, with_spare_bytes  # noqa: F401
 from tests.adapters.test_default_space import make
 from tests.adapters.test_race import assert_rows_are_true, race, splits
@@ -152,17 +150,6 @@ def test_a_booster_that_the_user_stops_early_is_fitted_plainly():
     search = race(make("lightgbm.LGBMRegressor"), {"n_estimators": [5, 30]}, cv=2)
     assert len(search.fit(X[:100], y[:100], **params).cv_results_["params"]) == 2
     assert_rows_are_true(search, X[:100], y[:100], **params)
-
-
-def test_the_refinement_loss_is_the_brier_score_at_the_best_confidence():
-    rng = np.random.default_rng(0)
-    logits = rng.normal(size=(4000, 2))
-    true = softmax(logits, axis=1)
-    labels = rng.random(4000) < true[:, 1]
-    expected = 2 * brier_score_loss(labels, true[:, 1])
-    for confidence in (0.25, 0.5, 1, 2):
-        given = softmax(confidence * logits, axis=1)
-        assert refinement_loss(given, np.eye(2)[labels * 1]) == pytest.approx(expected, rel=1e-3)
 
 
 def test_a_start_with_its_own_rounds_that_wins_is_not_fitted_again(notes, watched):

@@ -97,8 +97,7 @@ def test_one_fit_gives_what_fewer_rounds_would_under_each_tested_option(name):
             continue
         expected = getattr(short, method)(X)
         np.testing.assert_allclose(getattr(part, method)(X), expected, 1e-6, err_msg=str(settings))
-        if method == "predict_proba":  # Accuracy is taken from the probabilities.
-            assert list(part.classes_[expected.argmax(axis=1)]) == list(np.ravel(part.predict(X)))
+        np.testing.assert_allclose(part.predict(X), short.predict(X), 1e-6, err_msg=str(settings))
 
 
 @pytest.mark.parametrize("name", [name for name, (f, _) in TESTED.items() if not f.boosting])
@@ -194,6 +193,14 @@ def test_a_booster_as_given_wins_if_it_is_the_best():
     assert (search.best_index_, search.best_score_) == (0, 0)
     assert search.best_estimator_.get_params() == booster.get_params()
     assert search.cv_results_["scored_on"][0] == "all folds"
+
+
+def test_a_booster_as_given_that_does_not_win_is_ranked_by_its_score():
+    booster = make("lightgbm.LGBMRegressor", random_state=0)
+    useless = {"n_estimators": 1, "learning_rate": 0.01}
+    search = race(booster, n_iter=4, cv=3, initial_params=useless).fit(*VALUES)
+    assert search.best_index_ > 1
+    assert search.cv_results_["rank_test_score"][0] == 4
 
 
 def test_a_start_with_one_round_count_leaves_the_others_to_be_tried():

@@ -12,7 +12,7 @@ trial            A candidate with its results on some folds. A race may give a c
                  trials, of which the last is its row of ``cv_results_``.
 batch            Jobs that are planned together, before the result of any of them is known. The
                  option ``batch_size`` counts the candidates that those jobs belong to.
-selection score  What candidates are compared by: the target metric, or a less noisy proxy for it.
+score            Unless a metric is named, the test score in the one metric that is maximized.
 rung             The trials of a race that share one list of folds, whole or subsampled.
 incumbent        The best trial of a rung so far. The others still in the race are challengers.
 count            A number of boosting rounds or of trees. One fit can be scored at several counts.
@@ -36,11 +36,13 @@ There are two schedulers. `AllFolds`, the plain search, fits each candidate to e
    told the incumbent's estimate plus the mean difference; the first incumbent's estimate is its
    first score. With many rows, all this is done on a subsample.
 2. Promote. After a subsample, the best few race again on four times the rows, and so on, as in
-   successive halving [2] and FLAML [3].
+   successive halving [2] and FLAML [3]. They end on the whole folds, unless the winner is to grow
+   in the next phase: then they stop at the largest subsample.
 3. Finish. The incumbent is fitted to its remaining folds. In a default space, forests and boosters
    were explored as small models, so the winner is first given more trees, or a lower learning
    rate with more rounds. If time is short, a winner from a subsample is scored only on one fold of
-   the largest subsample. The baseline wins instead if it is ahead on the winner's own folds.
+   the largest subsample. The baseline is fitted to the first rung's folds, and wins instead if the
+   winner ends on those folds and is behind it. After a subsample, it seldom can.
 
 A race also fits a pipeline's unchanged steps once per fold, scores all round counts of a booster
 from one fit, and scores a forest out of bag [4]. The last two, and the small models, are only for

@@ -72,13 +72,13 @@ class ModelLibrary:
 
     def add(self, job: Job, kept: KeptModel) -> None:
         """Take a model, and let the least useful go if there are too many or they are too large."""
-        if math.isnan(kept.selection_score) or not np.isfinite(kept.residuals).all():
+        if math.isnan(kept.score) or not np.isfinite(kept.residuals).all():
             return
         entries, self._newest = self._folds[job.fold.index], job.number
         # A race may fit a candidate again, larger. Only the later model can be the best.
         entries[:] = [e._replace(number=None) if e.number == job.number else e for e in entries]
         entries.append(_Entry(kept, job.number, job.fold.n_train))
-        entries.sort(key=lambda entry: -entry.kept.selection_score)
+        entries.sort(key=lambda entry: -entry.kept.score)
         if len(entries) > (_MOST_MODELS if self._by_squared_error else _FEW_MODELS):
             self._evict(entries)
         folds = self._folds.values()
@@ -119,8 +119,8 @@ class ModelLibrary:
 
     def _eligible(self, fold: int, best: Trial) -> list[_Entry]:
         """Return a fold's models. Unless the squared error can judge them, none is below `best`."""
-        least = -math.inf if self._by_squared_error else best.results[fold].selection_score
-        return [entry for entry in self._folds[fold] if entry.kept.selection_score >= least]
+        least = -math.inf if self._by_squared_error else best.results[fold].score
+        return [entry for entry in self._folds[fold] if entry.kept.score >= least]
 
 
 def _bytes(entries: list[_Entry]) -> int:

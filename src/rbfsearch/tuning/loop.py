@@ -199,7 +199,6 @@ class ModelSearch:
             score_params=data.score_params,
             scorer=self.scorer,
             classes=self.classes,
-            uses_proxy=self._shortcuts.uses_proxy,
             target=config.target,
             scores_train=config.scores_train,
             raises=config.raises,

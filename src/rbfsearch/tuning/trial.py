@@ -37,7 +37,7 @@ class Trial:
     outcomes : dict
         By the index of the fold, for those that have been run.
     estimate : float
-        In a race, the mean selection score, corrected for the difficulty of the folds that were
+        In a race, the mean score, corrected for the difficulty of the folds that were
         run. It is NaN until the trial has been dropped or has become the incumbent.
     rank : int or None
         The place in a finished race, from 1.
@@ -64,14 +64,14 @@ class Trial:
         return {fold: outcome.results[count] for fold, outcome in self.outcomes.items()}
 
     @property
-    def selection_scores(self) -> dict[int, float]:
+    def scores(self) -> dict[int, float]:
         """By fold, at the best count. A failure is minus infinity."""
         return dict(zip(self.outcomes, self._scores_at(self.best_count).tolist(), strict=True))
 
     @property
     def failed_folds(self) -> set[int]:
         """The folds on which the fit or the scorer failed."""
-        return {fold for fold, score in self.selection_scores.items() if score == -math.inf}
+        return {fold for fold, score in self.scores.items() if score == -math.inf}
 
     @property
     def missing_folds(self) -> list[int]:
@@ -120,7 +120,7 @@ class Trial:
 
     @property
     def peak_count(self) -> int:
-        """The count with the highest mean selection score."""
+        """The count with the highest mean score."""
         return self.counts[int(np.argmax(self._scores_by_count().sum(axis=1)))]
 
     @property
@@ -159,7 +159,7 @@ class Trial:
             self.counts = self.counts[max(best - _NEIGHBORS, 0) : end]
 
     def _scores_at(self, count: int) -> Floats:
-        scores = np.array([each.results[count].selection_score for each in self.outcomes.values()])
+        scores = np.array([each.results[count].score for each in self.outcomes.values()])
         return np.where(np.isnan(scores), -np.inf, scores)
 
     def _scores_by_count(self) -> Floats:

@@ -77,10 +77,11 @@ class RBFSearchCV(PredictsByEnsemble, BaseSearchCV):  # type: ignore[misc]
         Whether a candidate gets only the work that is needed to judge it. With a `timeout` and
         ``n_iter=None``, this gives the best model for the time. `cv_results_` has NaN for the folds
         that were not run, and says in ``scored_on`` how each row was scored. Compare rows by their
-        rank and not their mean: they ran other folds, and accuracy gives way to a less noisy proxy.
+        rank and not their mean, since they ran different folds.
         In a default space it also chooses a forest's trees and a booster's rounds and rate, if you
         have not, the scorer is a name or from ``make_scorer``, and the estimator's options are
-        usual ones. A `refit` that chooses by another rule turns the race off.
+        usual ones. Such a forest is scored out of bag and on no fold, if `cv` is a number or
+        shuffles. A `refit` that chooses by another rule turns the race off.
     ensemble : bool, default False
         Whether `predict`, `predict_proba` and `score` use `ensemble_`.
 

@@ -5,9 +5,11 @@ To add an output, follow the way of the cost:
 1. Tell it: a keyword of `RBFOptimizer.tell`, and a field of `Report` that `history.reports` checks.
 2. Keep it: a field of `Evaluation`, which `Evaluations` must also pack, and an array of `History`.
 3. Save it, in `storage.document`, and give it a column in `frames`.
-4. Model it: an entry in `Outputs.data`, to which `GlobalModel` then fits a surrogate.
-5. Use it: `ExpectedImprovement` reads only the outputs that it knows by name. The local and the
-   coarse step fit their own models, of the objective and the constraints alone.
+4. Model it: `GlobalModel` fits a surrogate to each entry of `Outputs.data`. Add the entry by a
+   method that `GlobalModel` calls, as `add_costs` is. An entry that is made in `Outputs.__init__`
+   also reaches the local and the coarse step, which build their own `Outputs`.
+5. Use it: `ExpectedImprovement`, `GlobalSearch` and those two steps each read only the outputs that
+   they know by name.
 """
 
 from __future__ import annotations

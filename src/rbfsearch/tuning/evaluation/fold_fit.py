@@ -1,11 +1,11 @@
 """The work of one job, as a worker does it: fit a model to a fold, and score it."""
 
-import math
 import traceback
 from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
 from copy import deepcopy
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,6 @@ from rbfsearch.tuning.evaluation.jobs import FoldResult, Job, KeptModel, Outcome
 from rbfsearch.tuning.evaluation.out_of_bag import predict_out_of_bag
 from rbfsearch.tuning.evaluation.predictions import (
     predictions_of,
-    refinement_loss,
     stand_in,
     with_targets,
 )
@@ -42,8 +41,6 @@ class SharedSettings:
     scorer : Scorer
     classes : ndarray or None
         The classes of all rows, for a classifier whose probabilities are used.
-    uses_proxy : bool
-        Whether the selection score is minus the `refinement_loss`, and not the target metric.
     target, scores_train, raises, clock
         As in `Config`.
     """
@@ -52,7 +49,6 @@ class SharedSettings:
     score_params: Params
     scorer: Scorer
     classes: Any
-    uses_proxy: bool
     target: str | None
     scores_train: bool
     raises: bool
@@ -92,7 +88,6 @@ class FoldFit:
         self._job, self._fold, self._X, self._y = job, job.fold, X, y
         self._cached, self._shared = cached, shared
         self._model = cached.remove_from(model) if cached else model
-        self._out_of_bag: Floats | None = None  # These predictions are slow, and are used twice.
 
     def run(self, hook: FitHook) -> tuple[Outcome, KeptModel | None]:
         """Fit the model, and score it at the job's counts."""
@@ -114,7 +109,7 @@ class FoldFit:
         results, best = dict[int, FoldResult](), 0
         for position, count in enumerate(job.counts):
             results[count] = self._score(self._model_at(count), fit_seconds)
-            if results[count].selection_score > results[job.counts[best]].selection_score:
+            if results[count].score > results[job.counts[best]].score:
                 best = position
             if position - best == job.patience:
                 break
@@ -149,12 +144,14 @@ class FoldFit:
             fit_model(shorter, *self._training_data())
         return shorter
 
+    @cached_property
+    def _out_of_bag_predictions(self) -> Floats:
+        return predict_out_of_bag(self._model, self._scoring_data(self._fold.test)[0])
+
     def _predict(self, model: Any, X: Any) -> Floats | None:
         """Return the test rows' values or probabilities, or None if the model cannot give them."""
         if self._fold.out_of_bag:
-            if self._out_of_bag is None:
-                self._out_of_bag = predict_out_of_bag(model, X)
-            return self._out_of_bag
+            return self._out_of_bag_predictions
         with suppress(Exception):  # If the scorer needs these predictions, it reports the error.
             return predictions_of(model, X, self._shared.classes)
         return None
@@ -162,21 +159,17 @@ class FoldFit:
     def _score(self, model: Any, fit_seconds: float) -> FoldResult:
         shared, fold = self._shared, self._fold
         start, (X, y, metadata) = shared.clock(), self._scoring_data(fold.test)
-        predictions = self._predict(model, X) if shared.uses_proxy or fold.out_of_bag else None
-        scored = model if predictions is None else stand_in(predictions, shared.classes)
+        scored = (
+            stand_in(self._out_of_bag_predictions, shared.classes) if fold.out_of_bag else model
+        )
         test = shared.scorer(scored, X, y, metadata)
-        selection_score = test.of(shared.target)
-        if shared.uses_proxy and predictions is None:
-            selection_score = math.nan
-        elif shared.uses_proxy and predictions is not None and not math.isnan(selection_score):
-            selection_score = -refinement_loss(*with_targets(predictions, y, shared.classes)[:2])
         seconds = shared.clock() - start
         train = (
             shared.scorer(model, *self._scoring_data(fold.train))
             if shared.scores_train
             else Scores()
         )
-        return FoldResult(fit_seconds, seconds, test, train, selection_score)
+        return FoldResult(fit_seconds, seconds, test, train, test.of(shared.target))
 
     def _keep(self, model: Any, result: FoldResult) -> KeptModel | None:
         """Return a model with its residuals, unless its predictions cannot be set against `y`."""
@@ -191,4 +184,4 @@ class FoldFit:
             residuals *= np.sqrt(np.asarray(weights)[rows])[:, None]
         whole = self._cached.prepend_to(model) if self._cached else model
         size = 0 if self._job.is_refit else size_of(whole) + residuals.nbytes
-        return KeptModel(whole, residuals.ravel(), result.selection_score, size)
+        return KeptModel(whole, residuals.ravel(), result.score, size)

@@ -55,8 +55,8 @@ class FoldResult:
     fit_seconds, score_seconds : float
     test, train : Scores
         Empty if the fit raised. `train` is also empty unless the training rows are scored.
-    selection_score : float
-        What candidates are compared by: the target metric, or a proxy for it. NaN is a failure.
+    score : float
+        The test score in the metric that is maximized. NaN is a failure.
     error : str or None
         The traceback, if the fit raised.
     """
@@ -65,7 +65,7 @@ class FoldResult:
     score_seconds: float = 0.0
     test: Scores = field(default_factory=Scores)
     train: Scores = field(default_factory=Scores)
-    selection_score: float = math.nan
+    score: float = math.nan
     error: str | None = None
 
 
@@ -79,14 +79,14 @@ class KeptModel:
         It takes the user's rows, and has the job's best count.
     residuals : ndarray
         Its errors on the fold's test rows, times the square roots of the weights, flattened.
-    selection_score : float
+    score : float
     extra_bytes : int
         The memory that keeping it takes; 0 for the refit, which is kept in any case.
     """
 
     model: Any
     residuals: Floats
-    selection_score: float
+    score: float
     extra_bytes: int
 
 

@@ -13,10 +13,6 @@ from rbfsearch.common.arrays import Floats
 
 # Errors are taken over at most this many predictions: enough to compare models, in little memory.
 _MOST_PREDICTIONS = 100_000
-# The powers that probabilities are raised to, to make a classifier less or more confident.
-_CONFIDENCES = (0.5, 0.7, 1.0, 1.4, 2.0, 3.0, 4.0)
-# Added to each probability first, so that a low power can raise a zero too.
-_LEAST_PROBABILITY = 1e-4
 
 
 def predictions_of(model: Any, X: Any, classes: Any) -> Floats:
@@ -71,16 +67,3 @@ def with_targets(predictions: Floats, y: Any, classes: Any) -> tuple[Floats, Flo
     given, y = predictions[rows], np.asarray(y)[rows]
     targets = y.reshape(len(y), -1) if classes is None else y.reshape(-1, 1) == classes
     return given.reshape(len(given), -1), targets.astype(float), rows
-
-
-def refinement_loss(probabilities: Floats, targets: Floats) -> float:
-    """Return the Brier score after the best of a few rescalings of the confidence.
-
-    A rescaling raises the probabilities to a power, and divides them by their sum. So this loss,
-    like accuracy, does not punish a model for being too sure or not sure enough; but it is less
-    noisy. On 17 tables, choosing by it gave 1.5 to 2% fewer held-out errors than by accuracy.
-    """
-    logs = np.log(probabilities + _LEAST_PROBABILITY)
-    rescaled = (np.exp(power * logs) for power in _CONFIDENCES)
-    errors = (each / each.sum(axis=1, keepdims=True) - targets for each in rescaled)
-    return min(float(np.vdot(error, error)) for error in errors) / len(targets)

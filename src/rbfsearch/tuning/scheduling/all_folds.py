@@ -76,7 +76,7 @@ class AllFolds(Scheduler):
     def _tell(self, trial: Trial) -> None:
         """Tell the mean over the folds that count, or a failure if the trial lacks one of them."""
         self._finished.append(trial)
-        scores = [result.selection_score for _, result in sorted(trial.results.items())]
+        scores = [result.score for _, result in sorted(trial.results.items())]
         self._scores, before = np.vstack([self._scores, scores]), self._means
         with np.errstate(all="ignore"):
             self._means = self._scores[:, counted_folds(self._scores)].mean(axis=1)

@@ -106,7 +106,7 @@ class Race(Scheduler):
         for trial in self._running.values():
             trial.drop_distant_counts()
         incumbent = self._rungs[-1].incumbent if self._rungs else None
-        return len(self._asked), _finite_mean(self._target_scores(incumbent).values())
+        return len(self._asked), _finite_mean(incumbent.scores.values() if incumbent else ())
 
     def _batch(self, runs: Sequence[Run], *, is_refit: bool = False) -> list[Job]:
         self._running = {trial.number: trial for trial, _ in runs}
@@ -314,10 +314,14 @@ class Race(Scheduler):
     # The results
 
     def finish(self) -> list[Trial]:
-        """Rank each candidate's last trial, and tell the optimizer scores in the user's metric."""
+        """Rank each candidate's last trial, and give the optimizer the final estimates."""
+        if self._baseline and self._baseline.outcomes:
+            # The baseline is ranked among the first rung's trials, as if it had been dropped there.
+            self._rungs[0].add(self._baseline)
+            self._rungs[0].drop(self._baseline)
         by_rung = (trial for rung in reversed(self._rungs) for trial in rung.ranking())
         last: dict[int, Trial] = {}
-        for trial in filter(None, [*reversed(self._winners), *by_rung, self._baseline]):
+        for trial in [*reversed(self._winners), *by_rung]:
             if trial.outcomes:
                 last.setdefault(trial.number, trial)
         ranking = list(last.values())
@@ -326,29 +330,26 @@ class Race(Scheduler):
         trials = sorted(ranking, key=lambda trial: trial.number)
         self._searcher.replace_scores(
             [self._asked[trial.number] for trial in trials],
-            [self._estimate_target(trial, ranking[0]) for trial in trials],
+            [_final_estimate(trial, ranking[0]) for trial in trials],
         )
         return trials
 
-    def _target_scores(self, trial: Trial | None) -> dict[int, float]:
-        results = trial.results if trial else {}
-        return {fold: result.test.of(self._config.target) for fold, result in results.items()}
 
-    def _estimate_target(self, trial: Trial, winner: Trial) -> float:
-        """Return the winner's mean plus a trial's mean difference from it on their shared folds.
+def _final_estimate(trial: Trial, winner: Trial) -> float:
+    """Return the winner's mean plus a trial's mean difference from it on their shared folds.
 
-        Without a shared fold it is the trial's own mean. A trial that lost stays below the winner.
-        """
-        ours, theirs = self._target_scores(trial), self._target_scores(winner)
-        top = _finite_mean(theirs.values())
-        if trial is winner:
-            return top
-        if trial.failed_folds - winner.failed_folds:
-            return math.nan
-        shared = ours.keys() & theirs.keys() if trial.folds is winner.folds else ()
-        gap = _finite_mean(ours[fold] - theirs[fold] for fold in shared)
-        estimate = _finite_mean(ours.values()) if math.isnan(gap) else top + gap
-        return math.nextafter(top, -math.inf) if estimate >= top else estimate
+    Without a shared fold it is the trial's own mean. A trial that lost stays below the winner.
+    """
+    ours, theirs = trial.scores, winner.scores
+    top = _finite_mean(theirs.values())
+    if trial is winner:
+        return top
+    if trial.failed_folds - winner.failed_folds:
+        return math.nan
+    shared = ours.keys() & theirs.keys() if trial.folds is winner.folds else ()
+    gap = _finite_mean(ours[fold] - theirs[fold] for fold in shared)
+    estimate = _finite_mean(ours.values()) if math.isnan(gap) else top + gap
+    return math.nextafter(top, -math.inf) if estimate >= top else estimate
 
 
 def _mends_failures(trial: Trial, winner: Trial) -> bool:
@@ -361,7 +362,7 @@ def _mends_failures(trial: Trial, winner: Trial) -> bool:
 
 def _is_ahead(trial: Trial, other: Trial) -> bool:
     """Whether `other` has run all of a trial's folds, and has a lower total on them."""
-    ours, theirs = trial.selection_scores, other.selection_scores
+    ours, theirs = trial.scores, other.scores
     return ours.keys() <= theirs.keys() and sum(ours.values()) > sum(theirs[fold] for fold in ours)
 
 

@@ -136,8 +136,8 @@ class Rung:
 
     def _differences(self, challenger: Trial) -> Floats:
         """Return the challenger's scores less the incumbent's, but where both failed."""
-        ours = challenger.selection_scores
-        theirs = self.incumbent.selection_scores if self.incumbent else {}
+        ours = challenger.scores
+        theirs = self.incumbent.scores if self.incumbent else {}
         differences = np.array([ours[fold] - theirs[fold] for fold in ours if fold in theirs])
         return np.asarray(differences[~np.isnan(differences)])
 
@@ -164,5 +164,5 @@ class Rung:
 
 
 def _mean_score(trial: Trial) -> float:
-    finite = [score for score in trial.selection_scores.values() if score > -math.inf]
+    finite = [score for score in trial.scores.values() if score > -math.inf]
     return sum(finite) / len(finite) if finite else math.nan

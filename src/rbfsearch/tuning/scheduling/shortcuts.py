@@ -61,8 +61,6 @@ class Shortcuts:
         One for each branch.
     folds : list of Fold
         The splitter's folds, or a single one of all rows if forests are scored out of bag.
-    uses_proxy : bool
-        Whether candidates are compared by a rescaled Brier score, in the place of a noisier metric.
     subsamples : bool
         Whether candidates may start on subsamples of the folds.
     caches_steps : bool
@@ -71,7 +69,6 @@ class Shortcuts:
 
     policies: list[ResourcePolicy]
     folds: list[Fold]
-    uses_proxy: bool = False
     subsamples: bool = False
     caches_steps: bool = False
 
@@ -89,26 +86,24 @@ def choose_shortcuts(
     is_plain_use = scorer.sees_only_predictions and all(
         name.rpartition("__")[2] in _TESTED_FIT_PARAMS for name in data.fit_params
     )
-    policies, is_tested, is_bagged = [], True, True
+    policies, is_bagged = [], True
     for index, branch in enumerate(space.branches):
         examples = [*space.examples(index), *config.initial_params]
         known = [step for step in map(steps.of, examples) if step and step.is_tested]
         if not is_plain_use or len(known) < len(examples):
             policies.append(ResourcePolicy())
-            is_tested = is_bagged = False
+            is_bagged = False
             continue
         policies.append(_choose_policy(config, branch, known, steps, max_bytes))
         values = [value for params in examples for value in params.values()]
         is_bagged &= all(map(_is_bagged, known)) and _is_unsupervised(values)
 
-    needs_no_classes = not is_classifier(config.estimator)
-    has_classes = not needs_no_classes and classes_of(data.y) is not None
-    folds, noisy_metrics = data.folds, [None, "accuracy"]
-    if is_bagged and (needs_no_classes or has_classes) and _can_score_out_of_bag(config, data):
+    # A classifier's rows can be stratified, or scored out of bag, only if each has one label.
+    has_plain_target = not is_classifier(config.estimator) or classes_of(data.y) is not None
+    folds = data.folds
+    if is_bagged and has_plain_target and _can_score_out_of_bag(config, data):
         rows = np.arange(data.n_rows, dtype=np.int32)
         folds = [Fold(0, rows, rows, out_of_bag=True)]
-        # Few trees stand behind each prediction, so many rows tie and their ranks are blurred.
-        noisy_metrics.append("roc_auc")
     is_routed = (data.fit_params or data.score_params) and get_config()["enable_metadata_routing"]
     # With several metrics, scikit-learn passes the same test rows to several of a model's methods,
     # so a step that works in place acts more than once. Cached steps would give other scores.
@@ -116,12 +111,7 @@ def choose_shortcuts(
     return Shortcuts(
         policies,
         folds,
-        uses_proxy=is_tested
-        and has_classes
-        and config.scoring in noisy_metrics
-        and not data.score_params,
-        subsamples=isinstance(data.folds[0].train, np.ndarray)
-        and (needs_no_classes or has_classes),
+        subsamples=isinstance(data.folds[0].train, np.ndarray) and has_plain_target,
         caches_steps=scorer.sees_only_predictions and scores_once and not is_routed,
     )
 
