@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from array import array
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Set
 from copy import copy
 from dataclasses import dataclass
 from itertools import islice
@@ -53,13 +53,20 @@ class Evaluations(Sequence[Evaluation]):
     into one list, after a layout that says how to put the evaluation together again. Evaluations
     with equal layouts share one.
 
+    Parameters
+    ----------
+    float_choices : set of str
+        The variables that have floats among their choices. Their values are kept as objects, so
+        that the user gets the very choice back.
+
     Attributes
     ----------
     positions : array of int
         Which of the stored evaluations the list shows: all, unless it is a `selection`.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, float_choices: Set[str] = frozenset()) -> None:
+        self._float_choices = float_choices
         self.positions = array("I")
         self._objects: list[Any] = []
         self._floats = array("d")
@@ -79,13 +86,16 @@ class Evaluations(Sequence[Evaluation]):
         if evaluation.asked is not None or evaluation.cost is not None:
             items += evaluation.asked, evaluation.cost
         names, types = tuple(params), tuple(map(type, items))
+        if self._float_choices:
+            kept = {index for index, name in enumerate(names) if name in self._float_choices}
+            types = tuple(object if index in kept else each for index, each in enumerate(types))
         layout = names, len(values), len(constraints), types, evaluation.state, evaluation.step
         objects, floats = self._objects, self._floats
         self._object_starts.append(len(objects))
         self._float_starts.append(len(floats))
         objects.append(self._layouts.setdefault(layout, layout))
-        for item in items:
-            (floats if type(item) is float else objects).append(item)
+        for item, kind in zip(items, types, strict=True):
+            (floats if kind is float else objects).append(item)
         self.positions.append(len(self._float_starts) - 1)
 
     def __len__(self) -> int:

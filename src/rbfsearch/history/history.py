@@ -16,7 +16,7 @@ import numpy as np
 from rbfsearch.common.arrays import Floats, Indices, Mask
 from rbfsearch.history.evaluations import Evaluation, Evaluations
 from rbfsearch.history.resolution import Resolution
-from rbfsearch.space import Params, Space
+from rbfsearch.space import Categorical, Params, Space
 from rbfsearch.space.neighbors import Neighbors
 from rbfsearch.space.outside import locate
 from rbfsearch.space.space import SAME_LEVEL
@@ -95,8 +95,17 @@ class History:
         self._neighbors: tuple[list[bytes], Neighbors] | None = None
         self._clear()
 
+    def _float_choices(self) -> set[str]:
+        return {
+            name
+            for name, variable in self.space.variables.items()
+            if isinstance(variable, Categorical)
+            and not isinstance(variable.choices, range)
+            and float in map(type, variable.choices)
+        }
+
     def _clear(self) -> None:
-        self.evaluations = Evaluations()
+        self.evaluations = Evaluations(self._float_choices())
         self.modeled = self.evaluations.selection()
         self.constraint_names: tuple[str, ...] | None = None
         self.resolution: Resolution | None = None
