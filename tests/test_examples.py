@@ -24,12 +24,14 @@ def example(tmp_path, monkeypatch):
     plt.close("all")
 
 
+@pytest.mark.slow
 def test_ask_tell(example):
     best = example("ask_tell.py")["optimizer"].best_params
     assert best["waveform"] == "sine"
     assert best["frequency"] == pytest.approx(1.3, abs=0.05)
 
 
+@pytest.mark.slow
 def test_optuna_study(example):
     assert example("optuna_study.py")["study"].best_value > 0.95
 
@@ -39,6 +41,7 @@ def test_sklearn_search(example):
     assert search.best_score_ > search.cv_results_["mean_test_score"][0] + 0.2
 
 
+@pytest.mark.slow
 def test_simulator_survives_crashes_and_resumes(example):
     first = example("simulator.py")["result"]
     assert set(first.optimizer.history()["state"]) == {"complete", "failed"}
@@ -47,12 +50,14 @@ def test_simulator_survives_crashes_and_resumes(example):
     assert (again.nfev, again.x) == (40, first.x)
 
 
+@pytest.mark.slow
 def test_constrained_design(example):
     # The deflection limit and the rule are both active at the optimum: 64 width^4 = 8e-5.
     lightest = 7850 * 2.0 * 4 * (8e-5 / 64) ** 0.5
     assert lightest * (1 - 1e-9) <= example("constrained_design.py")["result"].fun < lightest * 1.05
 
 
+@pytest.mark.slow
 def test_two_objectives(example):
     front = example("two_objectives.py")["front"]
     assert len(front) >= 5
@@ -70,6 +75,7 @@ def test_by_hand(example):
     assert (optimizer.n_told, len(optimizer.pending)) == (3, 3)
 
 
+@pytest.mark.slow
 def test_epochs(example):
     found = example("epochs.py")
     # Ten full trainings would have used up the epochs.

@@ -1,5 +1,6 @@
 """Each switch of the benchmark of a race's parts really turns its part off."""
 
+import pytest
 from sklearn.datasets import make_classification
 from sklearn.ensemble import HistGradientBoostingClassifier, RandomForestClassifier
 from sklearn.pipeline import make_pipeline
@@ -62,6 +63,7 @@ def test_the_transformer_cache(notes):
     assert with_and_without("the transformer cache", count) == (5 + 1, 10 + 1)
 
 
+@pytest.mark.slow
 def test_the_runtime_model(now):
     space = PLANE | {"cost": Real(1, 300, log=True)}
 

@@ -37,6 +37,7 @@ def worker_ids(folder):
     return [int(path.stem) for path in folder.glob("*.pid")]
 
 
+@pytest.mark.slow
 def test_a_death_costs_one_evaluation_and_no_worker_outlives_the_run(tmp_path):
     class Unpicklable(Exception):
         def __init__(self, code, reason):
@@ -58,6 +59,7 @@ def test_a_death_costs_one_evaluation_and_no_worker_outlives_the_run(tmp_path):
     assert not any(map(alive, worker_ids(tmp_path)))
 
 
+@pytest.mark.slow
 def test_an_error_kills_the_other_workers(tmp_path):
     def fun(params):
         (tmp_path / f"{os.getpid()}.pid").touch()
@@ -77,6 +79,7 @@ def exit_at_two(params):
     return os._exit(1) if params["n"] == 2 else params["n"]
 
 
+@pytest.mark.slow
 def test_the_run_outlives_the_users_broken_pool(tmp_path):
     optimizer = RBFOptimizer(SPACE)
     optimizer.mark_pending({"n": 2})
@@ -121,6 +124,7 @@ if __name__ == "__main__":
 """
 
 
+@pytest.mark.slow
 @posix_only
 def test_a_script_may_start_processes_in_its_function_and_run_in_a_daemon(tmp_path):
     (tmp_path / "script.py").write_text(STARTS_PROCESSES)
@@ -163,6 +167,7 @@ def hanging_run(tmp_path):
             process.kill()
 
 
+@pytest.mark.slow
 @posix_only
 def test_ctrl_c_keeps_the_results_and_leaves_no_worker(hanging_run, tmp_path):
     os.killpg(hanging_run.pid, signal.SIGINT)  # a terminal signals the workers too
@@ -172,6 +177,7 @@ def test_ctrl_c_keeps_the_results_and_leaves_no_worker(hanging_run, tmp_path):
     assert not any(map(alive, worker_ids(tmp_path)))
 
 
+@pytest.mark.slow
 def test_workers_leave_when_the_run_is_killed(hanging_run, tmp_path):
     hanging_run.kill()
     eventually(lambda: not any(map(alive, worker_ids(tmp_path))))

@@ -332,6 +332,7 @@ def test_an_estimator_with_nothing_left_to_tune_is_fitted_with_a_warning():
     assert search.best_estimator_.alpha == 3
 
 
+@pytest.mark.slow
 def test_the_boosting_packages_are_not_imported():
     code = (
         "import sys, rbfsearch, sklearn.svm;"

@@ -92,6 +92,7 @@ def test_columns_follow_the_classes_when_a_fold_lacks_one(race, refit):
     np.testing.assert_allclose(np.exp(fitted.predict_log_proba(X)), probabilities)
 
 
+@pytest.mark.slow
 def test_scorers_see_the_ensemble_and_not_the_best_estimators_decision_function():
     scoring = ["roc_auc", "neg_log_loss"]
     fitted = search(LogisticRegression(), scoring=scoring, refit="neg_log_loss").fit(X[50:], y[50:])
@@ -164,6 +165,7 @@ def test_saved_ensembles_open():
     assert regressor.predict(X[:1]).tolist() == [0.5]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("refit", [False, True])
 def test_the_members_stay_within_the_spare_memory(refit):
     forest = RandomForestRegressor(5, random_state=0)

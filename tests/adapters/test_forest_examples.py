@@ -17,6 +17,7 @@ from rbfsearch import Integer
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
+@pytest.mark.slow
 def test_the_demo_gains_on_held_out_rows_through_each_interface(capsys):
     runpy.run_path(str(EXAMPLES / "demo.py"))["main"](["--evaluations", "5", "--splits", "3"])
     rows = [line.split() for line in capsys.readouterr().out.splitlines()[-4:]]

@@ -63,6 +63,7 @@ def test_first_batch_with_many_parameters_has_no_repeat():
     assert len(set(points(batch))) == 4
 
 
+@pytest.mark.slow
 def test_threads_with_half_filled_trials():
     def objective(trial):
         n = trial.suggest_int("n", 1, 50)
@@ -139,6 +140,7 @@ def open_storage(path):
     return optuna.storages.RDBStorage(f"sqlite:///{path}", engine_kwargs=options)
 
 
+@pytest.mark.slow
 def test_trials_added_beside_another_worker(tmp_path):
     """On Optuna 4.5, each worker's cache then lacks some of the other's trials."""
     optuna.create_study(storage=open_storage(path := tmp_path / "study.db"))
@@ -177,6 +179,7 @@ def work_on_file(path, *arguments):
     work_in_step(open_storage(path), *arguments)
 
 
+@pytest.mark.slow
 def test_workers_on_a_slow_storage_do_not_dodge_each_other_in_step():
     class SlowStorage(optuna.storages.InMemoryStorage):
         def get_all_trials(self, *arguments, **options):
@@ -212,10 +215,12 @@ def run_workers():
 
 @pytest.mark.parametrize("file", ["study.log", "study.db"])
 class TestProcessesWithOneSeed:
+    @pytest.mark.slow
     def test_grid_is_covered_without_repeats(self, run_workers, tmp_path, file):
         study = run_workers(tmp_path / file, grid, 5)
         assert len(set(points(study.trials))) == 20
 
+    @pytest.mark.slow
     def test_running_points_are_apart_and_the_study_optimizes(self, run_workers, tmp_path, file):
         study = run_workers(tmp_path / file, bowl, 6)
         found = points(study.trials)

@@ -58,6 +58,7 @@ def test_nothing_is_pruned_while_curves_tie():
     assert min(last_steps) > 15
 
 
+@pytest.mark.slow
 def test_uneven_repeated_and_missing_reports_in_a_database(tmp_path, request):
     rng = np.random.default_rng(0)
 
@@ -111,6 +112,7 @@ def test_under_halving_first_reports_that_foretell_the_end_lead_the_search():
     assert run(objective, 60, pruner=HALVING).best_value - 1 / 27 < 0.003
 
 
+@pytest.mark.slow
 def test_under_halving_first_reports_of_chance_do_not_mislead_the_search():
     def best_of(seed):
         rng = np.random.default_rng(seed)

@@ -232,6 +232,7 @@ class TestDefineByRun:
             return shared + bowl(trial)
         return shared + 0.1 + (trial.suggest_int("n", 0, 20) / 20 - 0.3) ** 2
 
+    @pytest.mark.slow
     def test_branches_are_modeled_and_beat_tpe(self):
         samplers = [WatchedSampler(seed=seed) for seed in range(3)]
         ours = [run(self.branches, 60, sampler).best_value for sampler in samplers]
@@ -266,6 +267,7 @@ class TestDefineByRun:
         study.optimize(bowl, n_trials=25)
         assert best_since(study, 23) < 1e-3
 
+    @pytest.mark.slow
     @pytest.mark.parametrize("situation", ["first", "beside an open trial", "after others"])
     def test_work_on_new_parameters_is_linear_in_their_number(self, situation):
         def count_calls(n_parameters):

@@ -83,6 +83,7 @@ def test_ties_drop_nobody():
     assert np.isfinite(splits(search)).all()
 
 
+@pytest.mark.slow
 def test_workers_do_not_change_the_result_without_a_time_limit():
     alone, shared = (race(SVC(), n_iter=9, n_jobs=jobs).fit(X, y) for jobs in (1, 2))
     np.testing.assert_array_equal(splits(alone), splits(shared))
@@ -155,6 +156,7 @@ def test_verbose_and_callbacks_follow_every_fit_and_a_callback_can_stop_it(notes
     assert search.cv_results_["scored_on"][search.best_index_] == "all folds"
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")  # the checks' odd data make the estimators warn
 @pytest.mark.parametrize(
     ("estimator", "options"),
@@ -303,6 +305,7 @@ def test_a_step_that_fails_is_reported_as_the_candidates_failure():
         race(pipeline, {"svc__C": [1, 2]}).fit(X, y)
 
 
+@pytest.mark.slow
 def test_a_race_with_an_ensemble_runs_on_a_dask_cluster(on_dask):
     pipeline = make_pipeline(StandardScaler(), LogisticRegression())
     search = race(pipeline, n_iter=5, ensemble=True, scoring="neg_log_loss")

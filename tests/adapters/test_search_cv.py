@@ -536,6 +536,7 @@ def test_a_pickle_names_no_internal_class_of_the_adapter():
     assert ours == {"rbfsearch.adapters.sklearn.search_cv"}
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")  # the checks' odd data make the estimators warn
 @pytest.mark.parametrize(
     ("estimator", "space"),
@@ -639,5 +640,6 @@ def test_a_backend_that_returns_all_results_together_works_too():
     assert forked == svc_candidates()
 
 
+@pytest.mark.slow
 def test_runs_on_a_dask_cluster(on_dask):
     assert on_dask(lambda: svc_candidates(n_jobs=-1)) == svc_candidates()

@@ -46,6 +46,7 @@ def assert_best_params_rebuild_the_model(search, X, y):
 # Boosters
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BOOSTERS)
 def test_a_boosters_rows_are_what_their_round_counts_give(name):
     X, y = CLASSES if "Classifier" in name else VALUES
@@ -101,6 +102,7 @@ def test_each_branch_shares_the_rounds_of_its_own_booster(notes, watched):
     assert_rows_are_true(search, *VALUES)
 
 
+@pytest.mark.slow
 def test_more_time_buys_a_lower_rate_and_more_rounds(now, notes, watched):
     finals = []
     for timeout in (1.2, 4.8):
@@ -113,6 +115,7 @@ def test_more_time_buys_a_lower_rate_and_more_rounds(now, notes, watched):
     assert low < high
 
 
+@pytest.mark.slow
 def test_what_the_user_set_or_started_with_stays(notes, watched):
     start = {"max_iter": 7, "learning_rate": 0.33}
     search = race(watched(), n_iter=3, cv=2, initial_params=start).fit(*VALUES)
@@ -162,6 +165,7 @@ def test_a_start_with_its_own_rounds_that_wins_is_not_fitted_again(notes, watche
 # Forests
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("convert", [np.asarray, sparse.csc_array])
 def test_a_forest_is_scored_out_of_bag_and_its_last_fit_is_the_best_estimator(convert):
     X, y = convert(CLASSES[0]), CLASSES[1]

@@ -100,6 +100,7 @@ def test_one_fit_gives_what_fewer_rounds_would_under_each_tested_option(name):
         np.testing.assert_allclose(part.predict(X), short.predict(X), 1e-6, err_msg=str(settings))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name, (f, _) in TESTED.items() if not f.boosting])
 def test_out_of_bag_scores_are_the_forests_own_under_each_tested_option(name):
     for settings in each_setting(name):
@@ -114,6 +115,7 @@ def test_out_of_bag_scores_are_the_forests_own_under_each_tested_option(name):
             assert search.best_score_ == pytest.approx(own), settings
 
 
+@pytest.mark.slow
 def test_a_subclass_that_resamples_scores_by_chance_on_noise():
     X, y = np.random.default_rng(0).normal(size=(200, 10)), np.arange(200) < 60
     search = race(Resampling(random_state=0), n_iter=2, cv=3, scoring="roc_auc").fit(X, y)

@@ -52,6 +52,7 @@ def stuck_at_one(path):
     return function
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_a_stuck_evaluation_fails_and_leaves_no_process(n_jobs, tmp_path):
     result = minimize(
@@ -69,6 +70,7 @@ def test_a_stuck_evaluation_fails_and_leaves_no_process(n_jobs, tmp_path):
     assert have_ended(list(map(int, (tmp_path / "ids").read_text().split())))
 
 
+@pytest.mark.slow
 def test_an_error_elsewhere_ends_the_processes_of_a_running_evaluation(tmp_path):
     path = tmp_path / "ids"
     stuck = stuck_at_one(path)
@@ -84,6 +86,7 @@ def test_an_error_elsewhere_ends_the_processes_of_a_running_evaluation(tmp_path)
     assert have_ended(list(map(int, path.read_text().split())))
 
 
+@pytest.mark.slow
 def test_the_start_of_a_worker_does_not_count():
     class SlowToArrive:
         def __reduce__(self):
@@ -130,6 +133,7 @@ assert minimize(fun, [(0, 1)], budget=2, evaluation_timeout=30).fun == 1
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="needs process groups")
 @pytest.mark.parametrize("left", ["thread", "process", "program"])
 def test_what_an_evaluation_leaves_running_ends_with_the_run(left, monkeypatch):

@@ -48,6 +48,7 @@ def run(function, space, limits, budget, **options):
     return result
 
 
+@pytest.mark.slow
 def test_ten_fractions_are_solved_as_quickly_as_a_free_box_of_nine():
     def shares_left(seed):
         rng, (space, limit) = np.random.default_rng(seed), mixture(10)
@@ -68,6 +69,7 @@ def test_ten_fractions_are_solved_as_quickly_as_a_free_box_of_nine():
     assert mixed < min(free + 0.5, -2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", STRATEGIES)
 def test_an_optimum_on_a_face_of_a_mixture_is_reached(strategy):
     space, limit = mixture(5)
@@ -78,6 +80,7 @@ def test_an_optimum_on_a_face_of_a_mixture_is_reached(strategy):
     assert steps >= {"initial", "global", "local"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", STRATEGIES)
 def test_several_limits_give_the_optimum_that_slsqp_finds(strategy):
     matrix, low, high = np.array([[1, 2, 0, 1], [3, 0, -1, 0], [0, 1, 1, 1]]), [4, -9, 0], [4, 1, 3]
@@ -96,6 +99,7 @@ def test_several_limits_give_the_optimum_that_slsqp_finds(strategy):
     assert result.fun == pytest.approx(expected.fun, abs=1e-6 if strategy == "auto" else 1e-2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", STRATEGIES)
 def test_integers_that_sum_to_a_total(strategy):
     space, limit = mixture(5, Integer(0, 40), total=40)
@@ -103,6 +107,7 @@ def test_integers_that_sum_to_a_total(strategy):
     assert result.fun <= (0 if strategy == "auto" else 4)
 
 
+@pytest.mark.slow
 def test_weighted_integers_and_a_real_share_an_equality():
     space = {"a": Integer(0, 20), "b": Integer(0, 20), "c": Real(0, 1), "d": Real(0, 5, step=0.25)}
     limits = [Linear({"a": 3, "b": 5, "c": 2}, low=50, high=50), Linear({"a": 1, "d": 2}, high=12)]
@@ -127,6 +132,7 @@ def test_an_equality_that_rounding_seldom_hits_is_met():
     assert all(meets(params, limit) for params in optimizer.ask(2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{"noisy": True}, {"feasible": lambda p: p["x0"] < 0.5}, {}])
 def test_limits_go_with_choices_constraints_fidelity_and_batches(options):
     space, limit = mixture(3)
@@ -236,6 +242,7 @@ def test_zeros_and_short_numbers_excuse_no_real_excess(variable, told, bounds, s
     assert optimizer.history()["state"].tolist() == [state]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("variable", "limits"),
     [

@@ -192,6 +192,7 @@ def test_rows_that_have_no_place_are_only_kept():
     assert pickle.loads(pickle.dumps(optimizer)).ask(3) == optimizer.ask(3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("digits", [None, 0])
 def test_the_controls_are_optimized_for_a_measured_context(digits):
     def regret(p):

@@ -22,6 +22,7 @@ def loss(params):
     return sum((value - TARGET.get(name, 0.5)) ** 2 for name, value in params.items())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("variable", "others", "options"),
     [

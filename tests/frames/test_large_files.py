@@ -30,6 +30,7 @@ def outcome(path):
     return optimizer.history().to_csv(), [str(warning.message) for warning in caught]
 
 
+@pytest.mark.slow
 def test_the_quick_ways_agree_with_reading_each_cell(tmp_path, monkeypatch):
     rng, paths = random.Random(0), [tmp_path / f"{k}.csv" for k in range(150)]
     for path in paths:

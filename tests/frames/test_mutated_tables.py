@@ -135,6 +135,7 @@ def mutated(frame, draw):
     return frame
 
 
+@pytest.mark.slow
 @settings(max_examples=80, derandomize=True, database=None, deadline=None)
 @given(data=st.data(), told_before=st.booleans())
 def test_a_mutated_table_is_read_or_refused_with_the_cause(clean, path, data, told_before):

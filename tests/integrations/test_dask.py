@@ -32,6 +32,7 @@ def client():
         yield client
 
 
+@pytest.mark.slow
 def test_every_worker_gets_a_point_at_once(client, tmp_path):
     def meet(params):
         (tmp_path / str(os.getpid())).touch()
@@ -61,6 +62,7 @@ def test_an_error_reaches_the_caller_and_leaves_the_client_usable(client):
     assert client.submit(abs, -1).result() == 1
 
 
+@pytest.mark.slow
 def test_an_error_waits_for_the_evaluations_under_way_and_cancels_the_queue(client, tmp_path):
     def fun(params):
         (tmp_path / f"{params['n']}.started").touch()

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import optuna
 import optunahub
+import pytest
 
 from rbfsearch import RBFSampler
 
@@ -32,6 +33,7 @@ def test_hub_package_has_what_the_registry_requires():
     assert (REGISTRY / PACKAGE / "LICENSE").is_file()
 
 
+@pytest.mark.slow
 def test_workers_share_a_journal(tmp_path):
     script = INTEGRATIONS / "optuna_workers" / "workers.py"
     command = [sys.executable, script, tmp_path / "study.log", "--workers", "2", "--trials", "6"]

@@ -77,6 +77,7 @@ def test_a_record_is_as_short_after_many_results_and_with_a_long_design(path):
     assert record_size(1000, 200) < 1.2 * record_size(10, 20)
 
 
+@pytest.mark.slow
 def test_a_cut_at_any_byte_of_the_records_loses_only_the_torn_one(path):
     contents, _ = live_contents(path, 2)
     path.write_bytes(contents[1])
@@ -207,6 +208,7 @@ minimize(fun, [(0, 1)], budget=9, checkpoint="run.json")
 """
 
 
+@pytest.mark.slow
 @posix_only
 def test_a_lock_ends_with_its_process_whatever_its_forks_do(path, tmp_path):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
@@ -265,6 +267,7 @@ def test_a_point_is_in_the_file_before_its_evaluation_starts(n_threads, path):
     assert seen == [True] * 8
 
 
+@pytest.mark.slow
 def test_a_point_is_in_the_file_before_a_process_evaluates_it(path):
     def fun(params):
         return float(params in RBFOptimizer.load(path).pending)
@@ -333,6 +336,7 @@ with tempfile.TemporaryDirectory() as folder:
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="forks, and changes the user")
 @pytest.mark.parametrize(("mode", "after_a_kill"), [(0o444, "written"), (0, "BlockingIOError")])
 def test_a_lock_file_that_cannot_be_written_still_locks(mode, after_a_kill):

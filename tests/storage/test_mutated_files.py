@@ -107,6 +107,7 @@ def test_changed_bytes(files, path, which, random):
     assert_loads_or_says_why(path, content)
 
 
+@pytest.mark.slow
 @seeded
 @given(st.integers(0, N_FILES - 1), st.randoms(use_true_random=True))
 def test_changed_structure(files, path, which, random):

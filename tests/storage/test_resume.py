@@ -55,6 +55,7 @@ def drive(optimizer, interrupt, *, lag, constrained=False, steps=32):
     return asked, optimizer.pending, optimizer.history().to_csv()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "style"),
     [
@@ -85,6 +86,7 @@ def test_interruptions_change_nothing(options, style, tmp_path):
     assert pickled == unbroken
 
 
+@pytest.mark.slow
 def test_a_new_process_carries_on(tmp_path):
     optimizer = minimize(loss, SPACE, budget=25, seed=0).optimizer
     pending = optimizer.ask()
@@ -131,6 +133,7 @@ print(kills)
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="forks, to spare an import for each kill")
 def test_kills_at_any_moment_cost_only_the_evaluation_under_way(tmp_path):
     one_thread = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}

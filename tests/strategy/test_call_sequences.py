@@ -288,6 +288,7 @@ class Calls(RuleBasedStateMachine):
             self.runs.append(" ".join(unbroken["step"]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", MODES)
 def test_legal_calls_in_any_order(mode):
     runs = []

@@ -43,6 +43,7 @@ def miss(optimizer):
     return math.dist(optimizer.best_params.values(), (0.3, 0.3))
 
 
+@pytest.mark.slow
 def test_mixed_variables(start):
     def objective(x, n, kind):
         return (x - 0.3) ** 2 + (n - 7) ** 2 / 100 + {"a": 0.3, "b": 0, "c": 0.6}[kind]
@@ -112,6 +113,7 @@ def test_huge_penalties(start, penalty):
     assert optimizer.predict({"x": 0.25, "y": 0.35}) == pytest.approx(0.005, abs=0.05)
 
 
+@pytest.mark.slow
 def test_no_repeats_long_after_reaching_a_corner(start):
     optimizer = start(SQUARE)
     assert distinct(run(optimizer, lambda x, y: x + y, 300))
@@ -141,6 +143,7 @@ def test_every_point_is_reached(start, space):
     assert optimizer.predict(asked[0]) == pytest.approx(abs(asked[0]["a"] - 13), abs=1)
 
 
+@pytest.mark.slow
 def test_points_that_almost_coincide(start):
     optimizer = start({"x": Real(0.25, 0.75), "y": Real(0.1, 0.3)})
     for x in (0.5, 0.5 + 1e-13):
@@ -159,6 +162,7 @@ def test_a_log_scale_stays_inside_its_bounds(start, direction, bound):
     assert optimizer.best_value == pytest.approx(math.log(bound), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_shuffled_results_on_a_plateau(start):
     def plateau(x, y):
         return float(math.floor(20 * bowl(x, y)))
@@ -276,6 +280,7 @@ def test_a_fixed_choice_that_only_ever_fails_still_gives_points(start):
     assert {params["kind"] for params in asked[8:]} == {"c"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", [lambda p: p["kind"] != "c", lambda p: p["kind"] == "a"])
 @pytest.mark.parametrize("strategy", ["auto", MSRSM(restart_after=20), Gutmann(restart_after=20)])
 def test_a_rule_that_forbids_choices_lasts_through_restarts(strategy, rule):
@@ -320,6 +325,7 @@ def check_params(params, space, tests):
         assert not active or tests[name](params[name])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_random_spaces_and_orders_of_calls(start, seed):
     rng = random.Random(seed)

@@ -69,6 +69,7 @@ def check_answers(optimizer, told, signs, noisy):
         assert optimizer.best_value == told[front[0]][1][0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noisy", [False, True], ids=["exact", "noisy"])
 @pytest.mark.parametrize("n_constraints", [0, 2])
 @pytest.mark.parametrize(("n_objectives", "seed"), [(1, 0), (1, 1), (3, 2)])

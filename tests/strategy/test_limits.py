@@ -33,6 +33,7 @@ def test_large_spaces(strategy, name):
     assert not optimizer.history()["step"][4:].isin(["initial", "random"]).any()
 
 
+@pytest.mark.slow
 @every_strategy
 def test_a_batch_of_ten_thousand(strategy):
     optimizer = RBFOptimizer({"x": Real(0, 1), "n": Integer(0, 9)}, strategy=strategy, seed=0)

@@ -39,6 +39,7 @@ COSTLY = CUBE | {"size": Integer(10, 1000, log=True)}
 LEVELED = CUBE | {"level": Fidelity(0.1, 100)}
 
 
+@pytest.mark.slow
 def test_a_costly_variable_that_does_not_help_is_kept_cheap():
     aware = spend(COSTLY, bowl, size, 6000, cost_budget=6000)
     assert aware.n_told >= 3 * spend(COSTLY, bowl, size, 6000, told=False).n_told
@@ -52,6 +53,7 @@ def test_a_costly_variable_that_helps_is_paid_for():
     assert spend(COSTLY, objective, size, 15_000, cost_budget=15_000).best_params["size"] > 300
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("space", "cost"), [(COSTLY, size), (LEVELED, level)])
 def test_the_unit_of_cost_changes_no_suggestion(space, cost):
     def asked(unit):
@@ -97,6 +99,7 @@ def test_low_levels_that_are_no_guide_are_left(below):
     assert (optimizer.history()["param_level"][-10:] == 27).mean() >= 0.7
 
 
+@pytest.mark.slow
 def test_levels_work_with_batches_conditions_and_constraints():
     space = {
         "kind": Categorical(["plain", "shifted"]),

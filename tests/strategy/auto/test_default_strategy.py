@@ -120,6 +120,7 @@ def test_the_best_levels_are_found_in_a_rotated_valley():
     assert optimizer.best_value < 1e-4
 
 
+@pytest.mark.slow
 def test_a_step_that_rounding_cuts_short_does_not_end_the_search_for_better_levels():
     space = {name: Integer(0, 15) for name in "abcdefg"} | {"x": Real(0, 15)}
     best, curvatures = np.array([4, 11, 7, 9, 3, 12, 6, 5.3]), np.geomspace(1, 300, 8)

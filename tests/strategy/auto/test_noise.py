@@ -73,6 +73,7 @@ def test_a_space_of_one_point_gives_the_mean():
     assert optimizer.best_value == pytest.approx(1.0, abs=0.1)
 
 
+@pytest.mark.slow
 def test_the_recommendation_is_far_closer_than_the_noise(rng):
     def measure(params):
         return bowl(**params) + rng.normal(0, NOISE)
@@ -123,6 +124,7 @@ def test_reading_the_best_changes_no_later_ask(rng):
         assert math.isfinite(watched.best_value)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("outlier", [0, 1.5])
 def test_a_bowl_in_six_variables_is_found_to_a_fraction_of_the_noise(rng, outlier):
     center = rng.uniform(0.2, 0.8, 6)

@@ -36,6 +36,7 @@ def widest_hole(optimizer, ideal):
 
 
 # Fifty random points leave wider holes than these in over 95% of runs.
+@pytest.mark.slow
 @pytest.mark.parametrize(("count", "hole"), [(2, 0.07), (3, 0.12), (4, 0.18)])
 def test_the_front_is_covered_in_mixed_directions_and_unlike_scales(count, hole):
     factors = np.array([1e-9, -1e9, 1.0, -3.0])[:count]
@@ -99,6 +100,7 @@ def test_one_failed_objective_fails_the_result(failure):
     assert optimizer.pareto_front().index.tolist() == [1]
 
 
+@pytest.mark.slow
 def test_a_failing_region_across_the_front_is_avoided():
     optimizer = RBFOptimizer(CUBE, direction=TWO, seed=0)
     advance(optimizer, lambda params: None if params["x"] > 0.55 else distances(params), 50)

@@ -126,6 +126,7 @@ def test_the_local_step_leaves_the_incumbent_for_a_deeper_minimum_of_the_surroga
     assert proposal.params["x"] == pytest.approx(grid[curve.argmin(), 0], abs=1e-4)
 
 
+@pytest.mark.slow
 @both_methods
 @pytest.mark.parametrize("kernel", RADIAL)
 def test_every_kernel_survives_crowding_into_a_corner(method, kernel):
@@ -136,6 +137,7 @@ def test_every_kernel_survives_crowding_into_a_corner(method, kernel):
     assert optimizer.best_params == {"x": 0.25, "y": 0.1}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings",
     [
