@@ -223,7 +223,8 @@ def test_no_fit_mixes_rows_that_the_splitter_keeps_apart(notes, cv):
 
 
 def test_a_callback_that_stops_a_race_while_it_times_subsamples_leaves_a_model():
-    search = race(Peak(), PLANE, timeout=1e3).set_callbacks(listen(batches=1)).fit(numbered(MANY))
+    listener = listen(batches=1)
+    search = race(Peak(), PLANE, timeout=1e3).set_callbacks(listener).fit(numbered(MANY))
     assert len(search.cv_results_["params"]) == 1
     assert search.best_estimator_.fitted_
 

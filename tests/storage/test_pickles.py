@@ -151,9 +151,11 @@ def test_old_objects_are_read_only_for_their_attributes(name):
 
 def test_old_names_resolve_in_a_fresh_process():
     script = f"""
-import pickle, sys
+import pathlib, pickle, sys, warnings
 
-print(pickle.loads(open({str(SAMPLE)!r}, "rb").read())["refining"].n_told)
+# Matplotlib before 3.10.7 uses names that today's pyparsing deprecates.
+warnings.filterwarnings("ignore", "'[A-Za-z]+' (argument is )?deprecated", DeprecationWarning)
+print(pickle.loads(pathlib.Path({str(SAMPLE)!r}).read_bytes())["refining"].n_told)
 print(*{{"optuna", "pandas", "sklearn"}} & sys.modules.keys())
 import rbfsearch
 
