@@ -116,6 +116,12 @@ def test_more_time_buys_a_lower_rate_and_more_rounds(now, notes, watched):
 
 
 @pytest.mark.slow
+def test_a_late_winner_keeps_its_rounds_if_nothing_is_left_to_fit(now, watched):
+    cv = ShuffleSplit(1, random_state=0)
+    search = race(watched(), {"max_iter": [5, 10, 40]}, cv=cv, refit=False, timeout=0.01)
+    assert search.fit(*VALUES).best_params_ == {"max_iter": 40}
+
+
 def test_what_the_user_set_or_started_with_stays(notes, watched):
     start = {"max_iter": 7, "learning_rate": 0.33}
     search = race(watched(), n_iter=3, cv=2, initial_params=start).fit(*VALUES)

@@ -39,10 +39,13 @@ There are two schedulers. `AllFolds`, the plain search, fits each candidate to e
    successive halving [2] and FLAML [3]. They end on the whole folds, unless the winner is to grow
    in the next phase: then they stop at the largest subsample.
 3. Finish. The incumbent is fitted to its remaining folds. In a default space, forests and boosters
-   were explored as small models, so the winner is first given more trees, or a lower learning
-   rate with more rounds. If time is short, a winner from a subsample is scored only on one fold of
-   the largest subsample. The baseline is fitted to the first rung's folds, and wins instead if the
-   winner ends on those folds and is behind it. After a subsample, it seldom can.
+   were explored as small models, so the winner is first given more trees, or a lower learning rate
+   with more rounds. If time is short, a winner from a subsample is scored only on one fold of the
+   largest subsample.
+
+The baseline stays outside these phases. It gets one fold of the first rung, after the first of the
+portfolio's fits and only if there is time; otherwise it has no row. If the winner ends on that
+rung's folds, the baseline gets more of them while it is ahead, and wins if it is ahead on all.
 
 A race also fits a pipeline's unchanged steps once per fold, scores all round counts of a booster
 from one fit, and scores a forest out of bag [4]. The last two, and the small models, are only for

@@ -81,7 +81,8 @@ class RBFSearchCV(PredictsByEnsemble, BaseSearchCV):  # type: ignore[misc]
         In a default space it also chooses a forest's trees and a booster's rounds and rate, if you
         have not, the scorer is a name or from ``make_scorer``, and the estimator's options are
         usual ones. Such a forest is scored out of bag and on no fold, if `cv` is a number or
-        shuffles. A `refit` that chooses by another rule turns the race off.
+        shuffles. Such a booster as given is a row only if there is time for it. A `refit` that
+        chooses by another rule turns the race off.
     ensemble : bool, default False
         Whether `predict`, `predict_proba` and `score` use `ensemble_`.
 

@@ -9,7 +9,8 @@ To add an output, follow the way of the cost:
    method that `GlobalModel` calls, as `add_costs` is. An entry that is made in `Outputs.__init__`
    also reaches the local and the coarse step, which build their own `Outputs`.
 5. Use it: `ExpectedImprovement`, `GlobalSearch` and those two steps each read only the outputs that
-   they know by name.
+   they know by name. Even an unused output costs a fit, and its length scales affect the spacing of
+   the nodes. The local step models the cost by itself, in `local_model`, and not through `Outputs`.
 """
 
 from __future__ import annotations

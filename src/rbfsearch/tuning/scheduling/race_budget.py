@@ -103,8 +103,9 @@ class RaceBudget:
 
     def is_late(self, winner: Trial) -> bool:
         """Whether the winner must give up its largest count to finish in time."""
-        budget = self._budget
-        return self.seconds_to_finish(winner) > budget.left + _TOLERANCE * budget.timeout
+        available = self._budget.left + _TOLERANCE * self._budget.timeout
+        # If nothing is left to fit, fewer rounds would save no time, however late the search is.
+        return self.seconds_to_finish(winner) > max(available, 0.0)
 
     def growth(self, winner: Trial, folds: list[Fold]) -> float:
         """Return how many times its rounds or trees the winner can have, anew on some folds."""
