@@ -222,6 +222,17 @@ def test_no_fit_mixes_rows_that_the_splitter_keeps_apart(notes, cv):
         assert any(np.isin(train, a).all() and np.isin(test, b).all() for a, b in folds)
 
 
+def test_a_whole_fold_that_nobody_can_score_is_left_out_after_subsamples_too():
+    def scoring(model, X, y=None):
+        return np.nan if 0 in numbers(X) else model.score(X)
+
+    with pytest.warns(UserWarning, match="On fold 0"):
+        search = race(Peak(), PLANE, n_iter=8, scoring=scoring).fit(numbered(MANY))
+    assert any("rows" in each for each in search.cv_results_["scored_on"])
+    assert search.cv_results_["scored_on"][search.best_index_] == "all folds"
+    assert search.best_score_ == pytest.approx(splits(search)[search.best_index_, 1:].mean())
+
+
 def test_a_callback_that_stops_a_race_while_it_times_subsamples_leaves_a_model():
     listener = listen(batches=1)
     search = race(Peak(), PLANE, timeout=1e3).set_callbacks(listener).fit(numbered(MANY))

@@ -34,11 +34,13 @@ There are two schedulers. `AllFolds`, the plain search, fits each candidate to e
 1. Explore. Each new candidate is fitted to one fold at a time, and is dropped as soon as it is
    clearly behind the incumbent on the folds that both have run, as in F-Race [1]. The optimizer is
    told the incumbent's estimate plus the mean difference; the first incumbent's estimate is its
-   first score. With many rows, all this is done on a subsample.
+   first score. All this is done on a subsample if the folds are very large or, under a time
+   limit, if a few small fits that are timed first show a fit to a whole fold to be too slow.
 2. Promote. After a subsample, the best few race again on four times the rows, and so on, as in
    successive halving [2] and FLAML [3]. They end on the whole folds, unless the winner is to grow
    in the next phase: then they stop at the largest subsample.
-3. Finish. The incumbent is fitted to its remaining folds. In a default space, forests and boosters
+3. Finish. The incumbent is fitted to its remaining folds; under a time limit, time is kept only
+   for as many as hold some thousand test rows. In a default space, forests and boosters
    were explored as small models, so the winner is first given more trees, or a lower learning rate
    with more rounds. If time is short, a winner from a subsample is scored only on one fold of the
    largest subsample.

@@ -70,7 +70,12 @@ class CVResults:
 
     def counted(self, metric: str, side: Side) -> Mask:
         """Mark the scores that a metric's means are taken over."""
-        return self.ran & counted_folds(self.scores(metric, side))
+        scores, counted = self.scores(metric, side), self.ran
+        # Subsamples number their folds anew, so they say nothing of the splitter's folds.
+        is_subsampled = np.array([trial.is_subsampled for trial in self._trials])
+        for group in (is_subsampled, ~is_subsampled):
+            counted[group] &= counted_folds(scores[group])
+        return counted
 
     def moments(self, metric: str, side: Side) -> tuple[Floats, Floats]:
         """Return each trial's mean and standard deviation, with `error_score` for failures."""

@@ -9,6 +9,9 @@ from rbfsearch.tuning import build_default_space
 def default_space(estimator: Any, X: Any, y: Any = None) -> dict[str, Variable]:
     """Return the space that `RBFSearchCV` searches when it is given none.
 
+    A search that is given this space lacks the first candidates that come with the default one,
+    and its race takes the rounds, the rate and the trees as the space has them.
+
     Parameters
     ----------
     estimator : estimator object

@@ -27,9 +27,7 @@ def report_failures(results: CVResults, X: Any) -> None:
     left_out = [
         _describe_fold(results, int(fold), metric, side)
         for metric, side in columns
-        for fold in np.flatnonzero(
-            results.ran.any(axis=0) & ~results.counted(metric, side).any(axis=0)
-        )
+        for fold in np.flatnonzero((results.ran & ~results.counted(metric, side)).any(axis=0))
     ]
     if left_out:
         warn(
@@ -87,7 +85,8 @@ def _describe_columns(X: Any) -> str:
 
 
 def _describe_fold(results: CVResults, fold: int, metric: str, side: Side) -> str:
-    fits = [row[fold] for row in results.rows if fold in row]
+    left_out = (results.ran & ~results.counted(metric, side))[:, fold]
+    fits = [results.rows[row][fold] for row in np.flatnonzero(left_out)]
     fit = next((each for each in fits if not each.error), fits[0])
     reason = fit.error or getattr(fit, side).reason(metric)
     return f"{_RULE}\nOn fold {fold} (split{fold}_{side}_{metric}):\n{reason}"

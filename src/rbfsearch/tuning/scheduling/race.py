@@ -1,4 +1,4 @@
-"""The schedule of a race: explore, promote the best to more rows, and finish the winner.
+"""The schedule of a race: choose subsamples, explore, promote the best, and finish the winner.
 
 Each phase is a generator. It yields a batch of jobs, and resumes once the loop has run them and
 their outcomes are in the trials. Each rung has one list of folds, which all its trials share, so
@@ -355,6 +355,8 @@ def _final_estimate(trial: Trial, winner: Trial) -> float:
 def _mends_failures(trial: Trial, winner: Trial) -> bool:
     """Whether a trial succeeds on a fold where the winner failed, and fails on fewer in all."""
     succeeded = trial.outcomes.keys() - trial.failed_folds
+    if trial.folds is not winner.folds:  # Their folds' indices then mean different rows.
+        return bool(succeeded) and winner.failed_folds == winner.outcomes.keys()
     return bool(succeeded & winner.failed_folds) and len(trial.failed_folds) < len(
         winner.failed_folds
     )
