@@ -79,8 +79,9 @@ class RBFSearchCV(PredictsByEnsemble, BaseSearchCV):  # type: ignore[misc]
         that were not run, and says in ``scored_on`` how each row was scored. Compare rows by their
         rank and not their mean, since they ran different folds.
         In a default space it also chooses a forest's trees and a booster's rounds and rate, if you
-        have not, the scorer is a name or from ``make_scorer``, and the estimator's options are
-        usual ones. Such a forest is scored out of bag and on no fold, if `cv` is a number or
+        have left their number unset, the scorer is a name or from ``make_scorer``, and the other
+        options are usual ones.
+        Such a forest is scored out of bag and on no fold, if `cv` is a number or
         shuffles. Such a booster as given is a row only if there is time for it. A `refit` that
         chooses by another rule turns the race off.
     ensemble : bool, default False
@@ -90,7 +91,7 @@ class RBFSearchCV(PredictsByEnsemble, BaseSearchCV):  # type: ignore[misc]
     ----------
     cv_results_, best_estimator_, best_score_, best_params_, best_index_, scorer_, n_splits_
         As for ``RandomizedSearchCV``, as are its other attributes. Rows of `cv_results_` are in
-        order of evaluation.
+        the order in which the candidates were chosen.
     ensemble_ : estimator object
         With ``ensemble=True``, the mean of the fitted ``estimators_`` by their ``weights_``.
     optimizer_ : RBFOptimizer

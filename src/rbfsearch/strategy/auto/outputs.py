@@ -7,7 +7,8 @@ To add an output, follow the way of the cost:
 3. Save it, in `storage.document`, and give it a column in `frames`.
 4. Model it: `GlobalModel` fits a surrogate to each entry of `Outputs.data`. Add the entry by a
    method that `GlobalModel` calls, as `add_costs` is. An entry that is made in `Outputs.__init__`
-   also reaches the local and the coarse step, which build their own `Outputs`.
+   also reaches the local and the coarse step, which build their own `Outputs`; the coarse step
+   samples the sides of a valley only if the objective is the sole entry there.
 5. Use it: `ExpectedImprovement`, `GlobalSearch` and those two steps each read only the outputs that
    they know by name. Even an unused output costs a fit, and its length scales affect the spacing of
    the nodes. The local step models the cost by itself, in `local_model`, and not through `Outputs`.

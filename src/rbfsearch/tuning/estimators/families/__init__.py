@@ -4,8 +4,9 @@ To add a family, write a function from the meta-features and the estimator's par
 and list ``Family(that_function)`` under the class's name in a module's ``FAMILIES``; `classics` has
 many examples. A new module must be added to `FAMILIES` below. The other fields of `Family` are
 optional. A booster gets a race's shortcuts by setting `n_estimators_name`, `boosting` and `tested`,
-as `xgboost` does. Any other kind of shortcut needs its own `ResourcePolicy`, and a rule in
-`scheduling.shortcuts`, which takes a tested family without `boosting` for a scikit-learn forest.
+as `xgboost` does, provided that its rounds are a variable of the space. Any other kind of shortcut
+needs its own `ResourcePolicy`, and a rule in `scheduling.shortcuts`, which takes a tested family
+without `boosting` for a scikit-learn forest.
 """
 
 from typing import Any
