@@ -130,7 +130,8 @@ def variants(learner, table, metric):
         if acts_on(learner, table, metric):
             yield f"Without {name}", switch, {"race": True}
     for name, options in OTHER_SEARCHES.items():
-        yield name, nullcontext, options
+        if learner != "svm" or "ensemble" not in options:  # It has no probabilities to average.
+            yield name, nullcontext, options
 
 
 def compare(task, seed):

@@ -80,10 +80,9 @@ class RBFSearchCV(PredictsByEnsemble, BaseSearchCV):  # type: ignore[misc]
         rank and not their mean, since they ran different folds.
         In a default space it also chooses a forest's trees and a booster's rounds and rate, if you
         have left their number unset, the scorer is a name or from ``make_scorer``, and the other
-        options are usual ones.
-        Such a forest is scored out of bag and on no fold, if `cv` is a number or
-        shuffles. Such a booster as given is a row only if there is time for it. A `refit` that
-        chooses by another rule turns the race off.
+        options are usual ones. Such a forest is scored out of bag and on no fold, if `cv` is a
+        number or shuffles. Such a booster as given is a row only if there is time for it. A
+        `refit` that chooses by another rule turns the race off.
     ensemble : bool, default False
         Whether `predict`, `predict_proba` and `score` use `ensemble_`.
 
