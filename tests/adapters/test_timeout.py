@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rbfsearch import RBFSearchCV, Real
-from tests.adapters.spies import Peak, notes, now, numbered  # noqa: F401
+from tests.adapters.spies import NOW, Peak, notes, now, numbered  # noqa: F401
 
 PLANE = {"a": Real(0, 1), "b": Real(0, 1)}
 X = numbered(100)
@@ -102,3 +102,18 @@ def test_a_finite_space_ends_before_the_time(race):
 def test_an_endless_search_is_refused(timeout):
     with pytest.raises(ValueError, match=r"n_iter=None.*timeout=.*give a number"):
         timed(Peak(), timeout=timeout)
+
+
+class SlowToStart(Peak):
+    def fit(self, X, y=None):
+        NOW[0] += 1.0
+        return super().fit(X, y)
+
+
+@pytest.mark.parametrize(("per_row", "is_subsampled"), [(2e-5, False), (4e-4, True)])
+def test_fixed_costs_do_not_make_a_whole_fold_look_slow(now, per_row, is_subsampled):
+    # A fit to a fold's 80,000 rows takes 2.6 or 33 seconds.
+    estimator, rows = SlowToStart(per_row=per_row), numbered(100_000)
+    labels = timed(estimator, X=rows, race=True, timeout=60, refit=False).cv_results_["scored_on"]
+    assert any("rows" in each for each in labels) == is_subsampled
+    assert now[0] <= 60

@@ -16,7 +16,10 @@ _GROWTH = 4
 # The smallest size with a time limit, where it also serves for timing, and without one.
 _SMALLEST, _SMALLEST_UNTIMED = 2_000, 10_000
 # Subsamples are used if one fit to a whole fold would take more than this share of the time.
-_SLOW_FIT = 1 / 12
+# On five tables of 20,000 to 60,000 rows, races whose fits were quicker did better without them.
+_SLOW_FIT = 1 / 3
+# A second size is timed unless a fit to the smallest takes more than this share of the time.
+_SLOWEST_TIMING = 1 / 12
 # One fit to the first subsample should take a share of the time within this range.
 _FIRST_FIT = (1 / 60, 1 / 20)
 # Scores on fewer test rows than this are too noisy, however small the training sample.
@@ -69,19 +72,36 @@ def choose_sizes(
         return [size for size in sizes[-2:] if size >= _SMALLEST_UNTIMED]
     if rows < _GROWTH * _SMALLEST:
         return []
-    size, target = _SMALLEST, 0.0
+    size, timings, timeout = _SMALLEST, {}, budget.timeout
     while (seconds := (yield from time_fit(size))) is not None:
-        # Until two sizes have been timed, the time may grow as the square of the rows.
-        exponent = budget.runtime.exponent if target else 2.0
-        if seconds * (rows / size) ** exponent < _SLOW_FIT * budget.timeout:
+        timings[size] = seconds
+        if _extrapolate(timings, rows) < _SLOW_FIT * timeout:
             break
         # `target` is the time that a fit to the first rung should take. It is twice the time on the
         # smallest subsample, most of which is fixed costs, within the range `_FIRST_FIT`.
-        target = target or float(np.clip(2 * seconds, *np.multiply(_FIRST_FIT, budget.timeout)))
-        if 1.6 * seconds > target or size == rows // 2:  # A larger size would pass the target.
+        target = float(np.clip(2 * timings[_SMALLEST], *np.multiply(_FIRST_FIT, timeout)))
+        # One timing cannot tell fixed costs from the rest, so a second is made if it is affordable.
+        limit = target / 1.6 if len(timings) > 1 else _SLOWEST_TIMING * timeout
+        if seconds > limit or size == rows // 2:
             affordable = size * (target / seconds) ** (1 / budget.runtime.exponent)
             first = int(np.clip(affordable, _SMALLEST, size))
             return [first, *(each for each in sizes if each >= 2 * first)]
-        is_safe = seconds * _GROWTH**exponent < 2 * _SLOW_FIT * budget.timeout
+        is_safe = _extrapolate(timings, _GROWTH * size) < 2 * _SLOW_FIT * timeout
         size = min(size * (_GROWTH if is_safe else 2), rows // 2)
     return []
+
+
+def _extrapolate(timings: dict[int, float], rows: int) -> float:
+    """Return the seconds of a fit to so many rows, from the seconds at some smaller sizes.
+
+    With one timing, the time may grow as the square of the rows. With more, it follows the last
+    two, by a power law or by a line, whichever gives more. The line allows for fixed costs. The
+    power is at least 1/2, since two timings can be alike by chance.
+    """
+    *earlier, (size, seconds) = timings.items()
+    if not earlier:
+        return seconds * (rows / size) ** 2
+    smaller, shorter = earlier[-1]
+    power = max(math.log(seconds / shorter) / math.log(size / smaller), 0.5)
+    slope = (seconds - shorter) / (size - smaller)
+    return float(max(seconds * (rows / size) ** power, seconds + slope * (rows - size)))
