@@ -36,6 +36,7 @@ def test_optuna_study(example):
     assert example("optuna_study.py")["study"].best_value > 0.95
 
 
+@pytest.mark.slow
 def test_sklearn_search(example):
     search = example("sklearn_search.py")["search"]
     assert search.best_score_ > search.cv_results_["mean_test_score"][0] + 0.2

@@ -266,6 +266,7 @@ def test_odd_data_still_gives_a_space(data):
         assert RBFOptimizer(default_space(make(name), *data)).space
 
 
+@pytest.mark.slow
 def test_tunes_on_text_and_on_mixed_frames():
     texts = [f"word{label} other{index % 7}" for index, label in enumerate(y)]
     frame = pd.DataFrame({"kind": pd.Categorical(texts), "size": np.where(y, X[:, 0], np.nan)})

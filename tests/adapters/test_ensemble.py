@@ -104,6 +104,7 @@ def test_scorers_see_the_ensemble_and_not_the_best_estimators_decision_function(
     assert auc(fitted, X[50:], y[50:]) == auc(fitted.ensemble_, X[50:], y[50:])
 
 
+@pytest.mark.slow
 def test_the_methods_follow_the_last_fit():
     fitted = search(LogisticRegression(max_iter=1000), n_iter=2)
     with pytest.raises(NotFittedError):
@@ -229,6 +230,7 @@ def test_members_that_have_a_threshold_of_their_own_vote(scoring):
     assert fitted.score(*RARE) > 0.9 * get_scorer(scoring)(fitted.best_estimator_, *RARE)
 
 
+@pytest.mark.slow
 def test_members_with_a_tuned_threshold_keep_it():
     classifier = TunedThresholdClassifierCV(LogisticRegression(), cv=2, thresholds=20)
     space = {"estimator__tol": [1e-4, 1e-3]}

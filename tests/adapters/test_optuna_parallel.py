@@ -232,6 +232,7 @@ class TestProcessesWithOneSeed:
             assert pdist(found[start : start + N_WORKERS]).min() > 1e-4
         assert study.best_value < 0.01
 
+    @pytest.mark.slow
     def test_trials_are_pruned_by_the_curves_of_other_processes(self, run_workers, tmp_path, file):
         trials = run_workers(tmp_path / file, training, 3).trials
         lengths = [10 if trial.number in (0, 1, 2, 3, 9) else 3 for trial in trials]

@@ -104,6 +104,7 @@ def test_on_flat_curves_the_steps_change_no_suggestion():
 HALVING = optuna.pruners.SuccessiveHalvingPruner(1, 3)
 
 
+@pytest.mark.slow
 def test_under_halving_first_reports_that_foretell_the_end_lead_the_search():
     def objective(trial):
         loss = bowl(trial)
@@ -126,6 +127,7 @@ def test_under_halving_first_reports_of_chance_do_not_mislead_the_search():
     assert np.median([best_of(seed) for seed in range(3)]) < 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pruner", [HALVING, optuna.pruners.HyperbandPruner(1, 27)])
 def test_a_trial_that_fell_at_the_first_rung_is_not_repeated(pruner):
     def objective(trial):

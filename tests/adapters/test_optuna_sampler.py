@@ -108,6 +108,7 @@ def test_each_trial_is_told_once_to_one_optimizer(monkeypatch):
     assert len({optimizer for optimizer, _ in told}) == 1
 
 
+@pytest.mark.slow
 def test_trivial_objective_runs_long_and_leaves_thread_settings_alone():
     before = threadpool_info()
     study = run(lambda trial: trial.suggest_float("x", 0, 1), 150)
@@ -152,6 +153,7 @@ class TestDistributions:
         study.optimize(objective, n_trials=7)
         assert sorted(round(10 * trial.value) for trial in study.trials) == list(range(-3, 4))
 
+    @pytest.mark.slow
     def test_integers_do_not_repeat(self):
         assert n_repeats(run(lambda trial: (trial.suggest_int("n", 1, 100) - 40) ** 2, 60)) == 0
 
@@ -292,6 +294,7 @@ class TestDefineByRun:
         study.optimize(lambda trial: 1 + (trial.suggest_float("x", 0, 1) - 0.6) ** 2, n_trials=20)
         assert best_since(study, 20) < 1 + 1e-4
 
+    @pytest.mark.slow
     def test_widened_then_narrowed_range(self):
         study = optuna.create_study(sampler=RBFSampler(seed=0))
         for low, high, optimum in [(0, 1, 1), (0, 2, 1.5), (1.4, 1.6, 1.5), (3, 4, 3)]:
@@ -332,6 +335,7 @@ class TestDefineByRun:
 
 
 class TestTrialStates:
+    @pytest.mark.slow
     @pytest.mark.parametrize("failure", ["raise", "prune", math.nan, math.inf])
     def test_failing_region_is_avoided(self, failure):
         def objective(trial):
@@ -349,6 +353,7 @@ class TestTrialStates:
         study = run(lambda trial: -math.inf if trial.number == 3 else bowl(trial), 15)
         assert n_repeats(study) == 0
 
+    @pytest.mark.slow
     @pytest.mark.parametrize("is_pruned", [lambda n: n % 3 == 0, lambda n: n < 20])
     def test_trials_pruned_before_their_last_parameter(self, is_pruned):
         def objective(trial):
@@ -625,6 +630,7 @@ class TestConstraintsAndObjectives:
 
         assert 5 <= run(objective, 40).best_value < 5.1
 
+    @pytest.mark.slow
     def test_two_directions(self):
         def objective(trial):
             x, y = trial.suggest_float("x", 0, 1), trial.suggest_float("y", 0, 1)

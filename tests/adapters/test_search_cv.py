@@ -633,6 +633,7 @@ def test_workers_do_not_change_the_result():
     assert svc_candidates(n_jobs=2) == svc_candidates()
 
 
+@pytest.mark.slow
 def test_a_backend_that_returns_all_results_together_works_too():
     with parallel_config("multiprocessing"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*use of fork", DeprecationWarning)

@@ -122,6 +122,7 @@ def test_a_late_winner_keeps_its_rounds_if_nothing_is_left_to_fit(now, watched):
     assert search.fit(*VALUES).best_params_ == {"max_iter": 40}
 
 
+@pytest.mark.slow
 def test_what_the_user_set_or_started_with_stays(notes, watched):
     start = {"max_iter": 7, "learning_rate": 0.33}
     search = race(watched(), n_iter=3, cv=2, initial_params=start).fit(*VALUES)
@@ -241,6 +242,7 @@ def test_a_step_that_the_search_may_make_supervised_rules_out_the_bags():
     assert_rows_are_true(race(pipeline, space, cv=2).fit(*VALUES), *VALUES)
 
 
+@pytest.mark.slow
 def test_with_ample_time_all_forests_are_compared_with_as_many_trees():
     search = race(RandomForestRegressor(max_depth=2, random_state=0), n_iter=3, timeout=1e5)
     results = with_spare_bytes(search, 100_000).fit(*VALUES).cv_results_

@@ -48,6 +48,7 @@ def test_the_best_of_300_designs_is_found_in_a_tenth_of_them(strategy):
     assert optimizer.best_value <= sorted(map(loss, rows))[0 if strategy == "auto" else 2]
 
 
+@pytest.mark.slow
 def test_batches_from_a_long_list_close_in_on_its_best_rows():
     frame, optimizer = candidates(100_000), RBFOptimizer(SPACE, seed=0)
     for _ in range(8):

@@ -316,6 +316,7 @@ def test_minimize_takes_sparse_and_listed_scipy_constraints():
         minimize(sum, [(0, 1)] * 2, budget=3, linear=optimize.LinearConstraint([1, 1, 1], 0, 1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rule", "target"),
     [

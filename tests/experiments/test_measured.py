@@ -86,6 +86,7 @@ def test_a_near_miss_is_recorded_with_a_warning_that_names_asked():
     assert (optimizer.n_told, optimizer.pending) == (3, [asked])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", STRATEGIES)
 @pytest.mark.parametrize("step", [1, 5])
 def test_a_rig_that_rounds_runs_no_experiment_more_than_three_times(strategy, step, tmp_path):

@@ -94,6 +94,7 @@ def test_the_recipe_runs_and_resumes(client, tmp_path, monkeypatch, capsys):
     assert histories[1].head(4).equals(histories[0])
 
 
+@pytest.mark.slow
 def test_a_point_that_kills_its_worker_fails_and_the_run_goes_on(client):
     def fragile(params):
         return os._exit(1) if params["n"] == 2 else params["n"]

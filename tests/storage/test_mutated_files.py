@@ -94,6 +94,7 @@ def places(node):
             yield from places(node[key])
 
 
+@pytest.mark.slow
 @seeded
 @given(st.integers(0, N_FILES - 1), st.randoms(use_true_random=True))
 def test_changed_bytes(files, path, which, random):

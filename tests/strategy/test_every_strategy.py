@@ -78,6 +78,7 @@ def test_points_that_were_never_asked(start, told, first_step_is_initial, capsys
     assert capsys.readouterr() == ("", "")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("failure", [math.nan, None, math.inf])
 def test_a_failing_region_is_avoided(start, failure):
     optimizer = start(SQUARE, budget=60)
@@ -105,6 +106,7 @@ def test_an_infinitely_good_value_is_the_best(start):
     assert optimizer.best_value == -math.inf
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("penalty", [1e20, sys.float_info.max])
 def test_huge_penalties(start, penalty):
     optimizer = start(SQUARE, budget=60)

@@ -43,6 +43,7 @@ def test_a_batch_of_ten_thousand(strategy):
     assert len({tuple(params.values()) for params in optimizer.ask(10_000)}) == 10_000
 
 
+@pytest.mark.slow
 @every_strategy
 def test_a_long_history_gets_a_bounded_model_that_still_improves_on_it(strategy):
     optimizer = RBFOptimizer(dict.fromkeys("abcd", Real(-1, 1)), strategy=strategy, seed=0)

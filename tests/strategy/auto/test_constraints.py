@@ -40,6 +40,7 @@ def test_a_curved_boundary_is_followed_to_the_optimum(batch):
     assert -5 - 1e-12 <= optimizer.best_value < -5 + 2e-3
 
 
+@pytest.mark.slow
 def test_a_vertex_of_constraints_in_unlike_units_is_reached():
     def constraints(a, b, c, d):
         return {"p": 1e9 * (a + 2 * b - 1), "q": 1e-9 * (2 * a + b - 1), "r": c * c + d - 0.5}
@@ -70,6 +71,7 @@ def test_a_small_feasible_region_is_found_from_outside(flat):
     assert flat or optimizer.best_value == pytest.approx(1.65 - math.sqrt(0.002), abs=0.01)
 
 
+@pytest.mark.slow
 def test_constraints_on_discrete_and_conditional_variables():
     space = {
         "metal": Categorical(["steel", "tin", "gold"]),
@@ -203,6 +205,7 @@ def test_a_rule_that_nothing_satisfies_is_an_error_at_the_first_ask():
     assert optimizer.pending == []
 
 
+@pytest.mark.slow
 def test_a_corner_of_curved_and_straight_constraints_is_reached_to_many_digits():
     space = {name: Real(-2, 2) for name in "abcde"}
     optimizer = RBFOptimizer(space, seed=0)

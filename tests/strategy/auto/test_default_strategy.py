@@ -66,6 +66,7 @@ def test_a_constant_objective_is_met_by_filling_the_space():
     assert inner.mean() == pytest.approx(4 / 9, abs=0.12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("bad_value", "period"), [(None, 3), (1.5, 3), (50.0, 3), (4e17, 3), (50.0, 7), (4e17, 7)]
 )
@@ -75,6 +76,7 @@ def test_scattered_failures_and_outliers_do_not_stall_the_search(bad_value, peri
     assert miss(optimizer) < 0.02
 
 
+@pytest.mark.slow
 def test_an_optimum_at_the_edge_of_a_failing_region_is_approached():
     optimizer = advance(start(2), lambda x: None if x[0] < 0.45 else bowl(x), 70)
     assert optimizer.best_value < bowl(np.array([0.48, 0.65]))
@@ -105,6 +107,7 @@ def test_a_narrow_rotated_valley_is_followed_to_many_digits():
     assert advance(start(4), valley, 120).best_value < 1e-4
 
 
+@pytest.mark.slow
 def test_a_curved_valley_is_followed_to_many_digits():
     def rosenbrock(x):
         x = 4 * x - 2
@@ -113,6 +116,7 @@ def test_a_curved_valley_is_followed_to_many_digits():
     assert advance(start(3), rosenbrock, 170).best_value < 1e-6
 
 
+@pytest.mark.slow
 def test_the_best_levels_are_found_in_a_rotated_valley():
     rotation, best = ortho_group.rvs(4, random_state=1), np.array([4, 11, 7, 0.3])
     optimizer = RBFOptimizer({name: Integer(0, 15) for name in "abc"} | {"x": Real(0, 15)}, seed=0)
@@ -184,6 +188,7 @@ def test_a_restart_finds_a_narrow_funnel_that_the_main_search_rates_as_poor():
     assert any(finder(seed).str.startswith("restart").any() for seed in range(4))
 
 
+@pytest.mark.slow
 def test_saving_changes_nothing_in_the_middle_of_restarts(tmp_path):
     def step(optimizer):
         params = optimizer.ask()

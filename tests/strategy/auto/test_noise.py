@@ -24,6 +24,7 @@ def scattered(rng, count):
     return [dict(zip(SQUARE, row, strict=True)) for row in rng.random((count, 2)).tolist()]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("count", "direction", "sign"), [(100, "maximize", -1), (400, "minimize", 1)]
 )
@@ -89,6 +90,7 @@ def test_exact_values_are_still_optimized():
     assert bowl(**minimize(lambda p: bowl(**p), SQUARE, budget=35, noisy=True, seed=0).x) < 1e-3
 
 
+@pytest.mark.slow
 def test_the_best_is_feasible_under_noise_and_failures(rng):
     def measure(params):
         value = math.nan if params["y"] > 0.7 else bowl(**params) + rng.normal(0, 0.01)
@@ -99,6 +101,7 @@ def test_the_best_is_feasible_under_noise_and_failures(rng):
     assert bowl(**best) < bowl(0.6, 0.3) + 0.025
 
 
+@pytest.mark.slow
 def test_several_noisy_objectives_are_smoothed_and_the_front_is_as_told(rng):
     def truth(x, y):
         return np.array([bowl(x, y), bowl(1 - x, y)])

@@ -61,6 +61,7 @@ def test_the_units_and_direction_of_each_objective_change_nothing():
     assert plain.ask(2) == changed.ask(2)
 
 
+@pytest.mark.slow
 def test_a_concave_front_along_a_constraint_is_covered_in_batches():
     def outside_a_circle(params):
         return [0.8 - math.hypot(*params.values())]
@@ -74,6 +75,7 @@ def test_a_concave_front_along_a_constraint_is_covered_in_batches():
     assert np.median(radii) < 0.81
 
 
+@pytest.mark.slow
 def test_a_front_is_found_from_no_feasible_point():
     def near_a_site(params):
         return [distances(params, 3)[2] - 0.05**2]
@@ -143,6 +145,7 @@ def test_a_warm_start_carries_the_front_over():
     assert new.history()["step"].iloc[-1] != "initial"
 
 
+@pytest.mark.slow
 def test_every_separate_piece_of_a_front_is_found():
     def rippled(params):
         x, y, z = params.values()

@@ -302,6 +302,7 @@ def test_settings_are_frozen_plain_values():
         settings.kernel = "cubic"
 
 
+@pytest.mark.slow
 @both_methods
 def test_saving_between_any_two_calls_is_exact(method, tmp_path):
     def run(reload):
