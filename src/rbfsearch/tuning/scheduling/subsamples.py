@@ -15,9 +15,10 @@ from rbfsearch.tuning.scheduling.budget import TimeBudget
 _GROWTH = 4
 # The smallest size with a time limit, where it also serves for timing, and without one.
 _SMALLEST, _SMALLEST_UNTIMED = 2_000, 10_000
-# Subsamples are used if one fit to a whole fold would take more than this share of the time.
-# On five tables of 20,000 to 60,000 rows, races whose fits were quicker did better without them.
-_SLOW_FIT = 1 / 3
+# Subsamples are used if one fit to a whole fold would take more than this share of the time,
+# so that five folds would break the limit. On five tables of 20,000 to 60,000 rows, this ties with
+# 1/3 and beats 1/12.
+_SLOW_FIT = 1 / 5
 # A second size is timed unless a fit to the smallest takes more than this share of the time.
 _SLOWEST_TIMING = 1 / 12
 # One fit to the first subsample should take a share of the time within this range.
