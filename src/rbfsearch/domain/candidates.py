@@ -150,10 +150,15 @@ class CandidateSet(Domain):
         squared[~(self._eligible & self._open)] = np.inf
         return squared
 
+    @property
+    def is_short(self) -> bool:
+        """Whether the shortlist holds every row that may be proposed."""
+        return bool(np.count_nonzero(self._eligible & self._open) <= SCORED_IN_FULL)
+
     def shortlist(self, best_points: Floats) -> Floats:
         """Return the points of the rows worth scoring, given the best points of the whole space."""
         rows = np.flatnonzero(self._eligible & self._open)
-        if len(rows) > SCORED_IN_FULL:
+        if not self.is_short:
             stride = len(rows) // SAMPLE
             near = (
                 np.argpartition(self._distances(x), NEIGHBORS)[:NEIGHBORS]

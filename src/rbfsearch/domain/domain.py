@@ -346,6 +346,9 @@ class Domain:
         at_least = math.prod(self.space.sizes[always].tolist())
         if at_least == math.inf or (self.rule is None and self.history.n_taken < at_least):
             return False
+        is_unlimited = self.rule is None and not self._levels and not self.space.polytope
+        if is_unlimited and np.isinf(self.space.sizes + self.history.points[-1:]).any():
+            return False  # A continuous variable is active at the latest result.
         try:
             return self.anywhere(np.random.default_rng(0)) is None
         except ValueError:

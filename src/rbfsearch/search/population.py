@@ -35,7 +35,8 @@ def evolve(
     domain is a list of candidates, the result is chosen from a shortlist of the candidates.
     """
     points, scores = population[:0], np.empty(0)
-    for generation in range(generations + 1):
+    is_needless = isinstance(domain, CandidateSet) and domain.is_short
+    for generation in range(0 if is_needless else generations + 1):
         if generation:
             population = breed(points if len(points) else population, generation / generations)
         points = np.concatenate([points, population])

@@ -93,6 +93,11 @@ class Space:
             column: [(parent, np.sort(levels)) for parent, levels in condition.items()]
             for column, condition in self.conditions.items()
         }
+        by_condition: dict[str, list[int]] = {}
+        for column, condition in self.conditions.items():
+            by_condition.setdefault(repr(condition), []).append(column)
+        # Variables with the same condition are tested together, parents first.
+        self._siblings = [np.array(columns) for columns in by_condition.values()]
         self.is_parent = np.isin(range(self.dimension), [*chain(*conditions.values())])
 
         self._read_fidelity()
@@ -269,8 +274,9 @@ class Space:
             points[:, column] = self.axes[column].snap(points[:, column])
         if len(self._periodic_columns):  # A periodic coordinate may have been rounded up to 1.
             points[:, self._periodic_columns] %= 1
-        for column in self.conditions:
-            points[~self.is_active(column, points), column] = np.nan
+        for columns in self._siblings:
+            is_active = self.is_active(columns[0], points)[:, None]
+            points[:, columns] = np.where(is_active, points[:, columns], np.nan)
         return points
 
     def adjacent(self, point: Floats) -> tuple[Floats, Floats]:
