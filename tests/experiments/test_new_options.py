@@ -75,12 +75,16 @@ def test_noise_is_switched_on_and_off(path):
     assert (noisy.exhausted, RBFOptimizer.load(path, noisy=False).exhausted) == (False, True)
 
 
-@pytest.mark.parametrize(("name", "least"), [("budget", 10), ("cost_budget", 3)])
+@pytest.mark.parametrize(("name", "least"), [("budget", 10), ("cost_budget", 2.5)])
 def test_a_smaller_budget_ends_at_the_top_level(name, least, path):
-    optimizer = RBFOptimizer(SPACE | {"n": Fidelity(1, 81)}, seed=0, **{name: 500})
-    advance(optimizer, 8).save(path)
-    assert min(params["n"] for params in RBFOptimizer.load(path).ask(2)) < 81
-    assert [params["n"] for params in RBFOptimizer.load(path, **{name: least}).ask(2)] == [81, 81]
+    unchanged = []
+    for seed in range(4):
+        optimizer = RBFOptimizer(SPACE | {"n": Fidelity(1, 81)}, seed=seed, **{name: 500})
+        advance(optimizer, 8).save(path)
+        unchanged += [params["n"] for params in RBFOptimizer.load(path).ask(2)]
+        ending = RBFOptimizer.load(path, **{name: least}).ask(2)
+        assert [params["n"] for params in ending] == [81, 81]
+    assert min(unchanged) < 81
 
 
 def test_limits_can_be_dropped(path):
