@@ -10,7 +10,7 @@ import numpy as np
 
 from rbfsearch.space.hypercube import maximin_design
 
-MIXED = ("tuning", "paper", "enlarged")
+MIXED = ("tuning", "learners", "reactions", "paper", "enlarged")
 SERIOUS = 0.08  # the chance of an alternative that is known to be far worse
 
 
@@ -62,13 +62,12 @@ exact = partial(number, never=("fronts", "noise"))
 coarse = partial(number, only=("noise",))
 FACTORS = {
     "Local step": no_step("local", chance=SERIOUS, never=("fronts", "noise")),
-    "Regional step": no_step("regional", chance=0.15),
+    "Branch step": no_step("branch", only=("learners",)),
     "Coarse step": no_step("coarse", only=("noise",)),
     "Restarts": no_step("restart", never=("fronts", "noise")),
-    "Restarts with another choice": without(
-        "none", "restarts.Restarts._next_choice", lambda *_: None, only=MIXED
+    "Balanced choices": Factor(
+        "a plain design", {"design._balanced": lambda domain, point, rng: point}, only=MIXED
     ),
-    "Replicate step": no_step("replicate", only=("noise",)),
     "Extreme step": no_step("extreme", only=("fronts",)),
     "Global warps": without("none", "global_model.warped", lambda gaps, warp: gaps, chance=SERIOUS),
     "Learned hyperparameters": without(
@@ -79,7 +78,9 @@ FACTORS = {
     ),
     "Short-range kernel": without("none", "constants.SHORT_RANGE_PRIOR", (-17.0, 0.1)),
     "Start at the center": Factor(
-        "a plain design", {"design.maximin_design": no_center}, never=("tuning", "integers")
+        "a plain design",
+        {"design.maximin_design": no_center},
+        never=("tuning", "learners", "reactions", "integers"),
     ),
     "Learned metric": without("none", "constants.LEARNING_RATE", 0, never=("fronts",), chance=0.15),
     "Rounding along the valley": without(
@@ -93,7 +94,7 @@ FACTORS = {
     ),
     **number("DESIGN_PER_VARIABLE", 0.9),
     **exact("LOCAL_WARMUP", 1.0),
-    **exact("PATIENCE", 2.6),
+    **exact("PATIENCE", 5.2),
     **number("LENGTH_SCALE", 0.68),
     **number("CHOICE_STRETCH", 1.2, only=MIXED),
     **number("TREND_SIZES", (0.003,) * 3, "no trend"),
@@ -108,11 +109,10 @@ FACTORS = {
     **exact("GEOMETRY_LENGTH", 0.6),
     **coarse("COARSE_RISE", 0.5),
     **coarse("COARSE_RIDGES", (0.003,)),
-    **number("REGION_RADII", (0.06, 0.3)),
-    **number("GENERATIONS", 3),
+    **number("GENERATIONS", 8),
     **exact("LARGE_MODEL_NODES", 1000),
     **local("EXPLORATION", 1.0),
-    **number("FRONT_WARPS", ((1, 1),), "none", only=("fronts",)),
+    **number("BRANCH_EXPLORATION", 1.0, only=("learners",)),
     **number("FRONT_RESOLUTION", 0.0, only=("fronts",)),
     **number("PENDING_SPACING", 0.0, only=("parallel",)),
 }

@@ -39,9 +39,7 @@ NICHES = {
     "Rounding along the valley": Niche(
         "Narrow rotated valleys of integers", Contest(as_tasks(problems.integer_valleys)), "", 15
     ),
-    "Regional step": Niche("Tuning", SUITES["tuning"], "", 30),
     "Restarts": Niche("Shekel's and Schoen's wells", SUITES["paper"], r"shekel|schoen.*\d$", 10),
-    "Restarts with another choice": Niche("The paper's categories", SUITES["paper"], "_cat", 6),
 }
 
 

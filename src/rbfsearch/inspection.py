@@ -55,7 +55,7 @@ class RunView:
         pairs = zip(self.states, self.optimizer.told, strict=False)
         self.params = [{} if state == "outside" else params for state, params in pairs]
         told = history[self.column].to_numpy(dtype=float)
-        drawn = np.isfinite(told) & np.isin(self.states, ["complete", "infeasible"])
+        drawn = np.isfinite(told) & np.isin(self.states, ["complete", "infeasible", "incomplete"])
         if not drawn.any():
             raise ValueError("there is no successful evaluation to plot; tell one first")
         self.values: Floats = np.where(drawn, told, np.nan)

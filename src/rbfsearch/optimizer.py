@@ -248,7 +248,8 @@ class RBFOptimizer:
         params : dict
             The point. A copy with rounded digits counts as the pending point that it came from.
         value : float, sequence of float or None
-            None, NaN and an infinity on the bad side are failures, which the search avoids.
+            None, NaN and an infinity on the bad side are failures, which the search avoids. But
+            None for some of several objectives means that those were not measured.
         constraints : sequence or mapping of float, optional
             Measured with the objective; feasible where all are at most 0. NaN counts as
             violated. Every result but a failure must have the same ones.
@@ -266,6 +267,7 @@ class RBFOptimizer:
         several = not isinstance(self._options.direction, str)
         values = reports.read_values(value, len(self._history.signs), several=several)
         report = Report(params, values, constraints, cost=cost, settles=asked)
+        report.unmeasured = reports.is_unmeasured(value, values)
         with self._lock:
             advice.give(self._record([report]))
 
@@ -367,8 +369,8 @@ class RBFOptimizer:
         pandas.DataFrame
             With the columns ``param_<name>`` (NaN where inactive), ``value`` (``value_0``,
             ``value_1``... for several objectives), ``state`` (``complete``, ``failed``,
-            ``infeasible`` or ``outside``), ``step``, ``constraint_<name or index>`` and, if any
-            was told, ``cost``.
+            ``infeasible``, ``incomplete`` or ``outside``), ``step``, ``constraint_<name or index>``
+            and, if any was told, ``cost``.
         """
         from rbfsearch import frames
 
@@ -383,10 +385,11 @@ class RBFOptimizer:
         Returns
         -------
         pandas.DataFrame
-            Those rows of `history`, with their index.
+            Those rows of `history`, with their index. If ``noisy``, the model's estimates decide
+            which points those are, and each has one row.
         """
-        with self._lock:
-            return self.history().iloc[self._history.positions(self._history.pareto_rows())]
+        with self._computing():
+            return self.history().iloc[self._history.positions(self._strategy.front())]
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the run as JSON, so that `load` carries on exactly as this optimizer would.

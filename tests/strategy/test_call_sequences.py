@@ -273,6 +273,9 @@ class Calls(RuleBasedStateMachine):
         inside = self.pair[1].history().query("state != 'outside'").index[-5:]
         assert np.isfinite(self.pair[1].predict([self.told[row] for row in inside])).all()
         assert repr(self.pair[1]) == repr(self.pair[0])
+        fronts = [optimizer.pareto_front() for optimizer in self.pair]
+        assert fronts[0].equals(fronts[1])
+        assert set(fronts[0]["state"]) <= {"complete"}
 
     @invariant()
     def nothing_is_lost(self):

@@ -48,8 +48,12 @@ class BestResults:
         history = self._history
         with self._lock:
             self._update()
-            params = [history.modeled[row].params for row in self._rows]
-            return params, history.losses[self._rows] * history.signs
+            rows = self._rows
+            if self._strategy.options.noisy:
+                with one_blas_thread(), np.errstate(all="ignore"):
+                    rows = self._strategy.front()
+            params = [history.modeled[row].params for row in rows]
+            return params, history.losses[rows] * history.signs
 
     def _update(self) -> None:
         """Add each new row that no row of the front dominates, and drop the rows that it does."""

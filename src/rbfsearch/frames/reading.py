@@ -156,7 +156,9 @@ class _Reader:
             all_blank = bool(constraints) and all(map(math.isnan, constraints.values()))
             if not constraints or (all_blank and is_failure(values, signs)):
                 constraints = None
-            yield Report(params, values, constraints, step, outside, cost=cost, canonical=True)
+            report = Report(params, values, constraints, step, outside, cost=cost, canonical=True)
+            report.unmeasured = state not in FAILED
+            yield report
 
     def _read(self, column: int | None, rows: Mask, read: Callable[[Any], Any]) -> None:
         """Replace some cells of a column by `read(cell)`, with one call for all equal cells."""
@@ -262,7 +264,7 @@ class _Reader:
         if not self._history.n_pending:
             return
         is_open = np.isnan([self._table.floats(c) for c in self._layout.values]).any(axis=0)
-        rows = np.flatnonzero(is_open & self._selected & ~self._has_state(*FAILED))
+        rows = np.flatnonzero(is_open & self._selected & ~self._has_state(*FAILED, "incomplete"))
         reports = zip(rows.tolist(), self._reports(rows), strict=True)
         pending = {row: r.params for row, r in reports if is_pending(self._history, r)}
         self._selected[list(pending)] = False

@@ -11,7 +11,7 @@ UNFINISHED = (
     *("pending", "running", "waiting", "pruned", "queued", "planned", "scheduled", "ongoing"),
     *("in progress", "to do", "todo", "tbd", "not done", "not run", "not started"),
 )
-_FINISHED = ("complete", "infeasible", "outside", "completed", "done", "finished")
+_FINISHED = ("complete", "infeasible", "incomplete", "outside", "completed", "done", "finished")
 STATES = (*_FINISHED, *FAILED, *UNFINISHED)
 
 

@@ -11,7 +11,7 @@ from typing import Any, Literal, overload
 
 from rbfsearch.space import Params
 
-State = Literal["complete", "infeasible", "failed", "outside"]
+State = Literal["complete", "infeasible", "incomplete", "failed", "outside"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,8 +26,8 @@ class Evaluation:
     constraints : tuple of float
         In the order of `History.constraint_names`; empty if none were told.
     state : str
-        ``infeasible`` breaks a constraint, the known rule or a linear limit, and ``outside`` is
-        not in the space.
+        ``infeasible`` breaks a constraint, the known rule or a linear limit, ``incomplete``
+        lacks an objective that was not measured, and ``outside`` is not in the space.
     step : str
         The step that proposed the point.
     asked : dict or None

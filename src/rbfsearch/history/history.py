@@ -114,6 +114,8 @@ class History:
         self._losses = _Rows(len(self.signs))
         self._constraints = _Rows(0)
         self._statuses = bytearray()
+        # By row, the losses of the results that have some objectives and lack others.
+        self._partial_losses: dict[int, Floats] = {}
         self._told_costs, self._full_costs = array("d"), array("d")
         # The keys of the told points. Only the first `_n_keyed` rows have been entered so far.
         self._keys: set[bytes] = set()
@@ -131,8 +133,18 @@ class History:
 
     @property
     def losses(self) -> Floats:
-        """Shape (count, n_objectives): values signed so that less is better; NaN for a failure."""
+        """Shape (count, n_objectives): values signed so that less is better.
+
+        The whole row is NaN for a result that failed, or that lacks an objective.
+        """
         return self._losses.array
+
+    def measured_losses(self, rows: Indices) -> Floats:
+        """Return the `losses` of some rows, but NaN only for the objectives that a result lacks."""
+        losses = self.losses[rows]
+        for index in np.flatnonzero(np.isnan(losses[:, 0])):
+            losses[index] = self._partial_losses.get(rows[index], np.nan)
+        return losses
 
     @property
     def constraints(self) -> Floats:
@@ -201,12 +213,11 @@ class History:
         """The number of different pending points."""
         return len(self._pending)
 
-    def latest_pending(self, count: int) -> Floats:
-        """Return up to `count` different pending points, newest first."""
-        latest = islice(reversed(self._pending.values()), count)
-        return np.array([replicates[0].point for replicates in latest]).reshape(
-            -1, self.space.dimension
-        )
+    def latest_pending(self, count: int, *, repeated: bool = False) -> Floats:
+        """Return up to `count` pending points, newest first; each once, unless `repeated`."""
+        groups = reversed(self._pending.values())
+        latest = (each.point for group in groups for each in (group if repeated else group[:1]))
+        return np.array(list(islice(latest, count))).reshape(-1, self.space.dimension)
 
     @property
     def _told(self) -> set[bytes]:
@@ -268,6 +279,9 @@ class History:
         self._points.append(point)
         failed = is_failure(evaluation.values, self.signs)
         self._losses.append(np.nan if failed else (*map(mul, self._signs, evaluation.values),))
+        if failed and np.isfinite(evaluation.values).any():
+            losses = self.signs * evaluation.values
+            self._partial_losses[len(self)] = np.where(losses < np.inf, losses, np.nan)
         level = 1.0 if self.space.fidelity is None else float(point[self.space.fidelity])
         self._add_cost(point, level, evaluation.cost, failed=failed)
         if evaluation.state == "complete":

@@ -36,6 +36,8 @@ class Report:
         The pending point that the user has named as ``asked=``.
     canonical : bool
         Whether params inside the space are already as `Space.accept` would return them.
+    unmeasured : bool
+        Whether the values that are NaN were not measured, as opposed to having failed.
     """
 
     params: Mapping[str, Any]
@@ -48,6 +50,7 @@ class Report:
     cost: Any = None
     settles: Any = None
     canonical: bool = False
+    unmeasured: bool = False
 
 
 def record(
@@ -111,12 +114,22 @@ def _assess(
         violated = bool(constraints) and not all(value <= 0 for value in constraints)
         feasible = allowed and not violated and history.space.meets_limits(params)
         state = "failed" if failed else "complete" if feasible else "infeasible"
+        if failed and report.unmeasured and _others_succeeded(report.values, history.signs):
+            state = "incomplete"
     if history.constraint_names is None and (measured or not failed):
         history.constraint_names = tuple(measured)
     evaluation = Evaluation(
         params, report.values, constraints, state, report.step, report.saved_asked, cost
     )
     return evaluation, point
+
+
+def _others_succeeded(values: tuple[float, ...], signs: Floats) -> bool:
+    """Whether some values are not NaN, and none of those is infinite on its bad side."""
+    measured = ~np.isnan(values)
+    return bool(measured.any()) and not is_failure(
+        tuple(np.array(values)[measured]), signs[measured]
+    )
 
 
 def _pending_point(history: History, asked: Any) -> Proposal:
@@ -181,6 +194,12 @@ def read_values(value: Any, count: int, *, several: bool) -> tuple[float, ...]:
             f"value is {value!r}; give a sequence of {count} numbers, one for each direction"
         )
     return tuple(_read_number(item, f"value[{index}]") for index, item in enumerate(items))
+
+
+def is_unmeasured(value: Any, values: tuple[float, ...]) -> bool:
+    """Whether each NaN among the `values` that `read_values` returned was told as None."""
+    told = _as_list(value) if len(values) > 1 else None
+    return told is not None and sum(item is None for item in told) == sum(map(math.isnan, values))
 
 
 def _read_constraints(

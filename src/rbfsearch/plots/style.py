@@ -19,6 +19,7 @@ MARKERS: dict[str, dict[str, Any]] = {
     "complete": {"label": "evaluated", "s": 16, "color": "0.45", "alpha": 0.7, "linewidths": 0},
     "partial": {"label": "at a lower level", "s": 10, "color": "C9", "alpha": 0.5, "linewidths": 0},
     "infeasible": {"label": "infeasible", "s": 18, "facecolors": "none", "edgecolors": "C1"},
+    "incomplete": {"label": "incomplete", "s": 18, "facecolors": "none", "edgecolors": "C7"},
     "failed": {"label": "failed", "s": 22, "color": "C3", "marker": "x", "linewidths": 1},
 }
 BEST: dict[str, Any] = {"label": "best", "s": 150, "marker": "*", "fc": "gold", "ec": "black"}

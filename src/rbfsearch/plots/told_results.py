@@ -38,7 +38,7 @@ def plot_convergence(
     counts = np.arange(1, len(view.values) + 1) if view.spent is None else view.spent
     ax.step(counts, view.best_so_far, where="post", linewidth=2, label=label or "best so far")
     if label is None:
-        for state in ("complete", "partial", "infeasible"):
+        for state in ("complete", "partial", "infeasible", "incomplete"):
             if (rows := view.having(state)).any():
                 ax.scatter(counts[rows], view.values[rows], **MARKERS[state])
         if (failed := counts[view.having("failed")]).size:

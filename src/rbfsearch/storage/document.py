@@ -211,6 +211,7 @@ def _decode_report(history: History, entry: Json, decode: ConvertParams, had_rul
         saved_asked=history.space.accept(decode(entry["asked"]))[0] if "asked" in entry else None,
         allowed=not (had_rule and entry["state"] == "infeasible"),
         cost=entry.get("cost"),
+        unmeasured=entry["state"] == "incomplete",
     )
 
 

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from rbfsearch.common.arrays import Floats
+from rbfsearch.common.arrays import Floats, Indices
 from rbfsearch.domain import Domain
 from rbfsearch.history import History, Proposal
 from rbfsearch.strategy.options import Options
@@ -53,6 +53,10 @@ class Strategy(ABC):
         """Return the row of the history to recommend and its loss, if any row is complete."""
         row = self.history.best_row()
         return None if row is None else (row, float(self.history.losses[row, 0]))
+
+    def front(self) -> Indices:
+        """Return the rows of the history to recommend as the Pareto front, in order of telling."""
+        return self.history.pareto_rows()
 
     def check_constraints(self) -> None:  # noqa: B027
         """Raise an error if the strategy cannot use measured constraints."""

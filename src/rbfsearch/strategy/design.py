@@ -14,6 +14,8 @@ from rbfsearch.space.hypercube import affine_rank, maximin_design
 
 # The most points drawn at once; a larger design is several hypercubes.
 MAX_HYPERCUBE = 1024
+# Choices are balanced for variables with up to this many, and for up to this many points.
+MAX_BALANCED = 400
 # The most pending points that a surrogate takes as fantasy points, which bounds its cost.
 MAX_FANTASIES = 128
 
@@ -25,17 +27,45 @@ class Design:
     queue: Annotated[list[Floats], "points left"] = field(default_factory=list)
 
     def propose(
-        self, domain: Domain, rng: np.random.Generator, missing: int, *, center: bool = True
+        self,
+        domain: Domain,
+        rng: np.random.Generator,
+        missing: int,
+        *,
+        center: bool = True,
+        balance: bool = False,
     ) -> Proposal | None:
         """Return the next point, first drawing `missing` new ones if none is left.
 
-        With `center`, the very first point of all is the center of the box.
+        With `center`, the very first point of all is the center of the box. With `balance`, each
+        unordered variable takes one of its least used choices.
         """
         if not self.queue:
             count, first = min(missing, MAX_HYPERCUBE), center and not domain.history.n_taken
             self.queue = list(maximin_design(domain.space, count, rng, center=first))
         point = domain.repair(self.queue.pop(0)[None], rng)[0]
-        return domain.admit(point, "initial") or domain.anywhere(rng, "initial")
+        points = [_balanced(domain, point, rng), point] if balance else [point]
+        return domain.first(points, "initial") or domain.anywhere(rng, "initial")
+
+
+def _balanced(domain: Domain, point: Floats, rng: np.random.Generator) -> Floats:
+    """Give each unordered variable a choice that the fewest told and pending points have.
+
+    A hypercube covers the choices evenly by itself, but a batch may span several hypercubes.
+    """
+    space, history = domain.space, domain.history
+    is_balanced = space.unordered & domain.free & (space.sizes <= MAX_BALANCED)
+    if not is_balanced.any() or history.n_taken > MAX_BALANCED:
+        return point
+    taken = np.vstack([history.points, history.latest_pending(MAX_BALANCED, repeated=True)])
+    for column in filter(is_balanced.__getitem__, space.order):
+        if not np.isnan(point[column]):
+            levels = np.fromiter(space.axes[column].levels(), float)
+            counts = (taken[:, column, None] == levels).sum(axis=0)
+            if point[column] not in (least_used := levels[counts == counts.min()]):
+                changed = np.where(np.arange(len(point)) == column, rng.choice(least_used), point)
+                point = domain.repair(changed[None], rng)[0]
+    return point
 
 
 def shortfall(domain: Domain, rows: Indices, size: int) -> int:

@@ -102,7 +102,7 @@ def test_the_best_is_feasible_under_noise_and_failures(rng):
 
 
 @pytest.mark.slow
-def test_several_noisy_objectives_are_smoothed_and_the_front_is_as_told(rng):
+def test_several_noisy_objectives_are_smoothed_and_the_front_has_told_rows(rng):
     def truth(x, y):
         return np.array([bowl(x, y), bowl(1 - x, y)])
 
@@ -152,3 +152,59 @@ def test_replicates_keep_a_poor_model_from_recommending_a_plainly_worse_point(rn
     for x in [*truth, *list(truth)[:8]]:
         optimizer.tell({"x": x}, truth[x] + rng.normal(0, 0.002))
     assert truth[optimizer.best_params["x"]] < min(truth.values()) + 0.01
+
+
+@pytest.mark.parametrize("listed", [False, True])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_batch_from_few_points_is_mostly_distinct(listed, seed):
+    rng, grid = np.random.default_rng(seed), np.linspace(0, 1.5, 7).tolist()
+    rows = [{"x": x, "y": y} for x in grid for y in grid]
+    space = dict.fromkeys("xy", Real(0, 1.5, step=None if listed else 0.25))
+    optimizer = RBFOptimizer(space, noisy=True, seed=seed)
+    for row in rng.choice(rows, 12, replace=False):
+        optimizer.tell(row, bowl(**row) + rng.normal(0, NOISE))
+    batch = optimizer.ask(8, among=rows if listed else None)
+    assert len({tuple(params.values()) for params in batch}) >= 6
+
+
+def test_outcomes_of_zero_and_one_are_judged_by_their_rate():
+    optimizer = RBFOptimizer({"recipe": list("ABC")}, direction="maximize", noisy=True)
+    for recipe, passes in {"A": 6, "B": 9, "C": 7}.items():
+        for run in range(10):
+            optimizer.tell({"recipe": recipe}, run < passes)
+    assert optimizer.best_params == {"recipe": "B"}
+    assert optimizer.best_value == pytest.approx(0.9, abs=0.06)
+
+
+@pytest.mark.parametrize("levels", [[-1, 1, 1, 1, 1], [0.1, 0.1, -5, 0.1, 0.1]])
+def test_a_point_that_was_feasible_by_luck_is_not_recommended(levels):
+    optimizer = RBFOptimizer({"recipe": list("AB")}, direction="maximize", noisy=True)
+    for run, level in enumerate(levels):
+        optimizer.tell({"recipe": "A"}, 90 + run / 10, constraints=[level])
+        optimizer.tell({"recipe": "B"}, 80 - run / 10, constraints=[-1])
+    assert optimizer.best_params == {"recipe": "B"}
+    assert optimizer.pareto_front()["param_recipe"].tolist() == ["B"]
+
+
+def test_the_only_feasible_result_is_the_best_even_if_it_was_luck():
+    optimizer = RBFOptimizer({"recipe": list("AB")}, noisy=True)
+    for recipe, level in zip("AAABB", [1, -0.1, 1, 2, 2], strict=True):
+        optimizer.tell({"recipe": recipe}, level, constraints=[level])
+    assert optimizer.best_params == {"recipe": "A"}
+
+
+def test_a_lucky_result_does_not_reach_the_front(rng):
+    means = {"cheap": (0, 2), "good": (2, 0), "poor": (3, 3)}
+    options = {"direction": ["minimize"] * 2, "noisy": True}
+    optimizer = RBFOptimizer({"kind": list(means)}, **options)
+    for kind in [*means] * 8:
+        optimizer.tell({"kind": kind}, rng.normal(means[kind], 0.3))
+    optimizer.tell({"kind": "poor"}, (-1, -1))
+    assert optimizer.pareto_front()["param_kind"].tolist() == ["cheap", "good"]
+
+    run = minimize(
+        lambda p: rng.normal(means[p["kind"]], 0.3), optimizer.space, budget=12, **options
+    )
+    assert [params["kind"] for params in run.x] == run.optimizer.pareto_front()[
+        "param_kind"
+    ].tolist()

@@ -12,6 +12,7 @@ gap g          A loss minus the least loss. Surrogates model gaps divided by the
 warp w         An increasing map of the gaps that makes them easier to model.
 output         Anything that has a surrogate: an objective, the constraints, success or cost.
 fantasy point  A pending or failed point, added as a node with the value that the model predicts.
+branch         The part of a conditional space in which a categorical parent has one choice.
 front          The Pareto front, if there are several objectives.
 level          A value of a discrete variable or of the `Fidelity`, whose top level is the true
                objective.
@@ -27,12 +28,13 @@ The algorithm
 `strategy.AutoStrategy.propose` makes one suggestion. The module for each part is on the right::
 
     if the results are too few or all equal: return a Latin hypercube's next point
+    if a choice of a parent is untried: return a random point with that choice       branches
     choose a step, in proportion to its recent gains; if it has no point, another    schedule
 
-    global, regional (in a box around x*) and extreme (for the ends of a front):     global_step
+    global, branch (in another branch than x*) and extreme (for a front's ends):     global_step
         if the results have grown by a tenth:                                        global_model
             nodes <- the best, the newest and an even sample, less any outliers
-            w     <- the likeliest of a few Box-Cox maps                             outputs
+            w     <- log(1 + g) or g, by likelihood                                  outputs
             θ     <- a few L-BFGS-B steps on the log posterior, for each output      gp
         add pending and failed points as fantasy points                              acquisition
         a(x) <- EI(x) P(feasible) P(success); for a front, EI of its hypervolume     hypervolume
@@ -48,10 +50,8 @@ The algorithm
         adapt M to the curvature; when the result is told, resize the region         trust_region
 
     coarse, under noise: a local step in a region that stays wider than the noise    coarse_step
-    replicate, under noise: evaluate one of the two best points again                global_step
 
-    restart, while there is no large gain:                                           restarts
-        local steps from another point, or global ones with another categorical choice
+    restart, while there is no large gain: local steps from another point            restarts
 
 Under noise, or with several objectives, one result does not show whether a step has made progress.
 The steps then keep fixed shares, and there is no restart.

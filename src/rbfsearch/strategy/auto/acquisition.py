@@ -20,7 +20,7 @@ from rbfsearch.strategy.auto.gp import is_large_model
 from rbfsearch.strategy.auto.hypervolume import Curve, LogGain, log_hypervolume_improvement
 from rbfsearch.strategy.auto.outputs import CONSTRAINTS, SUCCESS, Outputs
 from rbfsearch.strategy.design import MAX_FANTASIES
-from rbfsearch.surrogate.kernels import Kernel, distances
+from rbfsearch.surrogate.kernels import Kernel, distances, squared_distances
 from rbfsearch.surrogate.model import Surrogate
 from rbfsearch.surrogate.nodes import evenly_spaced
 from rbfsearch.surrogate.transforms import piecewise_linear
@@ -41,6 +41,19 @@ def log_improvement(target: float, mean: Floats, std: Floats) -> Floats:
     ratio = 1 / ROOT_2PI + near / 2 * erfcx(-near / np.sqrt(2))
     above, below = np.maximum(z / MAX_Z, 1), np.minimum(z, MIN_Z)
     return np.asarray(np.log(std * ratio * above) - (near**2 + (below**2 - MIN_Z**2)) / 2)
+
+
+def least_spacing(pending: Floats, dimension: int) -> float:
+    """Return the least distance between a new point and the features of the pending points.
+
+    A few pending points may lie close together, to refine the best result. Once `MAX_BUNCHED` of
+    them do, the rest of the batch keeps further apart.
+    """
+    if len(pending) < const.MAX_BUNCHED:
+        return const.MIN_PENDING_SPACING
+    reach = const.BUNCH_RADIUS * dimension**0.5
+    has_neighbor = (squared_distances(pending, pending) < reach**2).sum(axis=1) > 1
+    return float(reach) if has_neighbor.sum() >= const.MAX_BUNCHED else const.MIN_PENDING_SPACING
 
 
 class ExpectedImprovement:
@@ -80,15 +93,18 @@ class ExpectedImprovement:
         per_cost: Callable[[Floats, Floats], Floats] | None = None,
     ) -> None:
         self.domain, self._nodes, history = domain, outputs.nodes, domain.history
-        pending, self._per_cost = history.latest_pending(MAX_FANTASIES), per_cost
+        pending, self._per_cost = history.latest_pending(MAX_FANTASIES, repeated=True), per_cost
         # Pending points are moved to the top level, so that settings under way at any level are not
         # proposed again.
         if domain.space.fidelity is not None:
             pending[:, domain.space.fidelity] = 1
         self.pending = domain.space.embed(pending)
+        self._least_spacing = least_spacing(self.pending, domain.space.dimension)
         self.objectives = [models[name] for name in outputs.objectives]
         self.constraints, self.success = models.get(CONSTRAINTS), models.get(SUCCESS)
         self.log_gain: LogGain | None = None
+        # Under noise: the incumbent's features, and how far it is estimated to be ahead.
+        self._lead: tuple[Floats, float] | None = None
         if self.constraints:
             self.constraints = self.constraints.with_fantasies(self.pending)
         feasible = ranked[history.complete[ranked]]
@@ -102,12 +118,18 @@ class ExpectedImprovement:
             return
         # Under noise, the model's means at the nodes replace the told values. Only a noisy run
         # has a domain that allows repeats.
+        k = len(outputs.rows)
         values = np.hstack(
-            [m.mean(outputs.nodes) if domain.repeats else m.values for m in self.objectives]
+            [m.mean(outputs.nodes) if domain.repeats else m.values[:k] for m in self.objectives]
         )
-        fantasies = np.vstack([self.pending, outputs.failures])
+        fantasies = np.vstack([self.pending, outputs.dead_ends])
         if len(self.objectives) == 1:
             (told,) = values[outputs.rows == ranked[0], 0]
+            if domain.repeats:
+                incumbent = outputs.nodes[outputs.rows == ranked[0]]
+                is_rival = np.isin(outputs.rows, ranked) & (outputs.nodes != incumbent).any(axis=1)
+                if is_rival.any():
+                    self._lead = incumbent, max(float(values[is_rival].min() - told), 0)
             self._set_up_one_objective(told if target is None else target, fantasies, exploration)
         else:
             eligible = np.isin(outputs.rows, feasible if len(feasible) else ranked)
@@ -141,7 +163,7 @@ class ExpectedImprovement:
         unwarps = [piecewise_linear(warped, told) for warped, told in pairs]
         front = _map_columns(unwarps, values[nondominated(values)])
         nadir, extent = front.max(axis=0), np.maximum(np.ptp(front, axis=0), 1e-3)
-        worst = np.maximum(np.minimum(np.max(gaps, axis=1), const.WORST_GAP), nadir)
+        worst = np.maximum(np.minimum([g.max() for g in gaps], const.WORST_GAP), nadir)
         # Only points that dominate the reference point add volume, so the reference point is put
         # well beyond the front's worst values (its nadir).
         reference = (
@@ -161,7 +183,10 @@ class ExpectedImprovement:
         features, scores = self.domain.space.embed(points), np.zeros(len(points))
         if self.log_gain:
             means, stds = zip(*(m.posterior(features) for m in self.objectives), strict=True)
-            scores -= self.log_gain(np.hstack(means), np.hstack(stds))
+            mean, std = np.hstack(means), np.hstack(stds)
+            if self.domain.repeats:
+                mean, std = self._under_noise(features, mean, std)
+            scores -= self.log_gain(mean, std)
             if self._per_cost:
                 scores = -self._per_cost(-scores, points)
         if self.constraints:
@@ -172,12 +197,30 @@ class ExpectedImprovement:
             chance, threshold = self.success.mean(features)[:, 0], self.success.values.mean() / 2
             scores -= np.log(np.clip(chance, threshold, 1))
             scores += FAILURE_PENALTY * np.maximum(threshold - chance, 0)
-        if len(self.pending) and not self.domain.repeats:
+        if len(self.pending):
             # A point much nearer to a pending point than to any result would be wasted.
             spacing = const.PENDING_SPACING * distances(features, self._nodes)
-            spacing = np.maximum(spacing, const.MIN_PENDING_SPACING)
-            scores[distances(features, self.pending) < spacing] = np.inf
+            spacing = np.maximum(spacing, self._least_spacing)
+            if self.domain.repeats:  # Under noise, such a point is only worth less.
+                near = squared_distances(features, self.pending) < spacing[:, None] ** 2
+                scores += const.PENDING_PENALTY * near.sum(axis=1)
+            else:
+                scores[distances(features, self.pending) < spacing] = np.inf
         return scores
+
+    def _under_noise(self, features: Floats, mean: Floats, std: Floats) -> tuple[Floats, Floats]:
+        """Return the mean and deviation that value a point by what one more result can change.
+
+        With noise of variance v, a result moves the posterior mean by a normal amount of deviation
+        σ² / √(σ² + v), which is small at a point that is well known. A replicate of the incumbent
+        matters only if it overturns the incumbent's lead, so it counts as that far behind. Both
+        follow the knowledge gradient (Frazier et al. 2008).
+        """
+        noise = np.array([m.kernel.ridge * m.signal_variance[0] for m in self.objectives])
+        if self._lead:
+            incumbent, lead = self._lead
+            mean = mean + lead * (features == incumbent).all(axis=1, keepdims=True)
+        return mean, std**2 / np.sqrt(std**2 + noise)
 
     def optimize(self, candidates: Floats, breed: Breeding) -> Floats:
         """Return the best few points that a short population search finds, best first."""

@@ -10,35 +10,39 @@ Numerical safeguards are not tuned, and stay beside the formulas that they prote
 
 # --- The schedule ---
 
-# The initial design has this many points per variable, plus two. Ties with 0.9.
-DESIGN_PER_VARIABLE = 0.45
+# The initial design has this many points per variable, plus two. Ties with 0.2.
+DESIGN_PER_VARIABLE = 0.35
 # A step's share of the evaluations is proportional to weight × (success rate + SHARE_FLOOR).
 WEIGHTS = {
-    "global": 0.8,
-    "regional": 1.0,
-    "local": 2.2,
+    "global": 1.8,
+    "local": 1.1,  # Beats 2.2 on tuning tasks, and ties with it on COCO.
     "coarse": 2.2,
     "restart": 0.7,  # The paper's instances prefer 1, and rugged functions 0.25.
-    "replicate": 0.4,
+    "branch": 1.5,  # Ties with 0.8.
     "extreme": 1.0,
 }
 SHARE_FLOOR = 0.11  # Ties with 0.07.
 # The success rate is an exponential moving average, in which the newest reward has this weight.
 FORGETTING = 0.28
-# The local step's weight is multiplied by min(results / (n + 1) / LOCAL_WARMUP, 1) to the power
-# LOCAL_WARMUP_EXPONENT.
+# The local step's weight is multiplied by min(results / (n + 1) / LOCAL_WARMUP, 1).
 LOCAL_WARMUP = 5.0  # Ties with 1 and 10.
-LOCAL_WARMUP_EXPONENT = 1.3  # No other value was tried.
 # In median gaps: a gain below the first is rounding error to any user, and earns no reward. A gain
 # above the second ends a stall.
 NEGLIGIBLE_GAIN, LARGE_GAIN = 1e-7, 3e-3
-# A restart with another choice ends after PATIENCE × (n + 2) results without a large gain. After
-# twice as many, the main search is stalled. Ties with 2.6.
-PATIENCE = 1.3
+# The search is stalled after PATIENCE × (n + 2) results without a large gain. Ties with 5.2.
+PATIENCE = 2.6
 # Up to this many equal best results are put down to chance, and more indicate a plateau. No other
 # number was tried. Reacting to plateaus finds the way off them sooner, and leaves the scores of the
 # tuning tasks as they were.
 CHANCE_TIES = 2
+
+# --- Branches ---
+
+# The branch step multiplies the standard deviation by this. It beats 1, and ties with 2.
+BRANCH_EXPLORATION = 4.0
+# The branch step leaves a branch that has had this many evaluations per variable of its own. Any
+# number from 5 to 15 ties.
+BRANCH_EVALUATIONS = 10
 
 # --- Restarts ---
 
@@ -50,19 +54,15 @@ SAME_BASIN = 0.07
 RESTART_DRAWS = 8
 # Those random points keep this distance from the bounds, where the most remote would otherwise lie.
 RESTART_MARGIN = 0.1
-# A restart with another choice sets its improvement target below that choice's best value, by this
-# share of the distance to the overall best. Any share from 0.03 to 0.3 stops a choice that is far
-# behind from advancing in tiny gains. The paper's categorical instances score the same as with 0.
-CHOICE_TARGET_SHARE = 0.1
-
 # --- The global surrogates; see `gp` for the symbols ---
 
-# The hyperprior's median length scale is this times √n. Ties with 0.68.
+# The hyperprior's median length scale is this times √n. It beats 0.3, and ties with 0.6.
 LENGTH_SCALE = 0.45
 # For an unordered variable, that median is longer by this factor. Ties with 1.2.
 CHOICE_STRETCH = 2.2
 # The hyperprior's medians of the trend's sizes τ, and the standard deviation of their logarithms.
-TREND_SIZES = (0.3, 0.45, 0.7)
+# On tuning tasks these beat (0.3, 0.45, 0.7) by about a point, and on COCO they tie.
+TREND_SIZES = (1.0, 0.45, 0.4)
 TREND_STD = 1.4
 # The mean and standard deviation of log ω, the short-range kernel's variance. On fronts in several
 # pieces, this beats having no short-range kernel.
@@ -74,11 +74,10 @@ NOISY_RIDGE_PRIOR = (-3.0, 2.5)
 NODE_SPACING = 0.005
 # Screening has an effect only if it marks at least this share of the nodes as outliers.
 MIN_OUTLIER_SHARE = 0.1
-# The warps to choose from, as (exponent, shift); see `outputs.warped`. The first four alone tie
-# with the first seven, and the last helps in narrow wells.
-GLOBAL_WARPS = ((0, 1), (1, 1), (0, 0.2), (0, 0.03), (0.5, 0.05), (0, 0.003), (-0.5, 1), (0, -1.1))
-FRONT_WARPS = ((1, 1), (0, 1))  # These take their place if there are several objectives.
-FIRST_WARP = (0.0, 1.0)  # This is used until a warp has been chosen.
+# The warps to choose from, as (exponent, shift); see `outputs.warped`. The first is used until one
+# has been chosen. Stronger warps beside these tie on the paper's instances, and lose on real
+# experiments and under noise.
+GLOBAL_WARPS = ((0, 1), (1, 1))
 # With at least this many pairs of replicates, the estimate at a point is kept within
 # REPLICATE_ERRORS standard errors of the values told there.
 MIN_REPLICATE_PAIRS = 3
@@ -158,16 +157,14 @@ COARSE_MEAN_WEIGHT = 0.1
 
 # --- The acquisition function and its search ---
 
-# The global step multiplies the standard deviation by this. The evidence is weak: a factor of 1
-# tied with it in direct pairs of runs, and did better by 0.9 ± 0.3 in the factorial benchmark.
-EXPLORATION = 1.12
-# The regional step draws the radius of its box log-uniformly from this range. Ties with (0.06,
-# 0.3).
-REGION_RADII = (0.16, 0.55)
+# With one objective, the global step multiplies the standard deviation by this. On tuning tasks any
+# factor from 1.6 to 3 ties, and on COCO so does 1. Calibrating the factor by leave-one-out or
+# one-step-ahead errors gained nothing.
+EXPLORATION = 2.0
 # A mutation's size is drawn log-uniformly from the box's width down to so many halvings of it.
 MUTATION_HALVINGS = 4.3
-# By the last generation, mutations have shrunk by this factor.
-FINAL_SHRINKAGE = 0.22
+# By the last generation, mutations have shrunk by this factor. Ties with 0.22.
+FINAL_SHRINKAGE = 0.6
 # A variable that is drawn anew may overshoot its range by this share, and is then clipped. So the
 # bounds themselves are tried too.
 OVERSHOOT = 0.1
@@ -183,6 +180,12 @@ FRONT_RESOLUTION = 0.002
 # nearest node, and at least MIN_PENDING_SPACING. Without that, workers get nearly the same point.
 PENDING_SPACING = 0.25
 MIN_PENDING_SPACING = 2e-4
+# Under noise, each pending point that is nearer than that subtracts this from the log gain. It ties
+# with 3 and 8 in score, and with 3 a batch has more repeats.
+PENDING_PENALTY = 6.0
+# Pending points are bunched if their root-mean-square offset per variable is below the radius. With
+# so many bunched, a new point must not join them.
+BUNCH_RADIUS, MAX_BUNCHED = 0.01, 4
 
 # --- Costs ---
 
@@ -226,12 +229,11 @@ LEAST_CORRELATION, CORRELATION_MARGIN = 0.5, 2.4
 
 # --- Limits on the work of one suggestion ---
 
-POPULATION, GENERATIONS, SURVIVORS = 60, 5, 4  # Ties with three generations.
+POPULATION, GENERATIONS, SURVIVORS = 60, 4, 4  # Ties with three generations.
 # A fit of the hyperparameters takes this many steps of L-BFGS-B. With more nodes, a step or a
-# generation costs more and changes less, so medium and large models take fewer. On the enlarged
-# instances, the limits for large models tie with having no such limits.
-FIT_STEPS = 10
-MEDIUM_MODEL_NODES, MEDIUM_MODEL_FIT_STEPS = 50, 4
+# generation costs more and changes less, so large models take fewer. On the enlarged instances, the
+# limits for large models tie with having no such limits.
+FIT_STEPS = 6
 LARGE_MODEL_NODES, LARGE_MODEL_NODES_PER_VARIABLE = 100, 8
 LARGE_MODEL_FIT_STEPS, LARGE_MODEL_GENERATIONS = 2, 2
 # The global model is refitted when the results have grown by this factor or by this number.
@@ -246,5 +248,7 @@ MAX_NEIGHBOR_POOL = 1000
 MAX_LOCAL_VARIABLES = 100
 # The most points of a front that are used, for 2, 3, 4 and more objectives.
 MAX_FRONT = (200, 100, 40, 12)
-# A restart considers at most this many of the best results, and of the choices of one variable.
-MAX_RESTART_RESULTS, MAX_RESTART_CHOICES = 200, 100
+# A restart considers at most this many of the best results.
+MAX_RESTART_RESULTS = 200
+# A parent with more choices than this has no branch step.
+MAX_BRANCHES = 30

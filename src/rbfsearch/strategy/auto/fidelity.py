@@ -20,7 +20,6 @@ from rbfsearch.strategy.auto.global_model import GlobalModel
 from rbfsearch.strategy.auto.global_step import GlobalSearch
 from rbfsearch.strategy.auto.gp import GlobalKernel, Hyperprior
 from rbfsearch.strategy.auto.outputs import OBJECTIVE
-from rbfsearch.strategy.auto.schedule import REGIONAL
 from rbfsearch.strategy.options import Options
 from rbfsearch.surrogate.model import MIN_STD, Surrogate
 from rbfsearch.surrogate.nodes import evenly_spaced
@@ -56,11 +55,16 @@ def design_domain(domain: Domain, options: Options) -> Domain:
 
 
 def multi_fidelity_step(
-    model: GlobalModel, domain: Domain, rng: np.random.Generator, step: str, options: Options
+    model: GlobalModel,
+    domain: Domain,
+    rng: np.random.Generator,
+    step: str,
+    options: Options,
+    whole: Domain | None,
 ) -> Proposal | None:
     """Choose settings by a global step at the top level, and then the level to evaluate them at."""
     history, top = model.history, at_level(domain, top=True)
-    search = GlobalSearch(model, top, rng, options.cost_budget)
+    search = GlobalSearch(model, top, rng, options.cost_budget, whole and at_level(whole, top=True))
     target, costs, predicted_best = search.target, search.costs, search.predicted_best
     # There is no level to choose if the user has fixed it, or if the model has only the top level.
     is_fixed = np.array_equal(top.free, domain.free)
@@ -71,7 +75,7 @@ def multi_fidelity_step(
         values = model.surrogate(OBJECTIVE).values[:, 0]
         told = values[history.complete[model.outputs.rows]]
         target = float(told.min() if len(told) else np.median(values))
-        return top.first(search.candidates(REGIONAL, target), step)
+        return top.first(search.candidates(step, target), step)
     for point in search.candidates(step):
         if proposal := domain.first(_by_level(model, costs, point, target), step):
             return proposal

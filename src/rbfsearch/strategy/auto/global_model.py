@@ -7,9 +7,9 @@ from typing import Annotated
 
 import numpy as np
 
-from rbfsearch.common.arrays import Floats, Indices
+from rbfsearch.common.arrays import Floats, Indices, Mask
 from rbfsearch.domain import Domain
-from rbfsearch.history import History
+from rbfsearch.history import History, nondominated
 from rbfsearch.space import Space
 from rbfsearch.strategy.auto import constants as const
 from rbfsearch.strategy.auto.gp import (
@@ -18,8 +18,15 @@ from rbfsearch.strategy.auto.gp import (
     Hyperprior,
     fit_hyperparameters,
 )
-from rbfsearch.strategy.auto.outputs import OBJECTIVE, Outputs, Warp, likeliest_warp, warped
-from rbfsearch.strategy.auto.replicates import clip_to_replicates
+from rbfsearch.strategy.auto.outputs import (
+    CONSTRAINTS,
+    OBJECTIVE,
+    Outputs,
+    Warp,
+    likeliest_warp,
+    warped,
+)
+from rbfsearch.strategy.auto.replicates import clip_to_replicates, group_means, group_replicates
 from rbfsearch.strategy.incumbent import best_rows, rank
 from rbfsearch.surrogate.model import Surrogate
 from rbfsearch.surrogate.nodes import select_nodes, separated
@@ -79,10 +86,10 @@ class GlobalModel:
         screen = single and bool(self.history.at_top[nodes].all())
         self.fit.nodes = nodes.tolist()
         self.fit.has_outliers = self._set_nodes(nodes, screen=screen)
-        warps = const.GLOBAL_WARPS if single else const.FRONT_WARPS
         for name in self.outputs.objectives:
             system = (self._screened or self.surrogate(name)).system
-            self.fit.warps[name] = likeliest_warp(warps, system, self.outputs.data[name][1][:, 0])
+            gaps = self.outputs.data[name][1][:, 0]
+            self.fit.warps[name] = likeliest_warp(const.GLOBAL_WARPS, system, gaps)
         for name in self.outputs.data:
             features, values = self._data(name)
             if np.ptp(values):
@@ -135,7 +142,7 @@ class GlobalModel:
     def _data(self, name: str) -> tuple[Floats, Floats]:
         features, values = self.outputs.data[name]
         if name in self.outputs.objectives:
-            values = warped(values, self.fit.warps.get(name, const.FIRST_WARP))
+            values = warped(values, self.fit.warps.get(name, const.GLOBAL_WARPS[0]))
         return features, values
 
     def theta(self, name: str) -> Hyperparameters:
@@ -148,21 +155,48 @@ class GlobalModel:
 
     def estimates(self, points: Floats) -> Floats:
         """Return the posterior means at points as losses, shape (count, n_objectives)."""
-        chunks = np.array_split(self.space.embed(points), 1 + len(points) // CHUNK)
-        columns = []
+        chunks, columns = self._chunks(points), []
         for index, model in enumerate(map(self.surrogate, self.outputs.objectives)):
             means = np.concatenate([model.mean(chunk)[:, 0] for chunk in chunks])
-            losses = self.history.losses[self.outputs.rows, index]
-            columns.append(to_losses(means, model.values[:, 0], losses))
+            columns.append(to_losses(means, model.values[:, 0], self.outputs.losses[index]))
         return np.column_stack(columns)
 
     def denoised(self, rows: Indices) -> Floats:
         """Return the estimated losses at some rows that succeeded, shape (count, n_objectives)."""
         points, losses = self.history.points[rows], self.history.losses[rows]
+        groups = group_replicates(points)
         pairs = zip(self.estimates(points).T, losses.T, strict=True)
-        return np.column_stack(
-            [clip_to_replicates(estimates, points, told) for estimates, told in pairs]
-        )
+        return np.column_stack([clip_to_replicates(each, groups, told) for each, told in pairs])
+
+    def is_likely_feasible(self, rows: Indices) -> Mask:
+        """Mark the feasible rows whose feasibility is unlikely to have been luck.
+
+        At such a row's point, at least half of the replicates among `rows` are feasible, and each
+        constraint's posterior mean is a standard deviation below 0. If no row passes, the rows that
+        come nearest are marked, so that there is a best result as soon as one is feasible.
+        """
+        history, feasible = self.history, self.history.complete[rows]
+        if CONSTRAINTS not in self.outputs.data or not feasible.any():
+            return feasible
+        shares = group_means(group_replicates(history.points[rows]), feasible.astype(float))
+        feasible &= shares >= min(shares.max(), 0.5) - 1e-9
+        model = self.surrogate(CONSTRAINTS)
+        bounds = [np.add(*model.posterior(chunk)) for chunk in self._chunks(history.points[rows])]
+        worst = np.concatenate(bounds).max(axis=1)
+        return np.asarray(feasible & ~(worst > max(worst[feasible].min(), 0)))
+
+    def recommended(self) -> tuple[Indices, Floats]:
+        """Return a row for each point on the estimated Pareto front, and its estimated losses."""
+        history = self.history
+        rows = np.flatnonzero(~np.isnan(history.losses[:, 0]))
+        kept = self.is_likely_feasible(rows)
+        rows, estimates = rows[kept], self.denoised(rows)[kept]
+        firsts = np.sort(np.unique(group_replicates(history.points[rows]), return_index=True)[1])
+        firsts = firsts[nondominated(estimates[firsts])]
+        return rows[firsts], estimates[firsts]
+
+    def _chunks(self, points: Floats) -> list[Floats]:
+        return np.array_split(self.space.embed(points), 1 + len(points) // CHUNK)
 
     def predicted_best(self, domain: Domain, rng: np.random.Generator) -> tuple[Floats, float]:
         """Return the nodes moved into a domain, in order of their predicted values, and the least.
@@ -179,5 +213,7 @@ class GlobalModel:
     def best_rows(self, domain: Domain) -> Indices:
         """Return the nodes' rows that a step may start from, best first; by estimate if noisy."""
         rows = self.outputs.rows
-        estimates = self.denoised(rows) if self.noisy else None
-        return best_rows(domain, rows, estimates)
+        if not self.noisy:
+            return best_rows(domain, rows)
+        was_lucky = self.history.complete[rows] & ~self.is_likely_feasible(rows)
+        return best_rows(domain, rows, np.where(was_lucky[:, None], np.inf, self.denoised(rows)))

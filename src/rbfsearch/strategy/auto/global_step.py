@@ -1,8 +1,6 @@
-"""The steps that use the global surrogates: global, regional, extreme and replicate."""
+"""The steps that use the global surrogates: global, branch and extreme."""
 
 from __future__ import annotations
-
-from collections import Counter
 
 import numpy as np
 
@@ -15,7 +13,7 @@ from rbfsearch.strategy.auto.acquisition import ExpectedImprovement, mutation_si
 from rbfsearch.strategy.auto.costs import Costs
 from rbfsearch.strategy.auto.global_model import GlobalModel
 from rbfsearch.strategy.auto.outputs import COST, OBJECTIVE
-from rbfsearch.strategy.auto.schedule import EXTREME, REGIONAL, surplus_ties
+from rbfsearch.strategy.auto.schedule import BRANCH, EXTREME, surplus_ties
 
 
 class GlobalSearch:
@@ -24,6 +22,9 @@ class GlobalSearch:
     The improvement is usually measured from the incumbent. The incumbent is a poor reference if
     some nodes are below the top level of a fidelity, or if `fixed` leaves the domain few results.
     The improvement is then measured from the best value that the model predicts in the domain.
+
+    If the domain is a branch of a `whole` one, the improvement is measured from the best of the
+    whole. Otherwise a branch that is far behind would spend its evaluations on small, sure gains.
 
     Attributes
     ----------
@@ -41,57 +42,59 @@ class GlobalSearch:
         domain: Domain,
         rng: np.random.Generator,
         cost_budget: float | None,
+        whole: Domain | None = None,
     ) -> None:
-        self.model, self.domain, self.rng = model, domain, rng
+        self.model, self.domain, self.rng, self._whole = model, domain, rng, whole
         history, rows = model.history, model.outputs.rows
         has_lower_levels = not history.at_top[rows].all()
         self.costs = Costs(model, cost_budget) if has_lower_levels or history.has_costs else None
         self.predicted_best: Floats | None = None
         self.target: float | None = None
-        if has_lower_levels or (len(history.signs) == 1 and domain.is_unexplored(rows)):
+
+        def lacks_incumbent(part: Domain) -> bool:
+            return has_lower_levels or (len(history.signs) == 1 and part.is_unexplored(rows))
+
+        if lacks_incumbent(domain):
             self.predicted_best, self.target = model.predicted_best(domain, rng)
+        if whole is not None:
+            self.target = model.predicted_best(whole, rng)[1] if lacks_incumbent(whole) else None
 
     def candidates(self, step: str, target: float | None = None) -> Floats:
-        """Return a step's best few points, best first. A given `target` replaces the usual one.
+        """Return a step's best few points, best first.
 
-        The regional step searches a box of random size around the incumbent, and the others the
-        whole domain. With several objectives, any point of the front serves as the incumbent.
+        The search starts from random points and from changes to the incumbent. With several
+        objectives, any point of the front serves as the incumbent. A given `target` replaces the
+        usual one, and the standard deviation is then not enlarged.
         """
-        history, domain, rng, size = self.model.history, self.domain, self.rng, const.POPULATION
-        ranked = self.model.best_rows(domain)
+        history, rng, size = self.model.history, self.rng, const.POPULATION
+        ranked, box = self.model.best_rows(self.domain), Box(self.domain, rng)
         rows = ranked[:1]
         if len(history.signs) > 1 and history.complete[ranked[0]]:
             rows = ranked[history.complete[ranked]]
             rows = rows[nondominated(history.losses[rows])]
         origins = history.points[rows] if self.predicted_best is None else self.predicted_best[:1]
-        box, width = Box(domain, rng), 1.0
-        if step == REGIONAL:
-            origins = origins[rng.integers(len(origins), size=1)]
-            radius = float(np.exp(rng.uniform(*np.log(const.REGION_RADII))))
-            box, width = Box(domain, rng, origins[0], radius), 2 * radius
 
-        def pick(parents: Floats, count: int) -> Floats:
-            return parents[rng.integers(len(parents), size=count)]
+        def pick(parents: Floats) -> Floats:
+            return parents[rng.integers(len(parents), size=size)]
 
-        def breed(parents: Floats, progress: float, count: int = size) -> Floats:
-            return _perturb(box, pick(parents, count), width * mutation_sizes(count, progress, rng))
+        def breed(parents: Floats, progress: float) -> Floats:
+            return _perturb(box, pick(parents), mutation_sizes(size, progress, rng))
 
-        if step == REGIONAL:
-            population = breed(origins, 0, 2 * size)
-        else:
-            population = np.vstack(
-                [box.sample(size), breed(origins, 0), _redraw(box, pick(origins, size))]
-            )
+        population = np.vstack([box.sample(size), breed(origins, 0), _redraw(box, pick(origins))])
         if self.predicted_best is not None:
             population = np.vstack([population, self.predicted_best[: size // 2]])
-        target = self.target if target is None else target
-        return self._acquisition(step, ranked, target).optimize(population, breed)
+        exploration = const.BRANCH_EXPLORATION if step == BRANCH else const.EXPLORATION
+        if len(history.signs) > 1:  # The search for a front is spread out by the front itself.
+            exploration = const.EXTREME_EXPLORATION ** rng.random() if step == EXTREME else 1.0
+        exploration, target = (exploration, self.target) if target is None else (1.0, target)
+        if self._whole is not None:
+            ranked = self.model.best_rows(self._whole)
+        return self._acquisition(step, ranked, target, exploration).optimize(population, breed)
 
-    def _acquisition(self, step: str, ranked: Indices, target: float | None) -> ExpectedImprovement:
+    def _acquisition(
+        self, step: str, ranked: Indices, target: float | None, exploration: float
+    ) -> ExpectedImprovement:
         model, history = self.model, self.model.history
-        exploration = 1.0 if step == REGIONAL else const.EXPLORATION
-        if step == EXTREME:  # The model may be far too sure of regions that it has not seen.
-            exploration *= const.EXTREME_EXPLORATION ** self.rng.random()
         surrogates = {name: model.surrogate(name) for name in model.outputs.data if name != COST}
         may_tie = target is None and len(history.signs) == 1 and not model.noisy
         if may_tie and (ties := surplus_ties(history, history.losses[ranked[0], 0])):
@@ -109,24 +112,6 @@ class GlobalSearch:
             target=target,
             per_cost=self.costs.per_cost if self.costs else None,
         )
-
-    def target_toward(self, whole: Domain) -> float:
-        """Return a target that lies part of the way to the best value of a larger domain.
-
-        Expected improvement favors small, sure gains. Without this target, a search that is far
-        behind the larger domain's best would spend its evaluations on such gains.
-        """
-        model = self.model
-        values, rows = model.surrogate(OBJECTIVE).values[:, 0], model.outputs.rows
-        own, best = (values[rows == model.best_rows(d)[0]].item() for d in (self.domain, whole))
-        target = own if self.target is None else self.target
-        return float(target - const.CHOICE_TARGET_SHARE * max(target - best, 0))
-
-
-def replicate_step(model: GlobalModel, domain: Domain, rng: np.random.Generator) -> Floats:
-    """Return, as one row, whichever of the two best points has been evaluated less often."""
-    counts = Counter(point.tobytes() for point in model.history.points[model.best_rows(domain)])
-    return domain.repair(np.frombuffer(min(list(counts)[:2], key=counts.__getitem__))[None], rng)
 
 
 def _perturb(box: Box, points: Floats, sizes: Floats) -> Floats:

@@ -183,10 +183,7 @@ def fit_hyperparameters(
     bounds = np.array(
         [LENGTH_BOUNDS] * space.dimension + [TREND_BOUNDS] * 3 + [VARIANCE_BOUNDS] * 2
     )
-    steps = (
-        const.FIT_STEPS if len(values) < const.MEDIUM_MODEL_NODES else const.MEDIUM_MODEL_FIT_STEPS
-    )
-    steps = const.LARGE_MODEL_FIT_STEPS if is_large_model(space, len(values)) else steps
+    steps = const.LARGE_MODEL_FIT_STEPS if is_large_model(space, len(values)) else const.FIT_STEPS
     found = minimize(
         objective,
         start.vector / prior.std,

@@ -16,7 +16,7 @@ from rbfsearch.domain import Domain
 from rbfsearch.history import Proposal
 from rbfsearch.search.population import evolve
 from rbfsearch.strategy.auto import constants as const
-from rbfsearch.strategy.auto.acquisition import mutation_sizes
+from rbfsearch.strategy.auto.acquisition import least_spacing, mutation_sizes
 from rbfsearch.strategy.auto.global_model import GlobalFit
 from rbfsearch.strategy.auto.local_model import LocalModel, node_limit
 from rbfsearch.strategy.auto.moves import Moves, principal_axes
@@ -53,7 +53,7 @@ def local_step(
     step = iteration.descend() or iteration.improve_geometry()
     if step and len(iteration.pending):
         apart = distances(domain.space.embed(step.point[None]), iteration.pending)[0]
-        if apart < const.MIN_PENDING_SPACING:
+        if apart < least_spacing(iteration.pending, domain.space.dimension):
             # At so small a scale, the search waits for the pending result.
             return None
     if len(model.outputs.rows) > n + 2:
@@ -173,7 +173,7 @@ class _Iteration:
             short = (levels * const.GEOMETRY_LENGTH < 0.6) & (levels * const.MAX_STEP_LENGTH > 0.6)
             steps = np.vstack([steps, 0.6 * axes[short] / levels[short, None]])
         points = moves.points(np.vstack([steps, -steps]) + solution.step / 2)
-        fantasies = np.vstack([self.pending, self.model.outputs.failures])
+        fantasies = np.vstack([self.pending, self.model.outputs.dead_ends])
         mean, std = objective.with_fantasies(fantasies).posterior(self.space.embed(points))
         for row in self.domain.best(points, (mean - const.GEOMETRY_EXPLORATION * std)[:, 0], 1):
             return PendingStep(points[row], self.row, const.GEOMETRY_LENGTH * self.region.radius)

@@ -22,7 +22,7 @@ import numpy as np
 from scipy.special import boxcox1p
 
 from rbfsearch.common.arrays import Floats, Indices, Mask
-from rbfsearch.history import History
+from rbfsearch.history import EXTERNAL_STEP, History
 from rbfsearch.surrogate.kernels import TINY, squared_norms
 from rbfsearch.surrogate.system import Factorization
 from rbfsearch.surrogate.transforms import (
@@ -47,8 +47,12 @@ class Outputs:
     ----------
     rows : ndarray of int, shape (k,)
         The rows that succeeded, of which there must be at least one.
-    nodes, failures : ndarray
-        The features of the rows that succeeded, and of those that failed.
+    nodes : ndarray
+        The features of those rows.
+    dead_ends : ndarray
+        The features of the rows that failed, and of the proposals that came back incomplete.
+    losses : list of ndarray
+        For each objective, the told losses at `rows`, and then at the other rows that measured it.
     median_gap : float
         The unit of the first objective's gaps.
     median_cost : float
@@ -69,26 +73,34 @@ class Outputs:
         linear: float = LINEAR_CONSTRAINT,
     ) -> None:
         features = history.space.embed(history.points[rows])
-        succeeded = ~np.isnan(history.losses[rows, 0])
-        if outliers is not None:
-            succeeded &= ~outliers
-        self.rows = rows[succeeded]
-        self.nodes, self.failures = features[succeeded], features[~succeeded]
-        gaps, medians = zip(*map(relative_gaps, history.losses[self.rows].T), strict=True)
-        self.median_gap: float = medians[0]
-        self.median_cost = 1.0
-        self.data: dict[str, tuple[Floats, Floats]] = {
-            f"objective {index}": (self.nodes, column[:, None]) for index, column in enumerate(gaps)
-        }
-        self.objectives = list(self.data)
+        lacks_values = np.isnan(history.losses[rows, 0])
+        succeeded = ~lacks_values if outliers is None else ~lacks_values & ~outliers
+        self.rows, self.nodes, self.median_cost = rows[succeeded], features[succeeded], 1.0
+        self.data: dict[str, tuple[Floats, Floats]] = {}
+        self.losses: list[Floats] = []
+        medians = []
+        for index, losses in enumerate(history.measured_losses(rows).T):
+            also_measured = lacks_values & ~np.isnan(losses)
+            used = np.append(np.flatnonzero(succeeded), np.flatnonzero(also_measured))
+            gaps, median = relative_gaps(losses[used])
+            self.data[f"objective {index}"] = features[used], gaps[:, None]
+            self.losses.append(losses[used])
+            medians.append(median)
+        self.objectives, self.median_gap = list(self.data), medians[0]
         if history.constraints.size:
             self._told = history.constraints[self.rows]
             scaled = scale_constraints(self._told, linear)
             self._varying = np.ptp(scaled, axis=0) > 0
             if self._varying.any():
                 self.data[CONSTRAINTS] = self.nodes, scaled[:, self._varying]
-        if len(self.failures):
-            self.data[SUCCESS] = features, succeeded[:, None].astype(float)
+        failed, is_dead_end = ~succeeded, ~succeeded
+        # An incomplete result is no failure. But if it was proposed, it must not be proposed again.
+        for index in np.flatnonzero(lacks_values & (len(self.objectives) > 1)).tolist():
+            if (told := history.modeled[rows[index]]).state == "incomplete":
+                failed[index], is_dead_end[index] = False, told.step != EXTERNAL_STEP
+        self.dead_ends = features[is_dead_end]
+        if failed.any():
+            self.data[SUCCESS] = features, 1.0 - failed[:, None]
 
     def add_costs(self, history: History, rows: Indices) -> None:
         """Add the output `COST`, which is log(cost / median cost), at some rows."""
@@ -109,10 +121,9 @@ class Outputs:
 def warped(gaps: Floats, warp: Warp) -> Floats:
     """Return ((1 + g / c)^p - 1) / p for gaps g, or log(1 + g / c) if p is 0, divided by w(1).
 
-    This is the transform of Box and Cox (1964). A negative c is in units of the largest gap. It
-    spreads out the poor values, which shows the slight dip at the rim of a narrow well.
+    This is the transform of Box and Cox (1964).
     """
-    exponent, shift = warp[0], _shifts(gaps, warp[1])
+    exponent, shift = warp
     return np.asarray(boxcox1p(gaps / shift, exponent) / boxcox1p(1 / shift, exponent))
 
 
@@ -122,20 +133,14 @@ def likeliest_warp(
     """Return the warp w that minimizes j log |W w(g)| - Σ log w'(g), over the j positive gaps g.
 
     That expression is minus the log likelihood of the gaps at a system's nodes, shape (k,). Its
-    Jacobian term makes different warps comparable. A negative shift depends on the data, so it
-    counts as a parameter and adds 1, as in AIC. For a kernel without a tail, set `from_first` to
+    Jacobian term makes different warps comparable. For a kernel without a tail, set `from_first` to
     measure the values from the first node's value.
     """
     exponents, shifts = np.array(warps, dtype=float).T[:, :, None]
-    shifts = _shifts(gaps, shifts)
-    log_slopes = (exponents - 1) * np.log1p(gaps[gaps > 0] / shifts) - np.log(np.abs(shifts))
+    log_slopes = (exponents - 1) * np.log1p(gaps[gaps > 0] / shifts) - np.log(shifts)
     values = boxcox1p(gaps / shifts, exponents)
     values -= from_first * values[:, :1]
     quadratic_forms = squared_norms(values @ system.whitener.T) + TINY
     scores = log_slopes.shape[1] * np.log(quadratic_forms) / 2 - log_slopes.sum(axis=1)
-    best = int(np.fmin(scores + (shifts[:, 0] < 0), np.inf).argmin())  # NaN counts as infinite.
+    best = int(np.fmin(scores, np.inf).argmin())  # NaN counts as infinite.
     return float(warps[best][0]), float(warps[best][1])
-
-
-def _shifts(gaps: Floats, shifts: Floats | float) -> Floats:
-    return np.where(shifts < 0, shifts * gaps.max(initial=1.0), shifts)

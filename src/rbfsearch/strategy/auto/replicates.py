@@ -1,4 +1,4 @@
-"""Check a model's estimates against the noise that replicates show.
+"""Check a model's estimates against what replicates show.
 
 A model treats as noise whatever it cannot fit, such as a narrow rotated valley. Replicates measure
 the real noise, and so bound how far a told value can be from the truth.
@@ -8,26 +8,26 @@ from __future__ import annotations
 
 import numpy as np
 
-from rbfsearch.common.arrays import Floats
+from rbfsearch.common.arrays import Floats, Indices
 from rbfsearch.strategy.auto import constants as const
 
-# The median of |a - b| for independent standard normal a and b.
-MEDIAN_DIFFERENCE = 0.954
+
+def group_replicates(points: Floats) -> Indices:
+    """Return a number for each point, from 0 up, which equal points share."""
+    return np.unique(np.nan_to_num(points, nan=-1), axis=0, return_inverse=True)[1].ravel()
 
 
-def clip_to_replicates(estimates: Floats, points: Floats, losses: Floats) -> Floats:
-    """Clip each estimate to a few standard errors around the median loss told at its point."""
-    _, groups, counts = np.unique(
-        np.nan_to_num(points, nan=-1), axis=0, return_inverse=True, return_counts=True
-    )
-    groups, told, differences = groups.ravel(), losses.copy(), []
-    for group in np.flatnonzero(counts > 1):
-        replicates = losses[groups == group]
-        told[groups == group] = np.median(replicates)
-        differences += np.abs(np.diff(replicates)).tolist()
-    if len(differences) < const.MIN_REPLICATE_PAIRS:
+def group_means(groups: Indices, values: Floats) -> Floats:
+    """Return, for each value, the mean of the values in its group."""
+    return np.asarray(np.bincount(groups, values / np.bincount(groups)[groups])[groups])
+
+
+def clip_to_replicates(estimates: Floats, groups: Indices, losses: Floats) -> Floats:
+    """Clip each estimate to a few standard errors around the mean loss told at its point."""
+    counts, means = np.bincount(groups), group_means(groups, losses)
+    if (freedom := len(groups) - len(counts)) < const.MIN_REPLICATE_PAIRS:
         return estimates
-    single_margin = const.REPLICATE_ERRORS * np.median(differences) / MEDIAN_DIFFERENCE
-    margin = single_margin / np.sqrt(counts[groups])
-    clipped = np.clip(estimates, told - margin, told + margin)
+    pooled_std = np.hypot.reduce(losses - means) / np.sqrt(freedom)
+    margin = const.REPLICATE_ERRORS * pooled_std / np.sqrt(counts[groups])
+    clipped = np.clip(estimates, means - margin, means + margin)
     return np.where(np.isfinite(clipped), clipped, estimates)

@@ -1,14 +1,12 @@
 """Restarts, which look outside the incumbent's basin while the main search is stalled.
 
-A restart is either a trust-region search from another point, or a global search in which one
-categorical variable is held at another choice than the incumbent's. One restart runs at a time, and
-it is dropped as soon as it is unlikely to beat the incumbent.
+A restart is a trust-region search from another point. One restart runs at a time, and it is dropped
+as soon as it is unlikely to beat the incumbent.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from itertools import islice
 from typing import Annotated
 
 import numpy as np
@@ -19,64 +17,24 @@ from rbfsearch.history import History, Proposal
 from rbfsearch.strategy.auto import constants as const
 from rbfsearch.strategy.auto.global_model import GlobalFit
 from rbfsearch.strategy.auto.local_step import local_step
-from rbfsearch.strategy.auto.schedule import GLOBAL, LOCAL, RESTART, Schedule
+from rbfsearch.strategy.auto.schedule import LOCAL, RESTART
 from rbfsearch.strategy.auto.trust_region import TrustRegion
 from rbfsearch.surrogate.kernels import distances, squared_distances
-
-Choice = tuple[int, float]  # The column of an unordered variable, and the coordinate of a choice.
 
 
 @dataclass
 class Restarts:
-    """The restart under way, which has a `region` or a `choice`, and where earlier ones began."""
+    """The restart under way, and where earlier ones began."""
 
     region: Annotated[TrustRegion | None, "trust region"] = None
-    choice: Annotated[Choice | None, "choice"] = None
-    progress: Annotated[Schedule, "progress with that choice"] = field(default_factory=Schedule)
     starts: Annotated[list[int], "results started from"] = field(default_factory=list)
-    tried_choices: Annotated[list[Choice], "choices tried"] = field(default_factory=list)
 
-    def observe(self, history: History, row: int, loss: float) -> None:
-        """Take note of a restart's result. Its loss is infinite if it is not feasible."""
-        if self.choice:
-            self.progress.observe(GLOBAL, loss)
-        elif self.region and self.region.center is not None:
+    def observe(self, history: History, row: int) -> None:
+        """Take note of a restart's result."""
+        if self.region and self.region.center is not None:
             self.region.observe(history, row)
         elif self.region and not np.isnan(history.losses[row, 0]):
             self.region.center = row
-
-    def confine(
-        self, domain: Domain, ranked: Indices, patience: float, rng: np.random.Generator
-    ) -> Domain | None:
-        """Return the domain confined to the restart's choice, or None for a trust-region restart.
-
-        A restart that is finished is dropped first. A new one has another choice half of the time.
-        `ranked` holds the rows that a step may start from, best first.
-        """
-        if self.region and not self._is_worth_continuing(self.region, domain.history, ranked):
-            self.region = None
-        if self.progress.since_large_gain > patience:
-            self.choice = None
-        if not self.region and not self.choice and rng.random() < 0.5:
-            self.choice, self.progress = self._next_choice(domain, ranked), Schedule()
-            self.tried_choices += [self.choice] if self.choice else []
-        return domain.confined(*self.choice) if self.choice else None
-
-    def _next_choice(self, domain: Domain, ranked: Indices) -> Choice | None:
-        """Return the least tried choice that is not the incumbent's.
-
-        Among equals, a choice without results comes first, and then the one with the best result.
-        """
-        space, points = domain.space, domain.history.points[ranked]
-        best_ranks = {
-            (column, level): int(np.argmax(points[:, column] == level))
-            for column in np.flatnonzero(space.unordered & domain.free).tolist()
-            for level in islice(space.axes[column].levels(), const.MAX_RESTART_CHOICES)
-            if level != points[0, column] and not np.isnan(points[0, column])
-        }
-        return min(
-            best_ranks, key=lambda c: (self.tried_choices.count(c), best_ranks[c]), default=None
-        )
 
     @staticmethod
     def _is_worth_continuing(region: TrustRegion, history: History, ranked: Indices) -> bool:
@@ -100,8 +58,10 @@ class Restarts:
         """Return the next point of the trust region, or else the first point of a new one.
 
         A new region starts from an earlier result or from an unexplored place, with equal chances.
+        `ranked` holds the rows that a step may start from, best first.
         """
-        self.choice = None
+        if self.region and not self._is_worth_continuing(self.region, domain.history, ranked):
+            self.region = None
         if self.region and (proposal := local_step(self.region, fit, domain, rng, RESTART)):
             return proposal
         history, self.region = domain.history, TrustRegion()

@@ -13,9 +13,9 @@ from rbfsearch.history import History
 from rbfsearch.strategy.auto import constants as const
 
 # The shares of these steps follow their success rates.
-ADAPTIVE_STEPS = GLOBAL, REGIONAL, LOCAL = "global", "regional", "local"
+ADAPTIVE_STEPS = GLOBAL, LOCAL = "global", "local"
 # These steps keep their initial success rates.
-COARSE, RESTART, REPLICATE, EXTREME = "coarse", "restart", "replicate", "extreme"
+COARSE, RESTART, BRANCH, EXTREME = "coarse", "restart", "branch", "extreme"
 
 
 @dataclass

@@ -11,6 +11,7 @@ from rbfsearch.common.arrays import Floats, Indices
 from rbfsearch.domain import Domain
 from rbfsearch.history import History, Proposal
 from rbfsearch.strategy.auto import constants as const
+from rbfsearch.strategy.auto.branches import Branches
 from rbfsearch.strategy.auto.coarse_step import coarse_step
 from rbfsearch.strategy.auto.costs import relative_step_costs
 from rbfsearch.strategy.auto.fidelity import (
@@ -20,16 +21,15 @@ from rbfsearch.strategy.auto.fidelity import (
     multi_fidelity_step,
 )
 from rbfsearch.strategy.auto.global_model import GlobalFit, GlobalModel
-from rbfsearch.strategy.auto.global_step import GlobalSearch, replicate_step
+from rbfsearch.strategy.auto.global_step import GlobalSearch
 from rbfsearch.strategy.auto.local_step import local_step
 from rbfsearch.strategy.auto.restarts import Restarts
 from rbfsearch.strategy.auto.schedule import (
+    BRANCH,
     COARSE,
     EXTREME,
     GLOBAL,
     LOCAL,
-    REGIONAL,
-    REPLICATE,
     RESTART,
     Schedule,
     surplus_ties,
@@ -56,19 +56,21 @@ class AutoState:
     uses_lower_levels: Annotated[bool, "whether lower levels are used"] = True
     top_results_at_check: Annotated[int, "results at the top level when that was decided"] = 0
     restarts: Annotated[Restarts, "restarts"] = field(default_factory=Restarts)
+    attempts: Annotated[list[int], "branches attempted"] = field(default_factory=list)
 
 
 class AutoStrategy(Strategy):
     """The strategy behind ``strategy="auto"``."""
 
-    revision = 8
+    revision = 9
     state: AutoState
 
     def __init__(self, history: History, options: Options) -> None:
         super().__init__(history, options)
         self.state, space = AutoState(), self.space
         self._patience = const.PATIENCE * (int((space.sizes > 1).sum()) + 2)
-        self._steps = [GLOBAL, REGIONAL]
+        self._branches = Branches(space)
+        self._steps = [GLOBAL, BRANCH] if self._branches else [GLOBAL]
         # A local or coarse step moves the ordered variables, other than the fidelity.
         ordered = np.setdiff1d(
             np.flatnonzero(~space.unordered & (space.sizes > 1)),
@@ -82,8 +84,6 @@ class AutoStrategy(Strategy):
             self._steps += [EXTREME]
         elif 0 < len(ordered) <= const.MAX_LOCAL_VARIABLES:
             self._steps += [COARSE if options.noisy else LOCAL]
-        if options.noisy and len(history.signs) == 1:
-            self._steps += [REPLICATE]
 
     def propose(self, domain: Domain, rng: np.random.Generator) -> Proposal | None:
         self._observe()
@@ -93,7 +93,11 @@ class AutoStrategy(Strategy):
             # or choice of a discrete variable is no better a guess than any other.
             continuous = not np.isfinite(self.space.sizes[domain.free]).any()
             cheapest = design_domain(domain, self.options)
-            return state.design.propose(cheapest, rng, missing, center=continuous)
+            return state.design.propose(cheapest, rng, missing, center=continuous, balance=True)
+        for part in self._branches.untried(domain, state.attempts):
+            cheapest = design_domain(part, self.options)
+            if proposal := cheapest.first(cheapest.sample(const.POPULATION, rng), BRANCH):
+                return proposal
         weights = self._weights(domain)
         while weights:
             step = state.schedule.next_step(weights)
@@ -114,18 +118,17 @@ class AutoStrategy(Strategy):
         count = int(history.at_top.sum())
         # The other steps need enough results at the top level of the fidelity.
         if count < min(len(history), 2 * self.space.dimension):
-            return {step: weights[step] for step in (GLOBAL, REGIONAL)}
+            return {step: weights[step] for step in weights if step in (GLOBAL, BRANCH)}
         if domain.is_listed or domain.is_unexplored(np.arange(len(history))):
             # Local and coarse steps need a result in the domain to start from, and cannot be
             # limited to a list of candidates.
             return {step: weights[step] for step in weights if step not in (LOCAL, COARSE)}
         if LOCAL in weights and not history.constraints.size:
             # While results are few, distant points are more informative than local ones.
-            warmup = min(count / (domain.freedom + 1) / const.LOCAL_WARMUP, 1)
-            weights[LOCAL] *= warmup**const.LOCAL_WARMUP_EXPONENT
+            weights[LOCAL] *= min(count / (domain.freedom + 1) / const.LOCAL_WARMUP, 1)
         if LOCAL in weights:  # A plateau has no slope to follow.
             weights[LOCAL] /= 1 + surplus_ties(history, self.state.schedule.least)
-        if self._is_stalled():
+        if LOCAL in weights and self._is_stalled():
             weights[RESTART] = const.WEIGHTS[RESTART]
         # With told costs, the steps share the spending and not the number of evaluations.
         if history.has_costs and count == len(history):
@@ -136,36 +139,28 @@ class AutoStrategy(Strategy):
     def _take(self, step: str, domain: Domain, rng: np.random.Generator) -> Proposal | None:
         """Return the point that one step proposes, or None if it finds none."""
         state = self.state
-        if step in (GLOBAL, REGIONAL, EXTREME):
-            if self.space.fidelity is not None:
-                return multi_fidelity_step(self._model(), domain, rng, step, self.options)
-            search = GlobalSearch(self._model(), domain, rng, self.options.cost_budget)
-            return domain.first(search.candidates(step), step)
+        if step in (GLOBAL, EXTREME):
+            return self._search(step, domain, rng)
+        if step == BRANCH:
+            parts = self._branches.by_priority(domain, state.attempts, self._best_rows(domain))
+            return next(filter(None, (self._search(step, x, rng, domain) for x in parts)), None)
         domain = at_level(domain, top=True)
+        ranked = self._best_rows(domain)
         if step == LOCAL:
-            state.local.follow(self.history, int(self._best_rows(domain)[0]))
+            state.local.follow(self.history, int(ranked[0]))
             return local_step(state.local, state.fit, domain, rng, LOCAL)
         if step == RESTART:
-            return self._restart(domain, rng)
-        if step == COARSE:
-            best = int(self._best_rows(domain)[0])
-            return domain.first(coarse_step(state.coarse, best, state.fit, domain, rng), step)
-        return domain.first(replicate_step(self._model(), domain, rng), step)
+            return state.restarts.descend(domain, ranked, state.fit, rng)
+        return domain.first(coarse_step(state.coarse, int(ranked[0]), state.fit, domain, rng), step)
 
-    def _restart(self, domain: Domain, rng: np.random.Generator) -> Proposal | None:
-        """Return a restart's point: with another choice, or else from another trust region."""
-        restarts, ranked = self.state.restarts, self._best_rows(domain)
-        if confined := restarts.confine(domain, ranked, self._patience, rng):
-            restarts.progress.median_gap = self.state.schedule.median_gap
-            step = restarts.progress.next_step({s: const.WEIGHTS[s] for s in (GLOBAL, REGIONAL)})
-            search = GlobalSearch(self._model(), confined, rng, self.options.cost_budget)
-            points = search.candidates(step, search.target_toward(domain))
-            if proposal := confined.first(points, RESTART):
-                return proposal
-            restarts.choice = None
-        if LOCAL in self._steps:
-            return restarts.descend(domain, ranked, self.state.fit, rng)
-        return None
+    def _search(
+        self, step: str, domain: Domain, rng: np.random.Generator, whole: Domain | None = None
+    ) -> Proposal | None:
+        """Return the point of a step that uses the global model. See `GlobalSearch` for `whole`."""
+        if self.space.fidelity is not None:
+            return multi_fidelity_step(self._model(), domain, rng, step, self.options, whole)
+        search = GlobalSearch(self._model(), domain, rng, self.options.cost_budget, whole)
+        return domain.first(search.candidates(step), step)
 
     def _model(self, *, keep: bool = True) -> GlobalModel:
         """Return the global model. With `keep`, the state stores any new fit."""
@@ -207,7 +202,7 @@ class AutoStrategy(Strategy):
             if step == LOCAL:
                 state.local.observe(history, row)
             elif step == RESTART:
-                state.restarts.observe(history, row, loss)
+                state.restarts.observe(history, row)
                 if loss < state.schedule.least:
                     self._adopt_restart()
             state.schedule.observe(step, loss, advanced=not feasible and state.local.center == row)
@@ -218,7 +213,7 @@ class AutoStrategy(Strategy):
         if state.restarts.region:
             state.local = state.restarts.region
             state.schedule.records.pop(LOCAL, None)
-        state.restarts.region = state.restarts.choice = None
+        state.restarts.region = None
 
     def _is_stalled(self) -> bool:
         """Whether large gains have stopped, and enough of the budget is left for a restart."""
@@ -226,8 +221,8 @@ class AutoStrategy(Strategy):
         left = np.inf if self.options.budget is None else self.options.budget - len(self.history)
         return (
             schedule.median_gap > 0  # On a plateau the main search is already filling the space.
-            and schedule.since_large_gain > 2 * self._patience
-            and not 0 < left < 2 * self._patience
+            and schedule.since_large_gain > self._patience
+            and not 0 < left < self._patience
         )
 
     def _design_shortfall(self, rows: Indices, size: int | None, domain: Domain) -> int:
@@ -251,9 +246,13 @@ class AutoStrategy(Strategy):
         told = super().best()
         if told is None or not self.options.noisy or not np.isfinite(told[1]):
             return told
-        rows = np.flatnonzero(self.history.complete)
-        estimates = self._model(keep=False).denoised(rows)[:, 0]
-        return int(rows[np.argmin(estimates)]), float(estimates.min())
+        rows, estimates = self._model(keep=False).recommended()
+        return int(rows[0]), float(estimates[0, 0])
+
+    def front(self) -> Indices:
+        if not self.options.noisy or not self.history.complete.any():
+            return super().front()
+        return self._model(keep=False).recommended()[0]
 
 
 def _results_differ(history: History, rows: Indices) -> bool:
