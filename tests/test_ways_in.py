@@ -132,6 +132,14 @@ def as_measured(draw, problem):
     }
 
 
+def state_of(values):
+    """Return what a user would write beside blank cells: NaN failed, and None was not measured."""
+    measured = [value for value in values if value is not None]
+    if not measured or pd.isna(measured).any():
+        return "failed"
+    return "incomplete" if len(measured) < len(values) else None
+
+
 def by_hand(problem, results):
     """Return the table that a user would keep, with the variables' bare names."""
     rows = []
@@ -141,7 +149,7 @@ def by_hand(problem, results):
             used
             | dict(zip(problem.objectives, values, strict=True))
             | {f"constraint_{name}": level for name, level in measured["constraints"].items()}
-            | {"cost": measured["cost"], "state": "failed" if pd.isna(values).any() else None}
+            | {"cost": measured["cost"], "state": state_of(values)}
         )
     return pd.DataFrame(rows, dtype=object)
 
@@ -240,7 +248,7 @@ def test_the_ways_in_agree(problem, data):
         told.tell(used, **measured, asked=asked)
         results.append((used, measured))
         if used == asked and not problem.constraints:
-            assert told.history()["state"].iloc[-1] in ("complete", "failed")
+            assert told.history()["state"].iloc[-1] in ("complete", "incomplete", "failed")
     if inside := told.history().query("state != 'outside'").index.tolist():
         check_pending(problem, waiting, [results[row] for row in inside])
     with tempfile.TemporaryDirectory() as name:

@@ -93,7 +93,7 @@ def test_pending_points_spread_along_the_front():
     assert np.ptp(batch[:, 0]) > 0.2
 
 
-@pytest.mark.parametrize("failure", [None, math.nan, (0.0, math.nan), (math.inf, 0.0), [None, 0]])
+@pytest.mark.parametrize("failure", [None, math.nan, (0.0, math.nan), (math.inf, 0.0)])
 def test_one_failed_objective_fails_the_result(failure):
     optimizer = RBFOptimizer(SQUARE, direction=TWO)
     optimizer.tell({"x": 0, "y": 0}, failure)
