@@ -208,3 +208,11 @@ def test_a_lucky_result_does_not_reach_the_front(rng):
     assert [params["kind"] for params in run.x] == run.optimizer.pareto_front()[
         "param_kind"
     ].tolist()
+
+
+def test_an_outlier_is_not_recommended_on_the_strength_of_a_trend(rng):
+    optimizer = RBFOptimizer(SQUARE, noisy=True)
+    for count, params in enumerate([{"x": 0.0, "y": 0.0}, *scattered(rng, 30)]):
+        optimizer.tell(params, sum(params.values()) + rng.normal(0, NOISE) + 9 * (count % 6 == 0))
+    assert optimizer.predict({"x": 0.0, "y": 0.0}) < optimizer.best_value
+    assert 0 < sum(optimizer.best_params.values()) < 0.6

@@ -106,6 +106,7 @@ class GlobalModel:
         if has_outliers := len(outliers) >= const.MIN_OUTLIER_SHARE * len(nodes):
             self.outputs = Outputs(self.history, nodes, np.isin(nodes, outliers))
             self._screened = None
+        self._outlier_rows = outliers if has_outliers else nodes[:0]
         if self.history.has_costs:
             self.outputs.add_costs(self.history, nodes)
         return has_outliers
@@ -190,6 +191,9 @@ class GlobalModel:
         history = self.history
         rows = np.flatnonzero(~np.isnan(history.losses[:, 0]))
         kept = self.is_likely_feasible(rows)
+        # The estimate at an outlier is extrapolated from other results, against its own.
+        if (is_supported := kept & ~np.isin(rows, self._outlier_rows)).any():
+            kept = is_supported
         rows, estimates = rows[kept], self.denoised(rows)[kept]
         firsts = np.sort(np.unique(group_replicates(history.points[rows]), return_index=True)[1])
         firsts = firsts[nondominated(estimates[firsts])]
