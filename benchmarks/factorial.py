@@ -18,7 +18,7 @@ from unittest import mock
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks import constrained, noise, objectives, pages, problems, scores
+from benchmarks import constrained, downloaded, noise, objectives, pages, problems, scores
 from benchmarks.factors import FACTORS
 from benchmarks.recommendations import Task
 from benchmarks.runs import FIRST_SEED, RESULTS, append_lines, read_lines
@@ -61,6 +61,7 @@ class Contest:
     score: Callable = reached_finely
     effort: float = 1.0  # its share of the time
     workers: int = 1
+    outlier_share: float = 0.0  # of the results that are told far too high
 
 
 def enlarged():
@@ -74,7 +75,10 @@ def with_constraints():
 COCO = as_tasks(partial(problems.bbob, 5, COCO_INSTANCE))
 SUITES = {
     "tuning": Contest(as_tasks(problems.tuning), partial(reached, COARSE), effort=1.5),
+    "learners": Contest(downloaded.learners, partial(reached, COARSE), effort=2),
+    "reactions": Contest(as_tasks(downloaded.reactions), partial(reached, COARSE), workers=4),
     "COCO": Contest(COCO, effort=2),
+    "outliers": Contest(COCO, outlier_share=0.15),
     "paper": Contest(as_tasks(problems.paper), effort=3),
     "enlarged": Contest(as_tasks(enlarged), effort=1.5),
     "integers": Contest(as_tasks(partial(problems.on_grids, 10, COCO_INSTANCE)), effort=1.5),
@@ -93,7 +97,7 @@ def tasks_of(suite):
     return SUITES[suite].load()
 
 
-def recommendations(task, seed, workers=1):
+def recommendations(task, seed, workers=1, outlier_share=0.0, outlier_size=0.0):
     """Yield the true objectives at what the optimizer recommends, at each share of the budget."""
     several, rng = task.n_objectives > 1, np.random.default_rng([seed, 1])
     direction = ["minimize"] * task.n_objectives if several else "minimize"
@@ -105,6 +109,8 @@ def recommendations(task, seed, workers=1):
             running.append(optimizer.ask())
             values, levels = task(params := running.pop(0))
             values = values + task.noise * rng.standard_normal(len(values))
+            if outlier_share and rng.random() < outlier_share:
+                values = values + outlier_size * rng.uniform(0.5, 2)
             optimizer.tell(params, values if several else values[0], constraints=levels)
         front = [optimizer.told[row] for row in optimizer.pareto_front().index]
         best = front if several or not front else [optimizer.best_params]
@@ -129,8 +135,9 @@ def applied(changed):
 
 def play(contest, task, typical, seed, changed):
     """Return the record of one run, in which some factors take their alternative."""
+    outliers = (contest.outlier_share, typical - task.optimum) if contest.outlier_share else ()
     with applied(changed), threadpool_limits(1):
-        found = list(recommendations(task, seed, contest.workers))
+        found = list(recommendations(task, seed, contest.workers, *outliers))
     earned = [contest.score(task, typical, values) for values in found]
     return {"problem": task.name, "seed": seed, "changed": changed, "scores": earned}
 
@@ -206,7 +213,9 @@ def effect_cell(effect, error):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--minutes", type=float, default=60, help="how long to add runs for")
-    parser.add_argument("--suites", nargs="+", choices=SUITES, default=list(SUITES))
+    needs_data = () if downloaded.FOLDER.is_dir() else ("learners", "reactions")
+    usable = [name for name in SUITES if name not in needs_data]
+    parser.add_argument("--suites", nargs="+", choices=usable, default=usable)
     parser.add_argument("--part", type=int, default=0, help="which thousand seeds to use")
     parser.add_argument("--redo", action="store_true", help="discard the finished runs first")
     pages.add_publish_option(parser)

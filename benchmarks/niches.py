@@ -40,6 +40,7 @@ NICHES = {
         "Narrow rotated valleys of integers", Contest(as_tasks(problems.integer_valleys)), "", 15
     ),
     "Restarts": Niche("Shekel's and Schoen's wells", SUITES["paper"], r"shekel|schoen.*\d$", 10),
+    "Screening for outliers": Niche("COCO with outliers", SUITES["outliers"], "", 3),
 }
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import linregress
 
-from benchmarks import factorial, niches
+from benchmarks import downloaded, factorial, niches
 from benchmarks.factors import FACTORS
 from benchmarks.recommendations import Task
 from benchmarks.runs import read_lines
@@ -48,6 +48,24 @@ def test_every_alternative_runs_and_is_undone(name):
         *_, (found,) = factorial.recommendations(TASK, seed=0)
     assert found < 1e-3  # The center gives 0.08, and ten random points about 0.03.
     assert vars(constants) == before
+
+
+def test_each_substrate_of_a_screen_is_a_problem(monkeypatch, tmp_path):
+    (tmp_path / "lab").mkdir()
+    rows = [
+        "amine,base,solvent,yield",
+        "a,None,THF,5",
+        "a,KOH,THF,80",
+        "a,KOH,DMF,20",
+        "b,KOH,DMF,1",
+    ]
+    (tmp_path / "lab" / "screen.csv").write_text("\n".join(rows))
+    monkeypatch.setattr(downloaded, "FOLDER", tmp_path)
+    monkeypatch.setattr(downloaded, "REACTIONS", ["screen"])
+    first, second = downloaded.reactions()
+    losses = [first({"x0": base, "x1": solvent}) for base in (0, 1) for solvent in (0, 1)]
+    assert losses == [-20, -80, 0, -5]
+    assert (first.optimum, second.optimum) == (-80, -1)
 
 
 def test_a_niche_runs_each_seed_with_and_without_its_factor_and_only_once(monkeypatch, tmp_path):
