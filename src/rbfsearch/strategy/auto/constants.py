@@ -15,7 +15,7 @@ DESIGN_PER_VARIABLE = 0.35
 # A step's share of the evaluations is proportional to weight × (success rate + SHARE_FLOOR).
 WEIGHTS = {
     "global": 1.8,
-    "local": 1.1,  # Beats 2.2 on tuning tasks, and ties with it on COCO.
+    "local": 2.2,  # Beats 1.1 on COCO.
     "coarse": 2.2,
     "restart": 0.7,  # The paper's instances prefer 1, and rugged functions 0.25.
     "branch": 1.5,  # Ties with 0.8.
@@ -24,8 +24,10 @@ WEIGHTS = {
 SHARE_FLOOR = 0.11  # Ties with 0.07.
 # The success rate is an exponential moving average, in which the newest reward has this weight.
 FORGETTING = 0.28
-# The local step's weight is multiplied by min(results / (n + 1) / LOCAL_WARMUP, 1).
-LOCAL_WARMUP = 5.0  # Ties with 1 and 10.
+# The local step's weight is multiplied by min(results / (n + 1) / LOCAL_WARMUP, 1). The
+# warm-up is twice as long if some variable is discrete, which gains on tuning tasks. On COCO's
+# continuous functions the longer one loses a point.
+LOCAL_WARMUP = 5.0
 # In median gaps: a gain below the first is rounding error to any user, and earns no reward. A gain
 # above the second ends a stall.
 NEGLIGIBLE_GAIN, LARGE_GAIN = 1e-7, 3e-3

@@ -91,8 +91,7 @@ class AutoStrategy(Strategy):
         if missing := self._design_shortfall(rows, self.options.n_initial, domain):
             # The design starts at the center only if all variables are continuous. The middle level
             # or choice of a discrete variable is no better a guess than any other.
-            continuous = not np.isfinite(self.space.sizes[domain.free]).any()
-            cheapest = design_domain(domain, self.options)
+            cheapest, continuous = design_domain(domain, self.options), _is_continuous(domain)
             return state.design.propose(cheapest, rng, missing, center=continuous, balance=True)
         for part in self._branches.untried(domain, state.attempts):
             cheapest = design_domain(part, self.options)
@@ -125,7 +124,8 @@ class AutoStrategy(Strategy):
             return {step: weights[step] for step in weights if step not in (LOCAL, COARSE)}
         if LOCAL in weights and not history.constraints.size:
             # While results are few, distant points are more informative than local ones.
-            weights[LOCAL] *= min(count / (domain.freedom + 1) / const.LOCAL_WARMUP, 1)
+            warmup = const.LOCAL_WARMUP * (1 if _is_continuous(domain) else 2)
+            weights[LOCAL] *= min(count / (domain.freedom + 1) / warmup, 1)
         if LOCAL in weights:  # A plateau has no slope to follow.
             weights[LOCAL] /= 1 + surplus_ties(history, self.state.schedule.least)
         if LOCAL in weights and self._is_stalled():
@@ -253,6 +253,11 @@ class AutoStrategy(Strategy):
         if not self.options.noisy or not self.history.complete.any():
             return super().front()
         return self._model(keep=False).recommended()[0]
+
+
+def _is_continuous(domain: Domain) -> bool:
+    """Whether all the variables that can change are continuous."""
+    return not np.isfinite(domain.space.sizes[domain.free]).any()
 
 
 def _results_differ(history: History, rows: Indices) -> bool:
