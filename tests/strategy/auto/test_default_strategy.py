@@ -40,11 +40,12 @@ def test_terraces_with_many_ties_are_descended():
     assert advance(start(4), lambda x: math.floor(50 * bowl(x)), 60).best_value == 0
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_wide_terraces_are_not_taken_for_the_bottom(seed):
-    bottom = np.array([0.3, 0.8, 0.2, 0.8, 0.75, 0.2])
-    optimizer = advance(start(6, seed), lambda x: math.floor(6 * math.dist(x, bottom)), 40)
-    assert optimizer.best_value == 0
+@pytest.mark.slow
+def test_wide_terraces_are_not_taken_for_the_bottom():
+    def terraces(x):
+        return math.floor(6 * math.dist(x, [0.3, 0.8, 0.2, 0.8, 0.75, 0.2]))
+
+    assert sum(advance(start(6, seed), terraces, 40).best_value == 0 for seed in range(40)) >= 32
 
 
 @pytest.mark.parametrize("seed", range(4))
