@@ -113,6 +113,15 @@ def test_a_rig_with_few_steps_goes_on_once_all_are_run():
     assert {params["x"] for params in optimizer.told} == set(range(11))
 
 
+def test_a_common_factor_of_a_few_results_is_not_taken_for_the_step():
+    optimizer = RBFOptimizer({"x": Real(0, 10)}, initial_params=[{"x": x} for x in (9.2, 3.1, 2.8)])
+    *others, last = optimizer.ask(3)
+    for asked in others:
+        optimizer.tell({"x": round(asked["x"])}, 1.0, asked=asked)
+    with pytest.warns(UserWarning, match="step=1 for 'x'"):
+        optimizer.tell({"x": 3}, 1.0, asked=last)
+
+
 @pytest.mark.parametrize("strategy", STRATEGIES)
 def test_a_forgotten_result_leaves_no_trace(strategy, tmp_path):
     optimizer = started(strategy=strategy)

@@ -14,6 +14,12 @@ from rbfsearch.space.axes import ContinuousAxis
 FEWEST_STEPS = 10
 
 
+def _gcd(one: Fraction, other: Fraction) -> Fraction:
+    """Return the greatest common divisor of a/b and c/d, which is gcd(a, c) / lcm(b, d)."""
+    numerator = math.gcd(one.numerator, other.numerator)
+    return Fraction(numerator, math.lcm(one.denominator, other.denominator))
+
+
 class Resolution:
     """Says which params the instrument would round to the same experiment.
 
@@ -38,13 +44,11 @@ class Resolution:
         self._told.append(params)
         before = dict(self.steps)
         for name in self._axes.keys() & params.keys() if rounded else ():
-            old, new = self._divisors.get(name, Fraction(0)), Fraction(repr(params[name]))
-            # The greatest common divisor of a/b and c/d is gcd(a, c) / lcm(b, d).
-            numerator = math.gcd(old.numerator, new.numerator)
-            divisor = Fraction(numerator, math.lcm(old.denominator, new.denominator))
+            divisor = _gcd(self._divisors.get(name, Fraction(0)), Fraction(repr(params[name])))
             self._divisors[name], axis = divisor, self._axes[name]
-            while divisor > (axis.high - axis.low) / FEWEST_STEPS:
-                divisor /= 10
+            # A larger divisor is put down to chance, and a round number that divides it is taken.
+            if divisor > (largest := (axis.high - axis.low) / FEWEST_STEPS):
+                divisor = _gcd(divisor, Fraction(10) ** math.floor(math.log10(largest)))
             if float(divisor) > 1e-12 * max(-axis.low, axis.high):
                 self.steps[name] = float(divisor)
             else:
