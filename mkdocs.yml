@@ -48,6 +48,7 @@ nav:
       - Optuna: optuna.md
       - scikit-learn: scikit-learn.md
   - Topics:
+      - Start from what you know: prior-knowledge.md
       - The best model in a given time: racing.md
       - Parallel and cluster runs: parallel.md
       - Experiments by hand: experiments.md
@@ -64,6 +65,7 @@ nav:
   - Benchmarks:
       - Evaluations, time and memory: benchmarks/index.md
       - What each mechanism earns: benchmarks/factorial.md
+      - Earlier runs: benchmarks/related.md
       - scikit-learn: benchmarks/scikit-learn.md
       - Costs and pruning: benchmarks/costs.md
       - Parallel runs: benchmarks/parallel.md

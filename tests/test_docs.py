@@ -14,6 +14,7 @@ import rbfsearch
 from rbfsearch import optimizer
 from rbfsearch.domain import candidates
 from rbfsearch.frames import sheets
+from rbfsearch.related import sources
 from rbfsearch.space import factory, linear, space, variables
 
 ROOT = Path(__file__).parents[1]
@@ -71,6 +72,7 @@ def test_the_stated_limits_are_those_of_the_code():
         optimizer.MAX_BATCH,
         candidates.MAX_CANDIDATES,
         linear.MAX_LIMITS,
+        sources.MAX_SOURCES,
         sheets.MAX_BYTES // 2**20,
     ]
 

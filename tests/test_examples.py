@@ -43,6 +43,12 @@ def test_sklearn_search(example):
 
 
 @pytest.mark.slow
+def test_retune(example):
+    found = example("retune.py")
+    assert found["retuned"].best_score_ > max(found["afresh"].best_score_, 0.93)
+
+
+@pytest.mark.slow
 def test_simulator_survives_crashes_and_resumes(example):
     first = example("simulator.py")["result"]
     assert set(first.optimizer.history()["state"]) == {"complete", "failed"}

@@ -17,6 +17,7 @@ LAYERS = [
     INTERFACES,
     {"inspection", "tuning"},
     {"optimizer"},
+    {"related"},
     {"frames", "storage"},
     {"strategy"},
     {"search"},

@@ -20,9 +20,11 @@ from rbfsearch.domain import CandidateSet, Domain, Rule
 from rbfsearch.domain.candidates import check_count, columns_of
 from rbfsearch.history import EXTERNAL_STEP, Evaluation, History, Proposal, advice, reports
 from rbfsearch.history.reports import Report
+from rbfsearch.related import read_related
 from rbfsearch.space import Linear, Params, Space, Variable
 from rbfsearch.storage.compat.old_pickles import upgrade_optimizer
 from rbfsearch.strategy import Options, Settings, start_strategy
+from rbfsearch.strategy.starts import check_allowed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -66,6 +68,12 @@ class RBFOptimizer:
     linear : list of Linear, optional
         Limits on weighted sums, which every asked point meets. Unlike a rule they may be
         equalities, and the search moves along them.
+    initial_params : dict or list of dict, optional
+        Points to ask first, in order. What a dict leaves out is chosen for it.
+    related : list, optional
+        Earlier runs on similar problems: optimizers, results of `minimize`, saved runs, Optuna
+        studies, fitted scikit-learn searches, or tables that `tell_history` reads. They guide the
+        search as far as the new results agree with them, and never count as results.
     seed : int or numpy.random.Generator, optional
         Makes the run repeatable. Global random state is neither read nor changed.
 
@@ -92,12 +100,16 @@ class RBFOptimizer:
         noisy: bool = False,
         feasible: Rule | None = None,
         linear: Sequence[Linear] | Linear = (),
+        initial_params: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
+        related: Sequence[Any] = (),
         seed: int | np.random.Generator | None = None,
     ) -> None:
         self._space = Space(space, linear)
+        related = read_related(related, self._space, read_signs(direction))
         # Each keyword but `seed` is a field of `Options`, which says how to add one.
         self._options = Options.check(locals(), self._space)
         self._history = History(self._space, read_signs(self._options.direction))
+        check_allowed(self._options.initial_params, self._history, self._options.feasible)
         self._strategy = start_strategy(self._history, self._options)
         self._rng = read_seed(seed)
         self._codec = storage.ParamsCodec(self._space)
@@ -217,14 +229,14 @@ class RBFOptimizer:
 
     def _propose(self, domain: Domain, count: int) -> list[Proposal]:
         batch: list[Proposal] = []
+        n_started = self._strategy.n_started
         try:
-            while len(batch) < count and (
-                proposal := self._strategy.propose(domain, self._rng) or domain.anywhere(self._rng)
-            ):
+            while len(batch) < count and (proposal := self._strategy.next_point(domain, self._rng)):
                 self._history.add_pending(proposal)
                 batch.append(proposal)
         except BaseException:
             # The caller will never see these points, so they must not stay pending.
+            self._strategy.n_started = n_started
             for proposal in batch:
                 self._history.pop_pending(proposal.params, proposal.point)
             raise

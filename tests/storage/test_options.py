@@ -28,6 +28,8 @@ VALUES = {
     "strategy": MSRSM(kernel="cubic"),
     "cost_budget": 12.5,
     "linear": [Linear({"x": 1, "y": 1}, high=1)],
+    "initial_params": [{"x": 0.25}, {"x": 0.5, "y": 0.125}],
+    "related": [{"x": [0.1, 0.5, 1.25], "value": [2.0, None, 1.0]}],
 }
 
 

@@ -61,6 +61,14 @@ LIMITS = [
     Linear({"water": 1, "oil": 1, "drops": 0.125}, low=1, high=1),
     Linear({"water": 1, "drops": 0.1}, high=0.9),
 ]
+DESCRIPTORS = {"a": [0, 1], "b": [1, math.nan], "c": [4, 0]}
+# The settings of an earlier run in another space.
+EARLIER = {
+    "kind": ["a", "b", "c", "gone", "a"],
+    "x": [0.0, 1.0, 2.5, 0.3, 0.4],
+    "depth": [1, 4, None, None, 2],
+    "water": [0.1, 0.9, 0.5, 0.5, 0.0],
+}
 QUICK = {"restart_after": 6, "refinement_frequency": 1, "population": 12, "generations": 1}
 MODES = {
     "auto": {},
@@ -112,10 +120,17 @@ class Calls(RuleBasedStateMachine):
         n_initial=st.sampled_from([None, 0, 5]),
         constrained=st.booleans(),
         linear=st.sampled_from([[], LIMITS]),
+        initial_params=st.sampled_from([None, [{"kind": "a"}, {}, {"kind": "b"}]]),
+        informed=st.booleans(),
         seed=st.integers(0, 2**32),
     )
-    def start(self, names, objective, constrained, **options):
-        self.space = {"kind": Categorical(KINDS)} | {name: VARIABLES[name][0] for name in names}
+    def start(self, names, objective, constrained, informed, **options):
+        informed &= "strategy" not in MODES[self.mode]
+        self.space = {"kind": Categorical(KINDS, descriptors=DESCRIPTORS if informed else None)}
+        self.space |= {name: VARIABLES[name][0] for name in names}
+        if informed:
+            values = ["value_0", "value_1"] if self.mode == "objectives" else ["value"]
+            options["related"] = [EARLIER | dict.fromkeys(values, (3.0, None, 1.0, 0.0, 2.0))]
         self.levels = {"kind": KINDS} | {name: VARIABLES[name][1] for name in names}
         if self.mode == "fidelity":
             self.space["epochs"] = Fidelity(1, 9, resumable=constrained)

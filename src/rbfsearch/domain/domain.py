@@ -119,6 +119,15 @@ class Domain:
             return None
         return part
 
+    def with_values(self, values: Params) -> Self:
+        """Return the part where some variables have canonical values, as far as `fixed` allows."""
+        part = self
+        for name, value in values.items():
+            axis = self.space.axes[column := self.space.columns[name]]
+            if narrower := part.confined(column, axis.encode(value)):
+                part, narrower._fixed = narrower, {name: axis.accept(value)} | narrower._fixed
+        return part
+
     @property
     def directions(self) -> int:
         """The affine dimension of the points' features, not counting any that inactivity adds."""

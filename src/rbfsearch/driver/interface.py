@@ -24,7 +24,7 @@ from rbfsearch.driver.workers import Workers, as_workers
 from rbfsearch.history import advice
 from rbfsearch.optimizer import RBFOptimizer, parts_of
 from rbfsearch.space import Params
-from rbfsearch.space.bounds import as_vector, box_limits, box_space, holds_for_vector
+from rbfsearch.space.bounds import as_vector, box_limits, box_space, box_starts, holds_for_vector
 from rbfsearch.strategy import PRESETS
 
 
@@ -32,6 +32,7 @@ def minimize(
     fun: Callable[[Any], Any],
     space: Mapping[str, Any] | Sequence[Sequence[float]] | np.ndarray | Bounds,
     *,
+    x0: Any = None,
     budget: int | None = None,
     n_jobs: int | None = 1,
     executor: Any = None,
@@ -58,6 +59,9 @@ def minimize(
     space : dict, list of (low, high), or scipy.optimize.Bounds
         The variables by name, as for `RBFOptimizer`. Given bounds instead, `fun` and
         ``feasible`` receive an array, and the result's ``x`` is one.
+    x0 : dict, array or list of them, optional
+        A first guess, which is evaluated first: SciPy's name for ``initial_params``. It is an
+        array if `space` is a list of bounds.
     budget : int, optional
         The number of evaluations, including failed ones and those already in `checkpoint`. It may
         be left out if there is a `timeout`. The seconds of each evaluation are then its cost, so
@@ -120,11 +124,19 @@ def minimize(
     if target is not None and not isinstance(optimizer_options.get("direction", ""), str):
         raise ValueError("target needs a single objective; with several, stop from a callback")
 
+    if x0 is not None:
+        if optimizer_options.get("initial_params") is not None:
+            raise ValueError("x0 and initial_params are two names for one thing; give only one")
+        optimizer_options["initial_params"] = x0
+
     as_argument: Callable[[Params], Any] = dict  # a copy, which `fun` is free to change
     if not isinstance(space, Mapping):
         space, as_argument = box_space(space), as_vector
         if callable(rule := optimizer_options.get("feasible")):
             optimizer_options["feasible"] = partial(holds_for_vector, rule)
+        if optimizer_options.get("initial_params") is not None:
+            starts = box_starts(optimizer_options["initial_params"], list(space))
+            optimizer_options["initial_params"] = starts
         if "linear" in optimizer_options:
             optimizer_options["linear"] = box_limits(optimizer_options["linear"], list(space))
 

@@ -10,11 +10,12 @@
    `repeats` warns of rows that were told before.
 
 `sources` converts other libraries' frames and reads the candidates of ``among``, and
-`history_frame` writes the frame of `history`.
+`history_frame` writes the frame of `history`. `overlap` reads a table of ``related``.
 """
 
 from rbfsearch.frames.history_frame import write_frame
+from rbfsearch.frames.overlap import read_overlap
 from rbfsearch.frames.reading import read_frame
 from rbfsearch.frames.sources import as_table, read_columns
 
-__all__ = ["as_table", "read_columns", "read_frame", "write_frame"]
+__all__ = ["as_table", "read_columns", "read_frame", "read_overlap", "write_frame"]

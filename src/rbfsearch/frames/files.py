@@ -40,9 +40,17 @@ def table_of_file(
     path: str | os.PathLike[str], history: History, value: str | Sequence[str], *, costs: bool
 ) -> Table:
     """Return the cells below the header, labeled with the numbers of their rows in the file."""
+    return table_of_content(_read_bytes(path), history, value, costs=costs)
+
+
+def table_of_content(
+    content: bytes, history: History, value: str | Sequence[str], *, costs: bool
+) -> Table:
+    """Do as `table_of_file`, given the file's bytes."""
     space = history.space
     values = [str(name) for name in value] if isinstance(value, list | tuple) else [str(value)]
-    sheet, position = _find_header(_sheets(path, space, values), list(space.variables), values)
+    sheet, position = _find_header(_sheets(content, space, values), list(space.variables), values)
+    del content  # The sheets have what they need of it.
     _, header = next(islice(sheet.rows(), position, None))
 
     def rows() -> Iterator[Row]:
@@ -55,11 +63,14 @@ def table_of_file(
     return _collect(sheet, rows(), layout, space)
 
 
-def _sheets(path: str | os.PathLike[str], space: Space, values: Sequence[str]) -> list[Sheet]:
+def _read_bytes(path: str | os.PathLike[str]) -> bytes:
     with Path(path).expanduser().open("rb") as file:
         if (size := os.fstat(file.fileno()).st_size) > MAX_BYTES:
             raise too_large()
-        content = file.read() if size else file.read(MAX_BYTES + 1)  # A pipe has no size.
+        return file.read() if size else file.read(MAX_BYTES + 1)  # A pipe has no size.
+
+
+def _sheets(content: bytes, space: Space, values: Sequence[str]) -> list[Sheet]:
     if len(content) > MAX_BYTES:
         raise too_large()
     if content.startswith(_OLD_WORKBOOK):

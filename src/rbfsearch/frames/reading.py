@@ -57,11 +57,11 @@ def read_frame(
     """
     if isinstance(frame, str | os.PathLike):
         try:
-            reader = _Reader(table_of_file(frame, history, value, costs=costs), history)
+            reader = Reader(table_of_file(frame, history, value, costs=costs), history)
         except ValueError as error:
             raise ValueError(f"cannot read {os.fspath(frame)!r}: {error}") from error.__cause__
     elif len(frame := as_table(frame, "frame")):
-        reader = _Reader(table_of_frame(frame, history, value, costs=costs), history)
+        reader = Reader(table_of_frame(frame, history, value, costs=costs), history)
     else:
         return []
     for warning in [*reader.warnings, *about_repeats(history, reader)]:
@@ -69,7 +69,7 @@ def read_frame(
     return reader.drain()
 
 
-class _Reader:
+class Reader:
     """Replaces a table's cells by their values, a column at a time, and yields rows as reports.
 
     All checks are made on construction, which raises an error that names the row and the column.
@@ -95,6 +95,10 @@ class _Reader:
         self._read_params()
         self._read_results()
         self._skip_pending()
+        self._check()
+
+    def _check(self) -> None:
+        """Check the constraints, and warn of rows outside the space or of having no rows."""
         self._check_constraints()
         if n_outside := np.count_nonzero(self._outside & self._selected):
             self.warnings.append(
@@ -103,7 +107,7 @@ class _Reader:
             )
         if not len(self) and not self.warnings:
             self.warnings.append(
-                f"no row is told, since none of the {len(table.labels)} rows holds a finished "
+                f"no row is told, since none of the {len(self._selected)} rows holds a finished "
                 "result; fill in the results, and tell the table again"
             )
 

@@ -7,6 +7,7 @@ Strategies read the history's arrays of points, losses and constraints.
 history      The told results and the pending points.
 evaluations  One told result, and a compact list of them.
 reports      Checks a told result, and adds it to the history.
+related      The results of an earlier run on a similar problem, which are kept apart.
 resolution   Notices when an instrument rounds the settings that were asked.
 advice       Warns of results that seem to have been told otherwise than was meant.
 """

@@ -10,6 +10,7 @@ axes                            The base classes, and the axis of a plain real v
 grids, choices, quantiles,      The other axes: with steps, categorical, of a distribution,
 periodic, narrow                periodic, and narrowed by linear limits.
 space, features                 The whole space with its conditions, and the features of points.
+descriptors                     Numbers that describe choices.
 linear, polytope                Linear limits: in the user's units, and in coordinates.
 programs, projection, sampling  The polytope's linear programs, projections and random points.
 hypercube, neighbors, outside   Initial designs, a k-d tree, and results outside the space.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import reprlib
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from itertools import islice
 from typing import Any
 
@@ -56,6 +57,19 @@ def box_limits(linear: Any, names: list[str]) -> Any:
             if row.any() or not low <= 0 <= high
         ]
     return limits
+
+
+def box_starts(x0: Any, names: list[str]) -> Any:
+    """Turn an array, or the rows of one, into params. Dicts are left as they are."""
+    listed = x0 if isinstance(x0, list | tuple) else [x0]
+    if all(isinstance(item, Mapping) for item in listed):
+        return x0
+    with suppress(TypeError, ValueError):
+        if (rows := np.array(x0, dtype=float, ndmin=2)).shape[1:] == (len(names),):
+            return [dict(zip(names, row, strict=True)) for row in rows.tolist()]
+    raise ValueError(
+        f"x0 is {reprlib.repr(x0)}; give one number for each of the {len(names)} bounds"
+    )
 
 
 def as_vector(params: Mapping[str, Any]) -> Floats:

@@ -143,6 +143,10 @@ class ChoiceAxis(DiscreteAxis):
             return copies[0]
         raise OutsideSpace(f"{self.name!r} got {value!r}; give one of {reprlib.repr(self.choices)}")
 
+    def index(self, value: Any) -> int:
+        """Return the position among `choices` of the one that a told value stands for."""
+        return self._index(value)
+
     def accept(self, value: Any) -> Any:
         return self.choices[self._index(value)]
 

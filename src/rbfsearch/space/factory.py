@@ -10,8 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from rbfsearch.common.validation import InvalidArgument
 from rbfsearch.space.axes import Axis, ContinuousAxis, is_number
 from rbfsearch.space.choices import ChoiceAxis, RangeAxis
+from rbfsearch.space.descriptors import read_rows
 from rbfsearch.space.grids import GridAxis
 from rbfsearch.space.periodic import PeriodicContinuousAxis, PeriodicGridAxis
 from rbfsearch.space.quantiles import DiscreteQuantileAxis, QuantileAxis
@@ -73,6 +75,17 @@ def _check(name: str, variable: Variable) -> None:
             raise ValueError(f"{name!r} is periodic, but has {fault}")
     elif isinstance(variable, Categorical):
         _check_choices(name, variable.choices, ordered=variable.ordered)
+        if variable.descriptors is not None:
+            _check_descriptors(name, variable)
+
+
+def _check_descriptors(name: str, variable: Categorical) -> None:
+    if variable.ordered:
+        raise ValueError(f"{name!r} has descriptors and ordered=True; drop one of the two")
+    try:
+        read_rows(variable.choices, variable.descriptors)
+    except (TypeError, ValueError) as error:
+        raise InvalidArgument(f"{name!r} has {error}") from None
 
 
 def _check_range(name: str, variable: Real | Integer) -> None:

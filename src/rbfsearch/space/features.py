@@ -38,6 +38,9 @@ class Features:
         The features that are cosines, and their sines.
     stretches : ndarray of shape (dimension,)
         How far the features move per unit of an ordered variable's coordinate.
+    described : ndarray of int
+        The variable that each descriptor belongs to. Descriptors are linear in the features, so
+        they are no features themselves: a model that uses them calls `with_descriptors`.
     """
 
     def __init__(
@@ -54,6 +57,8 @@ class Features:
         self.owners: Indices = np.append(self.ordinal, np.repeat(self.one_hot, self._widths))
         self.count = len(self.owners)
         self._firsts = len(self.ordinal) + np.cumsum(self._widths) - self._widths
+        self.described = np.empty(0, dtype=np.intp)
+        self._descriptors: list[tuple[Mask, Floats]] = []
 
         self.stretches = np.where(periodic, math.tau * CIRCLE_RADIUS, 1.0)
         self._origins, self._is_limited = np.zeros(len(sizes)), polytope is not None
@@ -74,6 +79,19 @@ class Features:
         rows, which = np.nonzero(~np.isnan(choices))
         features[rows, self._firsts[which] + choices[rows, which].astype(np.intp)] = 1
         return features
+
+    def describe(self, column: int, table: Floats) -> None:
+        """Give a variable descriptors, with a row for each of its indicators."""
+        self.described = np.append(self.described, np.full(table.shape[1], column))
+        self._descriptors.append((self.owners == column, table))
+
+    def with_descriptors(self, features: Floats) -> Floats:
+        """Return rows of features, each followed by the descriptors of its choices."""
+        if not self._descriptors:
+            return features
+        return np.hstack(
+            [features, *(features[:, own] @ table for own, table in self._descriptors)]
+        )
 
     def ordinal_part(self, points: Floats) -> Floats:
         """Return the first features of points, which are all but the indicators."""

@@ -48,3 +48,15 @@ def locate(space: Space, params: Params) -> Floats | None:
             if not -MAX_OVERHANG <= point[column] <= 1 + MAX_OVERHANG:
                 return None
     return point
+
+
+def locate_partly(space: Space, params: Params) -> Floats:
+    """Return the coordinates of those variables that some params have, which all have a place."""
+    point = np.full(space.dimension, math.nan)
+    for name, value in params.items():
+        axis = space.axes[column := space.columns[name]]
+        try:
+            point[column] = axis.encode(axis.accept(value))
+        except (TypeError, ValueError):
+            point[column] = axis.locate(value)
+    return point

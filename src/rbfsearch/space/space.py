@@ -25,6 +25,7 @@ from rbfsearch.common.arrays import Floats, Mask
 from rbfsearch.space.axes import Axis, DiscreteAxis, NumericAxis
 from rbfsearch.space.choices import ChoiceAxis
 from rbfsearch.space.conversion import as_variable
+from rbfsearch.space.descriptors import reduced
 from rbfsearch.space.factory import build_axes
 from rbfsearch.space.features import Features
 from rbfsearch.space.linear import is_met, read_limits
@@ -105,6 +106,10 @@ class Space:
         self.periodic = np.array([isinstance(axis, PeriodicAxis) for axis in self.axes])
         self._periodic_columns = np.flatnonzero(self.periodic)
         self.features = Features(self.sizes, self.unordered, self.periodic, self.polytope)
+        for column in self.features.one_hot.tolist():
+            axis, variable = self.axes[column], self.variables[self.axes[column].name]
+            if isinstance(axis, ChoiceAxis) and getattr(variable, "descriptors", None):
+                self.features.describe(column, reduced(axis, variable))
 
         self._intervals = np.array([float(min(axis.intervals, 1e300)) for axis in self.axes])
         self._even = np.flatnonzero(self._intervals)

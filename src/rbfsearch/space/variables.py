@@ -6,7 +6,9 @@ then is there a name to put in the error.
 
 from __future__ import annotations
 
+import reprlib
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import KW_ONLY, MISSING, dataclass, field, fields
 from itertools import chain, islice
 from numbers import Integral
@@ -15,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from rbfsearch.space.choices import python_values
+from rbfsearch.space.descriptors import read_rows
 
 Conditions = Mapping[str, Any]
 
@@ -30,11 +33,15 @@ def most_choices(ordered: bool) -> int:
 def short_repr(variable: Any) -> str:
     """Show a variable as a user would write it, without the arguments left at their defaults."""
     arguments = [
-        repr(value) if each.default is MISSING else f"{each.name}={value!r}"
+        repr(value) if each.default is MISSING else f"{each.name}={_show(each.name, value)}"
         for each in fields(variable)
         if (value := getattr(variable, each.name)) is not each.default
     ]
     return f"{type(variable).__name__}({', '.join(arguments)})"
+
+
+def _show(name: str, value: Any) -> str:
+    return reprlib.repr(value) if name == "descriptors" else repr(value)
 
 
 @dataclass(frozen=True)
@@ -115,6 +122,10 @@ class Categorical:
         Whether neighbors in `choices` behave alike. Otherwise their order has no effect.
     when : dict, optional
         ``{parent: [values]}``: the variable exists only while each parent has one of its values.
+    descriptors : DataFrame or dict, optional
+        Numbers that describe each of some unordered choices: a frame indexed by choice, or a dict
+        from each choice to a sequence. Choices with like numbers are expected to behave alike, as
+        far as the results bear that out. They are kept as a row for each choice.
 
     Examples
     --------
@@ -126,6 +137,7 @@ class Categorical:
     _: KW_ONLY
     ordered: bool = False
     when: Conditions | None = None
+    descriptors: Any = None
 
     __repr__ = short_repr
 
@@ -142,6 +154,9 @@ class Categorical:
         elif isinstance(choices, np.ndarray) and choices.ndim and len(choices) <= limit:
             choices = tuple(python_values(choices) if choices.ndim == 1 else choices)
         object.__setattr__(self, "choices", choices)
+        if self.descriptors is not None:
+            with suppress(TypeError, ValueError):  # The space refuses them, by the variable's name.
+                object.__setattr__(self, "descriptors", read_rows(choices, self.descriptors))
 
 
 @dataclass(frozen=True)

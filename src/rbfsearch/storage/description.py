@@ -43,6 +43,8 @@ def _describe(codec: ParamsCodec, name: str, variable: Variable) -> Json:
         else:
             entry["choices"] = _encode_values(codec, name, choices)
         entry["ordered"] = ordered
+        if variable.descriptors is not None:
+            entry["descriptors"] = list(map(list, variable.descriptors))
     else:
         entry |= _describe_distribution(variable.frozen)
     if variable.when:
@@ -121,7 +123,8 @@ def rebuild_variable(entry: Json) -> Variable:
         case {"type": "Categorical", "choices": {"range": limits}}:
             return Categorical(range(*decode_value(limits)), ordered=True, when=when)
         case {"type": "Categorical", "choices": choices, "ordered": ordered}:
-            return Categorical(decode_value(choices), ordered=ordered, when=when)
+            rows = entry.get("descriptors")
+            return Categorical(decode_value(choices), ordered=ordered, when=when, descriptors=rows)
         case {"type": "Distribution", "family": None}:
             raise NotPlain("a distribution that is not one of SciPy's families")
         case {"type": "Distribution", "family": name, "args": args, "kwds": kwds}:
@@ -143,6 +146,9 @@ def first_difference(saved: Mapping[str, Json], given: Mapping[str, Json]) -> st
 
 def _in_standard_order(entry: Json) -> Json:
     when = {parent: sorted(values, key=as_key) for parent, values in entry.get("when", {}).items()}
+    if "descriptors" in entry:
+        pairs = zip(map(as_key, entry["choices"]), entry["descriptors"], strict=True)
+        entry = entry | {"descriptors": dict(pairs)}
     if entry.get("ordered") is False:
         entry = entry | {"choices": sorted(entry["choices"], key=as_key)}
     return entry | {"when": when, "edited": None}

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from rbfsearch.common.literals import Json, as_key
+from rbfsearch.common.validation import read_count
 from rbfsearch.history import Evaluation, History, Proposal
 from rbfsearch.history.reports import Report, record
 from rbfsearch.storage.codec import ParamsCodec
@@ -63,6 +64,7 @@ class Digest:
             [self._history.signs.tolist(), space.sizes.tolist(), space.unordered.tolist()],
             [list(variable.when or ()) for variable in space.variables.values()],
             *options.values(),
+            *space.features.described.tolist(),
         ]
         self._facts = as_key(facts).encode()
         self._start()
@@ -106,6 +108,7 @@ def encode_status(run: RunParts, encode: ConvertParams, digest: Digest) -> Json:
     return {
         "constraint_names": encode_tree(history.constraint_names),
         "pending": [{"params": encode(p.params), "step": p.step} for p in history.pending],
+        "starts_asked": strategy.n_started,
         "generator": encode_generator(run.rng),
         "working_state": {
             "revision": strategy.revision,
@@ -176,6 +179,9 @@ def restore(
         for entry in _listed(entries):
             params, point = history.space.accept(decode(entry["params"]))
             history.add_pending(Proposal(params, point, str(entry["step"])))
+    if "starts_asked" in document:
+        with reading("starts_asked") as count:
+            strategy.n_started = read_count("starts_asked", count, 0)
     with reading("generator") as data:
         words = {name: int(text, 16) for name, text in data["state"].items()}
         if words["inc"] % 2 == 0:  # Such a generator might give the same number for ever.

@@ -13,7 +13,7 @@ from dataclasses import replace
 from typing import Any
 
 from rbfsearch.common.literals import NotPlain, as_key, decode_value, encode_or_label
-from rbfsearch.space import Categorical, Fidelity, Variable
+from rbfsearch.space import Categorical, Fidelity, Params, Variable
 from rbfsearch.space.choices import ChoiceAxis
 from rbfsearch.storage.codec import EncodedChoices, ParamsCodec
 
@@ -45,6 +45,10 @@ class EditedSpace:
             variable = replace(variable, choices=_swap(variable.choices, self._copies))
         when = {name: _swap(values, self._copies) for name, values in (variable.when or {}).items()}
         return replace(variable, when=when or None)
+
+    def unedit_params(self, params: Params) -> Params:
+        """Return params of the space `unedited`, given ones that hold the user's own objects."""
+        return dict(zip(params, _swap(params.values(), self._copies), strict=True))
 
     def put_back(self, codec: ParamsCodec) -> None:
         """Replace the copies by the user's objects, in the space that was made of `unedited`."""

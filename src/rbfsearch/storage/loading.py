@@ -155,6 +155,12 @@ class SavedRun:
         if has_new_limits and self._had_rule:
             self._judge_by_rule(codec, options)
         document.restore(run, self._document, codec.decode, self._reading)
+        starts, saved_starts = options.initial_params, self._options.initial_params
+        n_started = run.strategy.n_started
+        if [*map(codec.encode, starts[:n_started])] != [
+            *map(codec.encode, saved_starts[:n_started])
+        ]:
+            run.strategy.n_started = 0  # The user has given other starts.
         has_first_rule = options.feasible is not None and not self._had_rule
         return cancel_forbidden(run, marked_too=has_new_limits or has_first_rule)
 

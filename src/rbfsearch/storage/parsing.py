@@ -59,6 +59,11 @@ def read_content(path: Path) -> bytearray:
     return content
 
 
+def looks_saved(content: bytes) -> bool:
+    """Whether a file begins as JSON does, and so is meant as a saved run and not as a table."""
+    return _decode(bytearray(content[:1024])).startswith("{")
+
+
 def _decode(content: bytearray) -> str:
     """Decode UTF-8 or UTF-16, with or without a byte-order mark, as editors leave them."""
     return content.decode(json.detect_encoding(content), errors="replace").strip()

@@ -55,7 +55,7 @@ class PackedRun:
         rule = packed.get("rule")
         if "vector_rule" in packed:
             rule = partial(holds_for_vector, packed["vector_rule"])
-        return Options.decode(packed["options"], dict) | {"feasible": rule}
+        return Options.decode(packed["options"], self._space.unedit_params) | {"feasible": rule}
 
     def restore(self, run: RunParts) -> None:
         """Fill a fresh optimizer."""

@@ -3,12 +3,13 @@
 base       What the optimizer asks of a strategy.
 auto       The default strategy.
 paper      MSRSM and Gutmann's method.
+starts     The user's first guesses, which all strategies ask first.
 design     The initial design, which all strategies share.
 incumbent  The best point so far, which all strategies share.
 options    The options of a run, which the optimizer checks and the strategies read.
 settings   The base class of the objects that the option ``strategy`` takes.
 
-The optimizer calls `start_strategy` once, and then `Strategy.propose` for each point that is asked.
+The optimizer calls `start_strategy` once, and then `Strategy.next_point` for each asked point.
 """
 
 from rbfsearch.history import History

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from contextlib import suppress
+from dataclasses import replace
+from itertools import islice
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,7 +13,9 @@ import numpy as np
 from rbfsearch.common.arrays import Floats, Indices
 from rbfsearch.domain import Domain
 from rbfsearch.history import History, Proposal
+from rbfsearch.space import Params
 from rbfsearch.strategy.options import Options
+from rbfsearch.strategy.starts import START_STEP, is_whole
 
 
 class Strategy(ABC):
@@ -26,6 +31,8 @@ class Strategy(ABC):
         A fresh state works with any history.
     revision : int
         Raised whenever the meaning of `state` changes, so that an older saved one is dropped.
+    n_started : int
+        How many of the option ``initial_params`` have been asked or skipped. It outlasts `state`.
     """
 
     revision: ClassVar[int]
@@ -33,6 +40,33 @@ class Strategy(ABC):
 
     def __init__(self, history: History, options: Options) -> None:
         self.history, self.space, self.options = history, history.space, options
+        self.n_started = 0
+
+    def next_point(self, domain: Domain, rng: np.random.Generator) -> Proposal | None:
+        """Return the next start, or else the strategy's point; None if no point is left."""
+        for start in islice(self.options.initial_params, self.n_started, None):
+            proposal = self._complete(start, domain, rng)
+            self.n_started += 1
+            if proposal:
+                return replace(proposal, step=START_STEP)
+        return self.propose(domain, rng) or domain.anywhere(rng)
+
+    def _complete(self, start: Params, domain: Domain, rng: np.random.Generator) -> Proposal | None:
+        """Choose the values that a start leaves out. Return None if it is taken or forbidden.
+
+        Values that are `fixed` replace the start's. Among listed candidates, the nearest is taken.
+        """
+        part, point, proposal = domain.with_values(start), self.space.encode(start), None
+        if is_whole(start, self.space):
+            if not domain.repeats and self.history.is_taken(point):
+                return None
+            # A repair could move a point that lies on a linear limit by a rounding error.
+            proposal = part.admit(point, START_STEP) if domain.matches(point[None])[0] else None
+        else:
+            with suppress(ValueError):  # The rule or the limits leave no such point.
+                proposal = self.propose(part, rng) or part.anywhere(rng)
+        whole = domain if domain.is_listed else part
+        return proposal or whole.first(part.repair(point[None], rng), START_STEP)
 
     @abstractmethod
     def propose(self, domain: Domain, rng: np.random.Generator) -> Proposal | None:

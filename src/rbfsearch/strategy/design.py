@@ -32,17 +32,17 @@ class Design:
         rng: np.random.Generator,
         missing: int,
         *,
-        center: bool = True,
+        center: bool,
         balance: bool = False,
     ) -> Proposal | None:
         """Return the next point, first drawing `missing` new ones if none is left.
 
-        With `center`, the very first point of all is the center of the box. With `balance`, each
+        With `center`, the first of the new points is the center of the box. With `balance`, each
         unordered variable takes one of its least used choices.
         """
         if not self.queue:
-            count, first = min(missing, MAX_HYPERCUBE), center and not domain.history.n_taken
-            self.queue = list(maximin_design(domain.space, count, rng, center=first))
+            count = min(missing, MAX_HYPERCUBE)
+            self.queue = list(maximin_design(domain.space, count, rng, center=center))
         point = domain.repair(self.queue.pop(0)[None], rng)[0]
         points = [_balanced(domain, point, rng), point] if balance else [point]
         return domain.first(points, "initial") or domain.anywhere(rng, "initial")

@@ -20,9 +20,11 @@ from rbfsearch.common.validation import (
     refusal,
 )
 from rbfsearch.domain import Rule
-from rbfsearch.space import Linear, Space
+from rbfsearch.history.related import RelatedRun
+from rbfsearch.space import Linear, Params, Space
 from rbfsearch.strategy.paper.settings import MSRSM, Gutmann
 from rbfsearch.strategy.settings import Auto, Settings
+from rbfsearch.strategy.starts import SavedStarts, read_starts
 
 PRESETS: dict[str, type[Settings]] = {"auto": Auto, "msrsm": MSRSM, "gutmann": Gutmann}
 # No run gets to the end of such a design, and a larger size would overflow an index.
@@ -38,7 +40,7 @@ def _option(
     *,
     encode: Callable[[Any], Any] = lambda value: value,
     decode: Callable[[Any], Any] = lambda data: data,
-    lists_params: bool = False,
+    map_params: Callable[[Any, ConvertParams], Any] = lambda value, _: value,
     required: bool = False,
     keeps_state: bool = False,
 ) -> Any:
@@ -53,16 +55,16 @@ def _option(
         It must accept what it returns, because a loaded run is checked again.
     encode, decode : callable, optional
         Turn the kept value into JSON data, and that data into a value that `check` accepts.
-    lists_params : bool
-        Whether the value is a sequence of params. These are saved in the same way as told params,
-        whose choices may be any objects, so they need no `encode` or `decode`.
+    map_params : callable, optional
+        ``map_params(value, convert)`` returns a value with each of its params converted. Those are
+        saved in the same way as told params, whose choices may be any objects.
     required : bool
         Whether every saved run has this option. Other options are saved only if they differ from
         their default. A new option cannot be required, because older files lack it.
     keeps_state : bool
         Whether the strategy's saved working state stays valid if `load` changes this option.
     """
-    how = {"check": check, "encode": encode, "decode": decode, "lists_params": lists_params}
+    how = {"check": check, "encode": encode, "decode": decode, "map_params": map_params}
     return field(default=default, metadata=how | {"required": required, "keeps_state": keeps_state})
 
 
@@ -164,6 +166,21 @@ class Options:
         encode=_encode_limits,
         decode=lambda data: [Linear(**limit) for limit in data],
     )
+    initial_params: tuple[Params, ...] = _option(
+        (),
+        read_starts,
+        decode=SavedStarts,
+        map_params=lambda starts, convert: list(map(convert, starts)),
+        keeps_state=True,
+    )
+    # The optimizer has already read the sources, which takes the layers above this one.
+    related: tuple[RelatedRun, ...] = _option(
+        (),
+        lambda runs, _: tuple(runs),
+        map_params=lambda runs, convert: [
+            run | {"params": list(map(convert, run["params"]))} for run in runs
+        ],
+    )
 
     @classmethod
     def check(cls, keywords: Mapping[str, Any], space: Space) -> Self:
@@ -177,9 +194,7 @@ class Options:
         for option in fields(self):
             value, how = getattr(self, option.name), option.metadata
             if how["required"] or value != option.default:
-                data[option.name] = (
-                    list(map(encode_params, value)) if how["lists_params"] else how["encode"](value)
-                )
+                data[option.name] = how["encode"](how["map_params"](value, encode_params))
         return data
 
     @classmethod
@@ -189,9 +204,7 @@ class Options:
         for option in fields(cls):
             if option.metadata["required"] or option.name in data:
                 item, how = data[option.name], option.metadata
-                keywords[option.name] = (
-                    list(map(decode_params, item)) if how["lists_params"] else how["decode"](item)
-                )
+                keywords[option.name] = how["decode"](how["map_params"](item, decode_params))
         return keywords
 
     @classmethod

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from copy import copy
 from typing import Generic, Self, TypeVar
 
@@ -14,6 +15,7 @@ from rbfsearch.surrogate.system import Factorization, monomials
 # Added to every standard deviation to keep it positive. Modeled values are of order one.
 MIN_STD = 1e-12
 
+Offset = Callable[[Floats], Floats]
 K_co = TypeVar("K_co", bound=Kernel, covariant=True)
 
 
@@ -32,6 +34,8 @@ class Surrogate(Generic[K_co]):
     values : ndarray of shape (k, m)
     prior_mean : ndarray of shape (m,), optional
         A constant that is added to s, for a kernel that has no tail. It is 0 by default.
+    offset : callable, optional
+        A prior mean that varies: it maps features to amounts that are added to s, shape (count, m).
 
     Attributes
     ----------
@@ -44,8 +48,14 @@ class Surrogate(Generic[K_co]):
     """
 
     def __init__(
-        self, kernel: K_co, nodes: Floats, values: Floats, prior_mean: Floats | None = None
+        self,
+        kernel: K_co,
+        nodes: Floats,
+        values: Floats,
+        prior_mean: Floats | None = None,
+        offset: Offset | None = None,
     ) -> None:
+        self._offset = offset
         self.kernel, self.nodes, self.inputs = kernel, nodes, kernel.transform(nodes)
         self.system = Factorization(kernel, self.inputs)
         self._fit(values, prior_mean)
@@ -53,9 +63,13 @@ class Surrogate(Generic[K_co]):
     def _fit(self, values: Floats, prior_mean: Floats | None) -> None:
         self.values = values
         self.prior_mean = np.zeros(values.shape[1]) if prior_mean is None else prior_mean
-        self.weights, self._tail = self.system.solve(values - self.prior_mean)
-        quadratic_forms = squared_norms((values - self.prior_mean).T @ self.system.whitener.T)
+        residuals = values - self._prior_at(self.nodes)
+        self.weights, self._tail = self.system.solve(residuals)
+        quadratic_forms = squared_norms(residuals.T @ self.system.whitener.T)
         self.signal_variance = quadratic_forms / max(self.system.freedom, 1)
+
+    def _prior_at(self, features: Floats) -> Floats:
+        return self.prior_mean + self._offset(features) if self._offset else self.prior_mean
 
     def with_values(self, values: Floats, prior_mean: Floats | None = None) -> Self:
         """Return the surrogate of other values on the same nodes, without factorizing again."""
@@ -72,7 +86,8 @@ class Surrogate(Generic[K_co]):
         if not len(features):
             return self
         values = np.vstack([self.values, np.maximum(self.mean(features), floor)])
-        other = Surrogate(self.kernel, np.vstack([self.nodes, features]), values, self.prior_mean)
+        nodes = np.vstack([self.nodes, features])
+        other = Surrogate(self.kernel, nodes, values, self.prior_mean, self._offset)
         # Made-up values must not change the estimate of σ².
         other.signal_variance = self.signal_variance
         return other
@@ -82,7 +97,7 @@ class Surrogate(Generic[K_co]):
         inputs = self.kernel.transform(features)
         rows = self.kernel.matrix(inputs, self.inputs) if rows is None else rows
         tail_rows = monomials(inputs, self.kernel.degree)
-        return rows @ self.weights + tail_rows @ self._tail + self.prior_mean
+        return rows @ self.weights + tail_rows @ self._tail + self._prior_at(features)
 
     def mean_and_power(self, features: Floats, rows: Floats | None = None) -> tuple[Floats, Floats]:
         """Return s, and the squared power function, shape (count,)."""
@@ -90,7 +105,7 @@ class Surrogate(Generic[K_co]):
         rows = self.kernel.matrix(inputs, self.inputs) if rows is None else rows
         tail_rows = monomials(inputs, self.kernel.degree)
         power = self.system.power(rows, tail_rows, self.kernel.diagonal(inputs))
-        return rows @ self.weights + tail_rows @ self._tail + self.prior_mean, power
+        return rows @ self.weights + tail_rows @ self._tail + self._prior_at(features), power
 
     def posterior(self, features: Floats) -> tuple[Floats, Floats]:
         """Return the posterior mean and standard deviation, each of shape (count, m)."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import product
 from numbers import Real
@@ -10,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rbfsearch.common.arrays import Floats
+from rbfsearch.related import read_results
 from rbfsearch.space import Categorical, Params, Space, Variable
 
 _BRANCH = "branch"
@@ -82,6 +84,21 @@ class SearchSpace:
             return 0
         return None if candidate.point is None else int(candidate.point[_BRANCH])
 
+    def translate(self, source: Any) -> Any:
+        """Return an earlier run with each result in the branch that agrees with it most."""
+        if not self._is_joined:
+            return source
+        union = {n: replace(v, when=None) for branch in self.branches for n, v in branch.items()}
+        run = read_results(source, Space(union | {_BRANCH: self.variables[_BRANCH]}), -np.ones(1))
+        return run | {"params": list(map(self._in_best_branch, run["params"]))}
+
+    def _in_best_branch(self, params: Params) -> Params:
+        counts = [_agreement(params, space) for space in self._spaces]
+        if not any(counts):
+            return params
+        index = counts.index(max(counts))
+        return {_BRANCH: index, **_prefixed(index, params)}
+
     def features(self, candidate: Candidate) -> Floats:
         """Return a candidate's coordinates in [0, 1], or the middle if it has no point."""
         if candidate.point is None:
@@ -145,6 +162,18 @@ class SearchSpace:
             kept = {name: current[name] for name in active if name in current}
             return Candidate(kept | given, point)
         return Candidate(dict(given), None)
+
+
+def _agreement(params: Params, space: Space | None) -> int:
+    """Return 1 for each of some params that a space has, or 2 if it also allows the value."""
+    count = 0
+    for axis in space.axes if space else ():
+        if axis.name in params:
+            count += 1
+            with suppress(TypeError, ValueError):
+                axis.accept(params[axis.name])
+                count += 1
+    return count
 
 
 def _middle(space: Space) -> Params:

@@ -27,6 +27,8 @@ class Config:
         Alternative spaces that share the search. None is the estimator's default space.
     initial_params : list of dict
         The candidates to evaluate first. An empty dict is the estimator as given.
+    related : list
+        Earlier runs, as `RBFOptimizer` takes them, with the estimator's parameters as variables.
     n_iter : int or None
         The most candidates, if there is a limit.
     timeout : float
@@ -56,6 +58,7 @@ class Config:
     estimator: Any
     branches: list[dict[str, Variable]] | None
     initial_params: list[Params]
+    related: list[Any]
     n_iter: int | None
     timeout: float
     scoring: Any

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rbfsearch.optimizer import RBFOptimizer, SpaceExhausted
+from rbfsearch.related import naming
 from rbfsearch.space import Params
 from rbfsearch.tuning.candidates import Candidate, SearchSpace
 from rbfsearch.tuning.config import Config
@@ -15,17 +16,22 @@ from rbfsearch.tuning.estimators.nesting import configured
 
 @dataclass(frozen=True, eq=False)
 class _Start:
-    """A starting candidate. One that comes `after` another is tried only while that is the best."""
+    """A starting candidate. One that comes `after` another is tried only while that is the best.
+
+    A start `is_queued` if it is among the optimizer's ``initial_params``. That is each one that is
+    sure to be tried, and has a point of its own.
+    """
 
     candidate: Candidate
-    after: Candidate | None = None
+    after: Candidate | None
+    is_queued: bool
 
 
 class Searcher:
     """Suggests candidates, and learns from their scores.
 
     The user's `initial_params` come first, then the portfolio of the default space, and then the
-    optimizer's points.
+    optimizer's points. Related runs take the place of the portfolio.
 
     Parameters
     ----------
@@ -51,12 +57,17 @@ class Searcher:
         self._config, self.space, self._set_by_race = config, space, set_by_race
         seed = config.seed
         self._seed = seed.randint(2**31 - 1) if isinstance(seed, np.random.RandomState) else seed
-        self.optimizer = self._new_optimizer()
         self.baseline: tuple[int, Candidate] | None = None
         self._starts: list[_Start] = []
         for params in config.initial_params:
             self._add_initial(params, default)
-        self._add_portfolio(default)
+        self._related = []
+        for index, source in enumerate(config.related):
+            with naming(index):
+                self._related.append(space.translate(source))
+        if not self._related:  # The winners of related runs are better guesses than a portfolio.
+            self._add_portfolio(default)
+        self.optimizer = self._new_optimizer()
 
     def _new_optimizer(self) -> RBFOptimizer:
         return RBFOptimizer(
@@ -64,6 +75,8 @@ class Searcher:
             direction="maximize",
             budget=self._config.n_iter,
             strategy=self._config.strategy,
+            initial_params=[s.candidate.point or {} for s in self._starts if s.is_queued],
+            related=self._related,
             seed=self._seed,
         )
 
@@ -79,11 +92,11 @@ class Searcher:
         if self._set_by_race and self._config.branches is not None:
             # The race tries all round counts at each point, but this start has only one count.
             # Telling its score would mark the point as done, so the start gets no point.
-            self._starts.append(_Start(Candidate(own | filled_in | params, None)))
+            self._add(Candidate(own | filled_in | params, None))
         elif self._set_by_race and not params:
             self.baseline = len(self._starts), Candidate(own | filled_in, point)
         else:
-            self._starts.append(_Start(Candidate(filled_in | params, point)))
+            self._add(Candidate(filled_in | params, point))
 
     def _add_portfolio(self, default: DefaultSpace) -> None:
         for position, sequence in enumerate(default.portfolio):
@@ -93,9 +106,15 @@ class Searcher:
             previous = None
             for params in sequence:
                 candidate = self._completed(params, default)
-                if candidate.point not in [None, *(s.candidate.point for s in self._starts)]:
-                    self._starts.append(_Start(candidate, None if is_unconditional else previous))
+                if self._has_new_point(candidate):
+                    self._add(candidate, None if is_unconditional else previous)
                     previous = candidate
+
+    def _add(self, candidate: Candidate, after: Candidate | None = None) -> None:
+        self._starts.append(_Start(candidate, after, not after and self._has_new_point(candidate)))
+
+    def _has_new_point(self, candidate: Candidate) -> bool:
+        return candidate.point not in [None, *(start.candidate.point for start in self._starts)]
 
     @property
     def first(self) -> Candidate:
@@ -118,16 +137,15 @@ class Searcher:
         return list(filter(is_due, self._starts))
 
     def next_start(self, best: Candidate | None) -> Candidate | None:
-        """Take the next start that is due, if there is one. `mark_pending` makes it pending."""
+        """Take the next start that is due, if there is one, and make it pending."""
         for start in self._due_starts(best)[:1]:
             self._starts.remove(start)
+            if start.is_queued:
+                self.optimizer.ask()
+            elif start.candidate.point is not None:
+                self.optimizer.mark_pending(start.candidate.point)
             return start.candidate
         return None
-
-    def mark_pending(self, candidate: Candidate) -> None:
-        """Keep the optimizer away from a start that is being evaluated."""
-        if candidate.point is not None:
-            self.optimizer.mark_pending(candidate.point)
 
     def ask(self) -> Candidate | None:
         """Return the optimizer's next candidate, which is then pending; None if none is left."""

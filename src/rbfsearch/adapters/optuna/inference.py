@@ -64,6 +64,16 @@ class InferredSpace:
             self.parameters[name].observe(distribution)
         return self.parameters[name]
 
+    @property
+    def has_seen_every_choice(self) -> bool:
+        """Whether complete trials have had all choices, so that few parameters can be unknown."""
+        seen = {item for number in self._complete for item in self.used[number].items()}
+        return bool(self._complete) and all(
+            (name, choice) in seen
+            for name, parameter in self.parameters.items()
+            for choice in getattr(parameter.variable, "choices", ())
+        )
+
     def revise(self, trials: Iterable[FrozenTrial]) -> bool:
         """Guess again if a trial contradicts the guess, and return whether the space changed."""
         if self.guess and all(map(self._explains, trials)):

@@ -18,6 +18,7 @@ from rbfsearch.adapters.optuna import private_api
 from rbfsearch.adapters.optuna.study_optimizer import StudyOptimizer
 from rbfsearch.common.validation import read_count, read_function
 from rbfsearch.optimizer import RBFOptimizer
+from rbfsearch.related import snapshots
 from rbfsearch.space import Real
 from rbfsearch.storage.compat.old_pickles import upgrade_sampler
 from rbfsearch.strategy import Settings
@@ -50,6 +51,9 @@ class RBFSampler(BaseSampler):
     constraints_func : callable, optional
         Takes a complete or pruned trial and returns a sequence of numbers. The trial is feasible
         if all are at most 0. On Optuna 5, ``trial.set_constraint`` works without it.
+    related : list, optional
+        Earlier studies on similar problems, by any sampler, or other runs as for `RBFOptimizer`.
+        They are read at once. They guide the search, and never become trials.
 
     Examples
     --------
@@ -69,6 +73,7 @@ class RBFSampler(BaseSampler):
         n_startup_trials: int | None = None,
         noisy: bool = False,
         constraints_func: Callable[[FrozenTrial], Sequence[float]] | None = None,
+        related: Sequence[Any] = (),
     ) -> None:
         remedy = "a function from a trial to a sequence of numbers"
         self._arguments: dict[str, Any] = {
@@ -78,6 +83,10 @@ class RBFSampler(BaseSampler):
             "noisy": noisy,
             "constraints_func": read_function("constraints_func", constraints_func, remedy),
         }
+        if sources := snapshots(related):
+            one_result = [{"params": [{"x": 0.0}], "losses": [[0.0]], "feasible": [True]}]
+            RBFOptimizer({"x": Real(0, 1)}, strategy=strategy, related=one_result)
+            self._arguments["related"] = sources
         # Refuse bad options now, and not in the first trial.
         probe = RBFOptimizer({"x": Real(0, 1)}, seed=seed, strategy=strategy, noisy=noisy)
         probe.tell({"x": 0.0}, 0.0, constraints=None if constraints_func is None else [0.0])
@@ -141,7 +150,10 @@ class RBFSampler(BaseSampler):
         return self._studies[key]
 
     def __repr__(self) -> str:
-        arguments = ", ".join(f"{name}={value!r}" for name, value in self._arguments.items())
+        shown = {name: repr(value) for name, value in self._arguments.items()}
+        if "related" in shown:
+            shown["related"] = f"<list of {len(self._arguments['related'])}>"
+        arguments = ", ".join(f"{name}={text}" for name, text in shown.items())
         return f"{type(self).__name__}({arguments})"
 
     def __getstate__(self) -> dict[str, Any]:

@@ -19,6 +19,7 @@ from optuna.trial import FrozenTrial, TrialState
 from rbfsearch.adapters.optuna import private_api
 from rbfsearch.adapters.optuna.inference import MARKERS, InferredSpace, used_values
 from rbfsearch.adapters.optuna.parameters import searched_variable
+from rbfsearch.adapters.optuna.related import RelatedStudies
 from rbfsearch.adapters.optuna.trial_results import TrialResults
 from rbfsearch.common.validation import read_seed
 from rbfsearch.optimizer import RBFOptimizer, SpaceExhausted
@@ -49,6 +50,7 @@ class StudyOptimizer:
 
     def __init__(self, arguments: dict[str, Any], directions: list[str]) -> None:
         self._arguments, self._directions = arguments, directions
+        self._related = RelatedStudies(arguments.get("related", []), directions)
         self._reset()
 
     def _reset(self) -> None:
@@ -130,6 +132,8 @@ class StudyOptimizer:
         if (trial.number, trial.datetime_start) not in self._relative:
             self.begin_trial(study, trial)
         parameter = self._inferred.request(trial.number, name, distribution)
+        if len(self._trials) == 1 and (value := self._related.first_value(parameter)) is not None:
+            return value
         proposal = private_api.fetch_proposal(study, trial)
         value = parameter.proposed(proposal, distribution)
         if value is None and self._n_new_proposals[trial.number] < _MAX_NEW_PROPOSALS:
@@ -228,9 +232,11 @@ class StudyOptimizer:
                 strategy=self._arguments["strategy"],
                 n_initial=self._arguments["n_startup_trials"],
                 noisy=self._arguments["noisy"],
+                related=self._related.in_space(self._inferred),
                 seed=self._rng(asking),
             )
             self._untold, self._partial_points = set(self._trials), {}
+        self._related.check_shared(self._inferred)
         for number in sorted(self._untold):
             self._running.pop(number, None)
             if number != asking and _has_begun(self._trials[number]):

@@ -10,6 +10,7 @@ from sklearn.base import is_classifier
 from sklearn.model_selection import check_cv
 
 from rbfsearch.adapters.sklearn.metrics import Metrics
+from rbfsearch.related import snapshots
 from rbfsearch.space import Fidelity, Integer, Params, Real, Variable, as_variable
 from rbfsearch.tuning import Config, Data, Fold
 from rbfsearch.tuning.data import count_rows
@@ -40,6 +41,7 @@ def read_config(search: Any, metrics: Metrics) -> Config:
         estimator=search.estimator,
         branches=branches,
         initial_params=_read_starts(search.initial_params, search.n_iter, untuned=not branches),
+        related=snapshots(search.related),
         n_iter=search.n_iter,
         timeout=math.inf if search.timeout is None else search.timeout,
         scoring=search.scoring,

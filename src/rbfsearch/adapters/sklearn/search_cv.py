@@ -3,7 +3,8 @@
 import math
 import numbers
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, Self
 
 import numpy as np
@@ -20,6 +21,7 @@ from rbfsearch.adapters.sklearn.failures import report_failures
 from rbfsearch.adapters.sklearn.metrics import Metrics
 from rbfsearch.adapters.sklearn.prediction import PredictsByEnsemble
 from rbfsearch.adapters.sklearn.progress import Progress
+from rbfsearch.related import snapshots
 from rbfsearch.strategy import Settings
 from rbfsearch.tuning import ModelSearch
 from rbfsearch.tuning.config import read_clock
@@ -85,6 +87,10 @@ class RBFSearchCV(PredictsByEnsemble, BaseSearchCV):  # type: ignore[misc]
         `refit` that chooses by another rule turns the race off.
     ensemble : bool, default False
         Whether `predict`, `predict_proba` and `score` use `ensemble_`.
+    related : list, optional
+        Fitted searches of similar problems, or other runs as for `RBFOptimizer`; a table holds
+        scores. They guide the choice of candidates, and are never rows of `cv_results_`. A clone
+        shares them, and a pickle holds their results without their models.
 
     Attributes
     ----------
@@ -112,6 +118,7 @@ class RBFSearchCV(PredictsByEnsemble, BaseSearchCV):  # type: ignore[misc]
     cv: Any
     # For a search that was pickled before these were arguments.
     race = ensemble = False
+    related: Any = ()
     # A test may replace these, to simulate time or a small memory.
     _clock, _spare_bytes = staticmethod(read_clock), SPARE_BYTES
 
@@ -127,6 +134,7 @@ class RBFSearchCV(PredictsByEnsemble, BaseSearchCV):  # type: ignore[misc]
         "target_metric": [str, None],
         "race": ["boolean"],
         "ensemble": ["boolean"],
+        "related": "no_validation",
     }
 
     def __init__(
@@ -151,6 +159,7 @@ class RBFSearchCV(PredictsByEnsemble, BaseSearchCV):  # type: ignore[misc]
         target_metric: str | None = None,
         race: bool = False,
         ensemble: bool = False,
+        related: Sequence[Any] = (),
     ) -> None:
         super().__init__(
             estimator=estimator,
@@ -173,6 +182,21 @@ class RBFSearchCV(PredictsByEnsemble, BaseSearchCV):  # type: ignore[misc]
         self.target_metric = target_metric
         self.race = race
         self.ensemble = ensemble
+        self.related = related
+
+    def __sklearn_clone__(self) -> Self:
+        """Share the related searches, because their clones would not be fitted."""
+        without = object.__new__(type(self))
+        without.__dict__ = self.__dict__ | {"related": ()}
+        clone: Self = BaseSearchCV.__sklearn_clone__(without)
+        clone.related = self.related
+        return clone
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = dict(super().__getstate__())
+        with suppress(OSError, TypeError, ValueError):  # `fit` reports a source that is bad.
+            state |= {"related": sources} if (sources := snapshots(self.related)) else {}
+        return state
 
     @with_callbacks
     def fit(self, X: Any, y: Any = None, **params: Any) -> Self:

@@ -13,6 +13,7 @@ warp w         An increasing map of the gaps that makes them easier to model.
 output         Anything that has a surrogate: an objective, the constraints, success or cost.
 fantasy point  A pending or failed point, added as a node with the value that the model predicts.
 branch         The part of a conditional space in which a categorical parent has one choice.
+source         An earlier run on a similar problem, from the option ``related``.
 front          The Pareto front, if there are several objectives.
 level          A value of a discrete variable or of the `Fidelity`, whose top level is the true
                objective.
@@ -28,6 +29,7 @@ The algorithm
 `strategy.AutoStrategy.propose` makes one suggestion. The module for each part is on the right::
 
     if the results are too few or all equal: return a Latin hypercube's next point
+        with sources: return a point that they rate highly instead                   related
     if a choice of a parent is untried: return a random point with that choice       branches
     choose a step, in proportion to its recent gains; if it has no point, another    schedule
 
@@ -35,6 +37,7 @@ The algorithm
         if the results have grown by a tenth:                                        global_model
             nodes <- the best, the newest and an even sample, less any outliers
             w     <- log(1 + g) or g, by likelihood                                  outputs
+            β     <- the weights of the sources in the prior mean                    related
             θ     <- a few L-BFGS-B steps on the log posterior, for each output      gp
         add pending and failed points as fantasy points                              acquisition
         a(x) <- EI(x) P(feasible) P(success); for a front, EI of its hypervolume     hypervolume

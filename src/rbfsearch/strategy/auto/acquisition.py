@@ -233,12 +233,3 @@ class ExpectedImprovement:
 
 def _map_columns(curves: Sequence[Curve], rows: Floats) -> Floats:
     return np.column_stack([curve(column) for curve, column in zip(curves, rows.T, strict=True)])
-
-
-def mutation_sizes(count: int, progress: float, rng: np.random.Generator) -> Floats:
-    """Return a column of mutation sizes, as shares of a region's width.
-
-    They are log-uniform, and shrink as `progress` goes from 0 to 1.
-    """
-    sizes = 2 ** (-const.MUTATION_HALVINGS * rng.random((count, 1)))
-    return np.asarray(sizes * const.FINAL_SHRINKAGE**progress)

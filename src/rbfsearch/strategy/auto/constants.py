@@ -28,6 +28,9 @@ FORGETTING = 0.28
 # warm-up is twice as long if some variable is discrete, which gains on tuning tasks. On COCO's
 # continuous functions the longer one loses a point.
 LOCAL_WARMUP = 5.0
+# That factor is this instead while the best result is a first guess, or a local step's after one.
+# From near COCO's optima it gains 8 points early. With discrete variables it loses, so is off.
+GOOD_GUESS_FACTOR = 3.0
 # In median gaps: a gain below the first is rounding error to any user, and earns no reward. A gain
 # above the second ends a stall.
 NEGLIGIBLE_GAIN, LARGE_GAIN = 1e-7, 3e-3
@@ -46,6 +49,28 @@ BRANCH_EXPLORATION = 4.0
 # number from 5 to 15 ties.
 BRANCH_EVALUATIONS = 10
 
+# --- Related runs; see `related` for the symbols ---
+
+# These come from factorial experiments on tuning tasks and on tables of reactions, with sources
+# that help and sources that mislead.
+
+# The size of the initial design. Two points tie on tuning tasks, and four on reactions; with four,
+# misleading sources cost more. Random points beside these lose.
+RELATED_DESIGN = 3
+# In a design that is larger, as for a batch, the sources suggest up to this many points.
+MAX_RELATED_DESIGN = 8
+# The search for such a point starts from about this many of the sources' best results.
+START_CANDIDATES = 15
+# The factor c on the mean rating, which ties from 0.3 to 1.5, and the bonus per root-mean-square
+# offset from the points taken, which beats 0.3 and ties from 3 to 9.
+CONSENSUS, START_SPREAD = 0.6, 5.0
+# The prior of the sum of the weights: its mean before any result and its standard deviation, in
+# units of σ, and the number of results at which that mean has halved. A constant mean loses, and so
+# does a deviation of 2.5.
+TRUST_MEAN, TRUST_STD, TRUST_RESULTS = 1.5, 0.7, 3
+# The hyperparameters of a source are fitted this many times in a row. Ties with 1 and 3.
+SOURCE_FITS = 2
+
 # --- Restarts ---
 
 # A restart's trust region is dropped when its radius falls below this.
@@ -56,12 +81,18 @@ SAME_BASIN = 0.07
 RESTART_DRAWS = 8
 # Those random points keep this distance from the bounds, where the most remote would otherwise lie.
 RESTART_MARGIN = 0.1
+
 # --- The global surrogates; see `gp` for the symbols ---
 
 # The hyperprior's median length scale is this times √n. It beats 0.3, and ties with 0.6.
 LENGTH_SCALE = 0.45
 # For an unordered variable, that median is longer by this factor. Ties with 1.2.
 CHOICE_STRETCH = 2.2
+# With this many choices, descriptors and indicators have equal medians. With a multiple of it, the
+# indicators' is longer by that factor, up to the limit; among 80 choices, 2 to 4 tie and beat 1.
+# With a share of it, the descriptors' is longer by the inverse. Relying on the descriptors of 3 to
+# 22 choices lost 4 to 9 points on tables of reactions.
+MANY_CHOICES, MAX_DESCRIBED_STRETCH = 30, 4.0
 # The hyperprior's medians of the trend's sizes τ, and the standard deviation of their logarithms.
 # On tuning tasks these beat (0.3, 0.45, 0.7) by about a point, and on COCO they tie.
 TREND_SIZES = (1.0, 0.45, 0.4)
@@ -252,5 +283,7 @@ MAX_LOCAL_VARIABLES = 100
 MAX_FRONT = (200, 100, 40, 12)
 # A restart considers at most this many of the best results.
 MAX_RESTART_RESULTS = 200
+# The most related runs that have a weight at one time.
+MAX_SOURCES_USED = 5
 # A parent with more choices than this has no branch step.
 MAX_BRANCHES = 30

@@ -24,11 +24,13 @@ from rbfsearch.strategy.auto.outputs import (
     Outputs,
     Warp,
     likeliest_warp,
+    objective_name,
     warped,
 )
+from rbfsearch.strategy.auto.related import Sources
 from rbfsearch.strategy.auto.replicates import clip_to_replicates, group_means, group_replicates
 from rbfsearch.strategy.incumbent import best_rows, rank
-from rbfsearch.surrogate.model import Surrogate
+from rbfsearch.surrogate.model import Offset, Surrogate
 from rbfsearch.surrogate.nodes import select_nodes, separated
 from rbfsearch.surrogate.outliers import find_outliers
 from rbfsearch.surrogate.transforms import to_losses
@@ -41,7 +43,8 @@ CHUNK = 2_000
 class GlobalFit:
     """What was learned at the last refit, when there were `size` rows.
 
-    `nodes` holds the rows that were chosen as nodes. Every later row is a node too.
+    `nodes` holds the rows that were chosen as nodes. Every later row is a node too. `trust` holds,
+    for each objective, the weight β of each related run; see `related`.
     """
 
     size: Annotated[int, "results"] = 0
@@ -49,6 +52,7 @@ class GlobalFit:
     thetas: Annotated[dict[str, Hyperparameters], "by output"] = field(default_factory=dict)
     warps: Annotated[dict[str, Warp], "warps by objective"] = field(default_factory=dict)
     has_outliers: Annotated[bool, "whether there were outliers"] = False
+    trust: Annotated[dict[str, Floats], "weights of related runs"] = field(default_factory=dict)
 
     def log_lengths(self, space: Space) -> Floats:
         """Return the first objective's log length scales."""
@@ -67,10 +71,17 @@ class GlobalModel:
         The values to model, at the nodes.
     """
 
-    def __init__(self, history: History, rows: Indices, fit: GlobalFit, *, noisy: bool) -> None:
+    def __init__(
+        self, history: History, rows: Indices, fit: GlobalFit, sources: Sources, *, noisy: bool
+    ) -> None:
         self.history, self.space, self.rows = history, history.space, rows
-        self.fit, self.noisy = fit, noisy
+        self.fit, self.noisy, self._sources = fit, noisy, sources
         self._prior = Hyperprior(history.space, noisy=noisy)
+        # By name, the position and the prior of each objective, if there are related runs.
+        self._guided = {
+            objective_name(index): (index, sources.hyperprior(index, noisy=noisy))
+            for index in range(len(history.signs) if sources else 0)
+        }
         if len(rows) < min(fit.size * const.REFIT_GROWTH, fit.size + const.REFIT_INTERVAL):
             self._set_nodes(np.append(fit.nodes, rows[fit.size :]), screen=fit.has_outliers)
             return
@@ -80,7 +91,8 @@ class GlobalModel:
             self._refit()
 
     def _refit(self) -> None:
-        """Choose the nodes, then the warps, then the hyperparameters."""
+        """Choose the nodes, then the warps, the weights of related runs and the hyperparameters."""
+        self.fit.trust = {}
         nodes, single = self._choose_nodes(), len(self.history.signs) == 1
         # Results at lower levels may be far worse than the others without being outliers.
         screen = single and bool(self.history.at_top[nodes].all())
@@ -92,10 +104,16 @@ class GlobalModel:
             self.fit.warps[name] = likeliest_warp(const.GLOBAL_WARPS, system, gaps)
         for name in self.outputs.data:
             features, values = self._data(name)
-            if np.ptp(values):
-                self.fit.thetas[name] = fit_hyperparameters(
-                    self.space, self._prior, self.theta(name), features, values
-                )
+            if not np.ptp(values):
+                continue
+            if name in self._guided:
+                plain = self.surrogate(name)
+                self.fit.trust[name] = self._sources.fit_weights(self._guided[name][0], plain)
+            if offset := self._offset(name):
+                values = values - offset(features)
+            self.fit.thetas[name] = fit_hyperparameters(
+                self.space, self._prior_of(name), self.theta(name), features, values
+            )
 
     def _set_nodes(self, nodes: Indices, *, screen: bool) -> bool:
         """Set `outputs` to some rows. Return whether screening has left out any as outliers."""
@@ -148,11 +166,20 @@ class GlobalModel:
 
     def theta(self, name: str) -> Hyperparameters:
         """Return the hyperparameters of one output."""
-        return self.fit.thetas.get(name, self._prior.mean)
+        return self.fit.thetas.get(name, self._prior_of(name).mean)
+
+    def _prior_of(self, name: str) -> Hyperprior:
+        return self._guided[name][1] if name in self._guided else self._prior
+
+    def _offset(self, name: str) -> Offset | None:
+        if name not in self.fit.trust:
+            return None
+        return self._sources.prior_mean(self._guided[name][0], self.fit.trust[name])
 
     def surrogate(self, name: str) -> Surrogate[GlobalKernel]:
         """Return the surrogate of one output."""
-        return Surrogate(GlobalKernel(self.space, self.theta(name)), *self._data(name))
+        kernel = GlobalKernel(self.space, self.theta(name))
+        return Surrogate(kernel, *self._data(name), offset=self._offset(name))
 
     def estimates(self, points: Floats) -> Floats:
         """Return the posterior means at points as losses, shape (count, n_objectives)."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from rbfsearch.common.arrays import Floats, Indices
@@ -9,9 +11,10 @@ from rbfsearch.domain import Domain
 from rbfsearch.history import nondominated
 from rbfsearch.search.box import Box
 from rbfsearch.strategy.auto import constants as const
-from rbfsearch.strategy.auto.acquisition import ExpectedImprovement, mutation_sizes
+from rbfsearch.strategy.auto.acquisition import ExpectedImprovement
 from rbfsearch.strategy.auto.costs import Costs
 from rbfsearch.strategy.auto.global_model import GlobalModel
+from rbfsearch.strategy.auto.mutation import mutants, redrawn
 from rbfsearch.strategy.auto.outputs import COST, OBJECTIVE
 from rbfsearch.strategy.auto.schedule import BRANCH, EXTREME, surplus_ties
 
@@ -73,14 +76,8 @@ class GlobalSearch:
             rows = ranked[history.complete[ranked]]
             rows = rows[nondominated(history.losses[rows])]
         origins = history.points[rows] if self.predicted_best is None else self.predicted_best[:1]
-
-        def pick(parents: Floats) -> Floats:
-            return parents[rng.integers(len(parents), size=size)]
-
-        def breed(parents: Floats, progress: float) -> Floats:
-            return _perturb(box, pick(parents), mutation_sizes(size, progress, rng))
-
-        population = np.vstack([box.sample(size), breed(origins, 0), _redraw(box, pick(origins))])
+        breed = partial(mutants, box)
+        population = np.vstack([box.sample(size), breed(origins, 0), redrawn(box, origins)])
         if self.predicted_best is not None:
             population = np.vstack([population, self.predicted_best[: size // 2]])
         exploration = const.BRANCH_EXPLORATION if step == BRANCH else const.EXPLORATION
@@ -112,27 +109,3 @@ class GlobalSearch:
             target=target,
             per_cost=self.costs.per_cost if self.costs else None,
         )
-
-
-def _perturb(box: Box, points: Floats, sizes: Floats) -> Floats:
-    """Add normal noise to some variables of each point. Their number is log-uniform."""
-    rng, space = box.rng, box.space
-    # Each variable moves with the chance `share`. That may be less than 1 / n, since the variable
-    # with the least draw always moves.
-    draws = rng.random(points.shape)
-    share = (1.5 * space.dimension) ** -rng.random((len(points), 1))
-    moved = draws <= np.maximum(share, draws.min(axis=1, keepdims=True))
-    sizes = sizes / space.features.stretches
-    perturbed = points + moved * sizes * rng.standard_normal(points.shape)
-    if space.unordered.any():
-        # An unordered variable that moves is set to NaN, for which `repair` draws a new choice.
-        perturbed = np.where(space.unordered, np.where(moved, np.nan, points), perturbed)
-    return box.repair(perturbed)
-
-
-def _redraw(box: Box, points: Floats) -> Floats:
-    """Give one variable of each point a new value, anywhere in its range."""
-    count, dimension = points.shape
-    chosen = np.arange(dimension) == box.rng.integers(dimension, size=(count, 1))
-    drawn = box.draw(count) * (1 + 2 * const.OVERSHOOT) - const.OVERSHOOT
-    return box.repair(np.where(chosen, drawn, points))

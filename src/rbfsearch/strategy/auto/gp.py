@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -20,6 +21,7 @@ from rbfsearch.surrogate.kernels import (
     squared_distances,
     squared_norms,
 )
+from rbfsearch.surrogate.model import Surrogate
 from rbfsearch.surrogate.system import Factorization
 
 # Bounds on the logarithms in θ. Beyond them, the kernel matrix hardly changes or is singular.
@@ -61,25 +63,32 @@ class GlobalKernel(Kernel):
     The third term is a trend whose coefficients are shrunk toward zero. t(x) holds each ordered
     variable times τ₁ and its square times τ₂; τ₃ times the sum of all squares; and each choice's
     indicator divided by its length scale. `transform` returns x / l followed by t(x).
+
+    The descriptors of a choice follow the indicators, in x and in t(x). Each has a length scale of
+    its own, after those of the variables. So the fit decides whether they or the indicators count.
     """
 
     degree = 0
 
     def __init__(self, space: Space, theta: Hyperparameters) -> None:
-        self.space, self.lengths = space, np.exp(theta.log_lengths[space.features.owners])
+        self.space, self.owners = space, space.features.owners
+        if n_descriptors := len(space.features.described):
+            self.owners = np.append(self.owners, space.dimension + np.arange(n_descriptors))
+        self.lengths = np.exp(theta.log_lengths[self.owners])
         self.omega, self.ridge = math.exp(theta.log_omega), math.exp(theta.log_ridge)
         count = len(space.features.ordinal)
         self._sizes = np.repeat(np.exp(theta.log_trend), (count, count, 1))
 
     def transform(self, features: Floats) -> Floats:
-        count, scaled = len(self.space.features.ordinal), features / self.lengths
+        count = len(self.space.features.ordinal)
+        scaled = self.space.features.with_descriptors(features) / self.lengths
         x = features[:, :count] - 0.5
         squares = x * x
         terms = np.concatenate([x, squares, squared_norms(x)[:, None]], 1)
         return np.concatenate([scaled, self._sizes * terms, scaled[:, count:]], axis=1)
 
     def matrix(self, left: Floats, right: Floats) -> Floats:
-        split = self.space.features.count
+        split = len(self.lengths)
         matrix = matern(squared_distances(left[:, :split], right[:, :split]))
         matrix += self.short_range(matrix)
         matrix += left[:, split:] @ right[:, split:].T
@@ -94,7 +103,23 @@ class GlobalKernel(Kernel):
         return powers
 
     def diagonal(self, inputs: Floats) -> Floats:
-        return 1 + self.omega + squared_norms(inputs[:, self.space.features.count :])
+        return 1 + self.omega + squared_norms(inputs[:, len(self.lengths) :])
+
+
+def smooth_part(model: Surrogate[GlobalKernel]) -> Callable[[Floats], Floats]:
+    """Return a surrogate's mean as a quick function, less its constant and its short-range term."""
+    split, weights = len(model.kernel.lengths), model.weights[:, 0]
+    nodes, trend = model.inputs[:, :split], weights @ model.inputs[:, split:]
+    # With these columns beside them, one product gives the squared distances |x|² - 2 x·y + |y|².
+    right = np.vstack([-2 * nodes.T, np.ones(len(nodes)), squared_norms(nodes)])
+
+    def mean(features: Floats) -> Floats:
+        inputs = model.kernel.transform(features)
+        x, terms = inputs[:, :split], inputs[:, split:]
+        squared = np.column_stack([x, squared_norms(x), np.ones(len(x))]) @ right
+        return np.asarray(matern(np.abs(squared, out=squared)) @ weights + terms @ trend)
+
+    return mean
 
 
 class Hyperprior:
@@ -103,15 +128,22 @@ class Hyperprior:
     Each log length scale is its mean, plus a deviation that all of them share, plus a deviation of
     its own. Both deviations have unit variance. The median length scales grow with √n, so that the
     box has the same diameter in length scales for any n.
+
+    A few choices can each be tried, and many cannot. So the more choices a variable has, the
+    shorter are the length scales of its descriptors, and the longer is that of its indicators.
     """
 
     def __init__(self, space: Space, *, noisy: bool) -> None:
         varying = max(int((space.sizes > 1).sum()), 1)
         lengths = const.LENGTH_SCALE * np.sqrt(varying) * const.CHOICE_STRETCH**space.unordered
+        described = space.features.described
+        ratios = space.sizes[described] / const.MANY_CHOICES
+        lengths = np.append(lengths, lengths[described] / np.minimum(ratios, 1))
+        lengths[described] *= ratios.clip(1, const.MAX_DESCRIBED_STRETCH)
         omega = const.SHORT_RANGE_PRIOR
         ridge = const.NOISY_RIDGE_PRIOR if noisy else const.RIDGE_PRIOR
         self.mean = Hyperparameters(np.log(lengths), np.log(const.TREND_SIZES), omega[0], ridge[0])
-        self.std = np.append(np.ones(space.dimension), [*[const.TREND_STD] * 3, omega[1], ridge[1]])
+        self.std = np.append(np.ones(len(lengths)), [*[const.TREND_STD] * 3, omega[1], ridge[1]])
 
     def negative_log(self, theta: Hyperparameters) -> tuple[float, Floats]:
         """Return minus the log prior, up to a constant, and its gradient."""
@@ -135,7 +167,7 @@ def negative_log_likelihood(
     """
     kernel = GlobalKernel(space, theta)
     inputs = kernel.transform(features)
-    x, terms = inputs[:, : space.features.count], inputs[:, space.features.count :]
+    x, terms = inputs[:, : len(kernel.lengths)], inputs[:, len(kernel.lengths) :]
     squared = squared_distances(x, x)
     correlations = matern(squared)
     short_range = kernel.short_range(correlations)
@@ -155,7 +187,7 @@ def negative_log_likelihood(
     count, by_term = len(space.features.ordinal), np.einsum("ij,ij->j", g @ terms, terms)
     by_polynomial, by_squared_norm = by_term[: 2 * count].reshape(2, count), by_term[2 * count]
     by_feature[count:] -= by_term[2 * count + 1 :]
-    by_length = np.bincount(space.features.owners, by_feature, space.dimension)
+    by_length = np.bincount(kernel.owners, by_feature, len(theta.log_lengths))
     by_trend = (*by_polynomial.sum(axis=1), by_squared_norm)
     by_omega, by_ridge = short_range.sum() / 2, g.trace() * kernel.ridge / 2
     return float(value), np.append(by_length, [*by_trend, by_omega, by_ridge])
@@ -181,7 +213,7 @@ def fit_hyperparameters(
         return prior_term + data_term, (prior_gradient + data_gradient) * prior.std
 
     bounds = np.array(
-        [LENGTH_BOUNDS] * space.dimension + [TREND_BOUNDS] * 3 + [VARIANCE_BOUNDS] * 2
+        [LENGTH_BOUNDS] * len(start.log_lengths) + [TREND_BOUNDS] * 3 + [VARIANCE_BOUNDS] * 2
     )
     steps = const.LARGE_MODEL_FIT_STEPS if is_large_model(space, len(values)) else const.FIT_STEPS
     found = minimize(

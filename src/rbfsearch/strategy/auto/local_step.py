@@ -16,10 +16,11 @@ from rbfsearch.domain import Domain
 from rbfsearch.history import Proposal
 from rbfsearch.search.population import evolve
 from rbfsearch.strategy.auto import constants as const
-from rbfsearch.strategy.auto.acquisition import least_spacing, mutation_sizes
+from rbfsearch.strategy.auto.acquisition import least_spacing
 from rbfsearch.strategy.auto.global_model import GlobalFit
 from rbfsearch.strategy.auto.local_model import LocalModel, node_limit
 from rbfsearch.strategy.auto.moves import Moves, principal_axes
+from rbfsearch.strategy.auto.mutation import mutation_sizes
 from rbfsearch.strategy.auto.outputs import CONSTRAINTS, SUCCESS
 from rbfsearch.strategy.auto.subproblem import QuadraticSolution, SQPSolution
 from rbfsearch.strategy.auto.trust_region import PendingStep, TrustRegion

@@ -38,6 +38,11 @@ Warp = tuple[float, float]  # The exponent p and the shift c.
 LEAST_COST = 1e-3
 
 
+def objective_name(index: int) -> str:
+    """Return the name of an objective among the outputs."""
+    return f"objective {index}"
+
+
 class Outputs:
     """The results at some rows, free of units. Rows marked as `outliers` count as failures.
 
@@ -83,7 +88,7 @@ class Outputs:
             also_measured = lacks_values & ~np.isnan(losses)
             used = np.append(np.flatnonzero(succeeded), np.flatnonzero(also_measured))
             gaps, median = relative_gaps(losses[used])
-            self.data[f"objective {index}"] = features[used], gaps[:, None]
+            self.data[objective_name(index)] = features[used], gaps[:, None]
             self.losses.append(losses[used])
             medians.append(median)
         self.objectives, self.median_gap = list(self.data), medians[0]

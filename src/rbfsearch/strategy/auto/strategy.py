@@ -23,6 +23,7 @@ from rbfsearch.strategy.auto.fidelity import (
 from rbfsearch.strategy.auto.global_model import GlobalFit, GlobalModel
 from rbfsearch.strategy.auto.global_step import GlobalSearch
 from rbfsearch.strategy.auto.local_step import local_step
+from rbfsearch.strategy.auto.related import Sources
 from rbfsearch.strategy.auto.restarts import Restarts
 from rbfsearch.strategy.auto.schedule import (
     BRANCH,
@@ -39,6 +40,7 @@ from rbfsearch.strategy.base import Strategy
 from rbfsearch.strategy.design import Design, has_too_many_pending, shortfall
 from rbfsearch.strategy.incumbent import best_rows
 from rbfsearch.strategy.options import Options
+from rbfsearch.strategy.starts import START_STEP
 
 
 @dataclass
@@ -62,13 +64,14 @@ class AutoState:
 class AutoStrategy(Strategy):
     """The strategy behind ``strategy="auto"``."""
 
-    revision = 9
+    revision = 10
     state: AutoState
 
     def __init__(self, history: History, options: Options) -> None:
         super().__init__(history, options)
         self.state, space = AutoState(), self.space
         self._patience = const.PATIENCE * (int((space.sizes > 1).sum()) + 2)
+        self._sources = Sources(space, options.related, len(history.signs))
         self._branches = Branches(space)
         self._steps = [GLOBAL, BRANCH] if self._branches else [GLOBAL]
         # A local or coarse step moves the ordered variables, other than the fidelity.
@@ -89,10 +92,7 @@ class AutoStrategy(Strategy):
         self._observe()
         state, rows = self.state, np.arange(len(self.history))
         if missing := self._design_shortfall(rows, self.options.n_initial, domain):
-            # The design starts at the center only if all variables are continuous. The middle level
-            # or choice of a discrete variable is no better a guess than any other.
-            cheapest, continuous = design_domain(domain, self.options), _is_continuous(domain)
-            return state.design.propose(cheapest, rng, missing, center=continuous, balance=True)
+            return self._design_point(design_domain(domain, self.options), rng, missing)
         for part in self._branches.untried(domain, state.attempts):
             cheapest = design_domain(part, self.options)
             if proposal := cheapest.first(cheapest.sample(const.POPULATION, rng), BRANCH):
@@ -110,6 +110,20 @@ class AutoStrategy(Strategy):
             del weights[step]
         return None
 
+    def _design_point(
+        self, domain: Domain, rng: np.random.Generator, missing: int
+    ) -> Proposal | None:
+        """Return a point that related runs suggest, or else the next of a Latin hypercube."""
+        n_others = len(self.history) + self.history.n_pending - self.n_started
+        if self._sources and n_others < const.MAX_RELATED_DESIGN:
+            points = self._sources.starting_points(domain, rng, first=n_others <= 0)
+            if proposal := domain.first(points, "related"):
+                return proposal
+        # The design starts at the center only if all variables are continuous. The middle level or
+        # choice of a discrete variable is no better a guess than any other.
+        center = _is_continuous(domain) and n_others <= 0
+        return self.state.design.propose(domain, rng, missing, center=center, balance=True)
+
     def _weights(self, domain: Domain) -> dict[str, float]:
         """Return the steps that may be taken now, with their weights."""
         history = self.history
@@ -123,9 +137,7 @@ class AutoStrategy(Strategy):
             # limited to a list of candidates.
             return {step: weights[step] for step in weights if step not in (LOCAL, COARSE)}
         if LOCAL in weights and not history.constraints.size:
-            # While results are few, distant points are more informative than local ones.
-            warmup = const.LOCAL_WARMUP * (1 if _is_continuous(domain) else 2)
-            weights[LOCAL] *= min(count / (domain.freedom + 1) / warmup, 1)
+            weights[LOCAL] *= self._local_warmup(count, domain)
         if LOCAL in weights:  # A plateau has no slope to follow.
             weights[LOCAL] /= 1 + surplus_ties(history, self.state.schedule.least)
         if LOCAL in weights and self._is_stalled():
@@ -135,6 +147,20 @@ class AutoStrategy(Strategy):
             costs = relative_step_costs(history)
             weights = {step: weight / costs.get(step, 1) for step, weight in weights.items()}
         return weights
+
+    def _local_warmup(self, count: int, domain: Domain) -> float:
+        """Return a factor on the local step's weight, given the number of results.
+
+        While results are few, distant points are more informative than local ones. The exception is
+        a first guess that has proved good, where the local step can refine every variable.
+        """
+        continuous = _is_continuous(domain)
+        progress = count / (domain.freedom + 1) / const.LOCAL_WARMUP / (1 if continuous else 2)
+        if progress < 1 and continuous and self.n_started:
+            best = self.history.best_row()
+            if best is not None and self.history.modeled[best].step in (START_STEP, LOCAL):
+                return const.GOOD_GUESS_FACTOR
+        return min(progress, 1)
 
     def _take(self, step: str, domain: Domain, rng: np.random.Generator) -> Proposal | None:
         """Return the point that one step proposes, or None if it finds none."""
@@ -165,7 +191,8 @@ class AutoStrategy(Strategy):
     def _model(self, *, keep: bool = True) -> GlobalModel:
         """Return the global model. With `keep`, the state stores any new fit."""
         state = self.state
-        model = GlobalModel(self.history, self._rows(), state.fit, noisy=self.options.noisy)
+        rows, noisy = self._rows(), self.options.noisy
+        model = GlobalModel(self.history, rows, state.fit, self._sources, noisy=noisy)
         if keep:
             state.fit, state.schedule.median_gap = model.fit, model.outputs.median_gap
         return model
@@ -231,6 +258,7 @@ class AutoStrategy(Strategy):
         if size is None:
             size = int(const.DESIGN_PER_VARIABLE * domain.freedom) + 2
             size = min(max(size, 3), const.MAX_DESIGN)
+            size = const.RELATED_DESIGN + self.n_started if self._sources else size
         if missing := shortfall(at_level(domain, top=False), rows, size):
             return missing
         if has_too_many_pending(history) or not _results_differ(history, rows):

@@ -78,6 +78,8 @@ class PaperStrategy(Strategy):
             raise self._refusal("several objectives" if len(history.signs) > 1 else "noisy=True")
         if self.space.fidelity is not None or options.cost_budget:
             raise self._refusal("cost_budget" if options.cost_budget else "a Fidelity")
+        if options.related or len(self.space.features.described):
+            raise self._refusal("related runs" if options.related else "descriptors")
 
     def _refusal(self, feature: str) -> ValueError:
         name = type(self.settings).__name__
@@ -104,7 +106,7 @@ class PaperStrategy(Strategy):
         state.parallel |= bool(history.n_pending)
         if missing := self._design_shortfall(domain):
             state.design = state.design or Design()
-            return state.design.propose(domain, rng, missing)
+            return state.design.propose(domain, rng, missing, center=not self.history.n_taken)
         state.design = None
         waiting = any(proposal.step in REFINEMENT_STEPS for proposal in history.pending)
         if not (waiting or domain.is_listed) and (proposal := self._refine(domain, rng)):

@@ -56,8 +56,9 @@ class Scheduler(ABC):
         searcher, batch = self._searcher, list[Candidate]()
         while len(batch) < size and (candidate := searcher.next_start(best)):
             if has_time_for([*batch, candidate]):
-                searcher.mark_pending(candidate)
                 batch.append(candidate)
+            else:
+                searcher.cancel(candidate)
         refused: list[Candidate] = []  # They stay pending meanwhile, so that the next is another.
         while len(batch) < size and len(refused) < _MOST_REFUSALS and (candidate := searcher.ask()):
             (batch if has_time_for([*batch, candidate]) else refused).append(candidate)
