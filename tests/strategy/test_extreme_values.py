@@ -53,7 +53,12 @@ def check_answers(optimizer, told, signs, noisy):
         for row in feasible
         if not any((o <= losses[row]).all() and (o < losses[row]).any() for o in losses[feasible])
     ]
-    assert optimizer.pareto_front().index.tolist() == front
+    found = optimizer.pareto_front().index.tolist()
+    if noisy:  # The estimates decide which feasible rows are on the front.
+        assert set(found) <= set(feasible)
+        assert bool(found) == bool(feasible)
+    else:
+        assert found == front
     if np.isfinite(losses).all(axis=1).any():
         assert np.isfinite(optimizer.predict([params for params, _, _ in told])).all()
     if len(signs) > 1:
@@ -62,7 +67,7 @@ def check_answers(optimizer, told, signs, noisy):
         with pytest.raises(ValueError, match=r"no (feasible|successful) evaluation"):
             _ = optimizer.best_params
     elif noisy:
-        assert optimizer.best_params in [told[row][0] for row in feasible]
+        assert optimizer.best_params in [told[row][0] for row in found]
         assert not math.isnan(optimizer.best_value)
     else:
         assert optimizer.best_params == told[front[0]][0]
