@@ -34,6 +34,7 @@ from rbfsearch import (
     Real,
     SpaceExhausted,
 )
+from rbfsearch.strategy.auto import constants
 
 # Every space has "kind"; each other variable comes with all its values, or some if it is real.
 KINDS = ["a", "b", "c"]
@@ -308,7 +309,8 @@ class Calls(RuleBasedStateMachine):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("mode", MODES)
-def test_legal_calls_in_any_order(mode):
+def test_legal_calls_in_any_order(mode, monkeypatch):
+    monkeypatch.setattr(constants, "PATIENCE", 0.7)  # As in QUICK, so that short runs restart.
     runs = []
     run_state_machine_as_test(
         lambda: Calls(mode, runs),
