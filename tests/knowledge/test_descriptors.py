@@ -9,7 +9,12 @@ from scipy.optimize import approx_fprime
 
 from rbfsearch import Categorical, RBFOptimizer, Real
 from rbfsearch.space import Space
-from rbfsearch.strategy.auto.gp import Hyperparameters, Hyperprior, negative_log_likelihood
+from rbfsearch.strategy.auto.gp import (
+    Hyperparameters,
+    Hyperprior,
+    fit_hyperparameters,
+    negative_log_likelihood,
+)
 
 NAMES = [f"solvent {index}" for index in range(80)]
 
@@ -60,6 +65,17 @@ def test_descriptors_that_explain_nothing_do_not_keep_the_choices_from_being_tol
         params = optimizer.ask()
         optimizer.tell(params, losses[params["c"]] + (params["x"] - 0.3) ** 2)
     assert optimizer.best_params == {"c": losses[:8].idxmin(), "x": pytest.approx(0.3, abs=0.02)}
+
+
+@pytest.mark.parametrize("explain", [True, False])
+def test_the_descriptors_of_few_choices_count_only_if_they_explain_the_results(explain):
+    table, _, rng = solvents(4)
+    space = Space({"c": Categorical(NAMES[:20], descriptors=table)})
+    features = space.embed(np.array([space.encode({"c": name}) for name in NAMES[:15]]))
+    values = table[["size"]][:15].to_numpy() if explain else rng.standard_normal((15, 1))
+    prior = Hyperprior(space, noisy=False)
+    theta = fit_hyperparameters(space, prior, prior.mean, features, values)
+    assert np.isfinite(theta.log_lengths).tolist() == [True, explain, explain, explain]
 
 
 def test_form_order_units_and_useless_columns_change_nothing():

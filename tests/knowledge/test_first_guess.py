@@ -115,6 +115,8 @@ def test_x0_is_an_array_given_bounds_and_a_dict_otherwise():
     assert seen == [[0.1, 2.0], [0.2], [0.3], TREE]
     with pytest.raises(ValueError, match=r"x0 is \[0.5\]; give one number for each of the 2"):
         minimize(sum, [(0, 1)] * 2, x0=[0.5], budget=1)
+    with pytest.raises(ValueError, match=r"x0 is \[0.5\]; give a dict"):
+        minimize(len, SPACE, x0=[0.5], budget=1)
     with pytest.raises(ValueError, match="give only one"):
         minimize(len, SPACE, x0=TREE, initial_params=LINE, budget=1)
 

@@ -188,6 +188,8 @@ def test_bad_sources_are_refused_at_once(earlier, tmp_path):
         RBFOptimizer(SPACE, related=[3])
     with pytest.raises(ValueError, match=r"related\[0\]: row 0, column 'a': expected a number"):
         RBFOptimizer(SPACE, related=[{"a": ["0,5"], "value": [1]}])
+    with pytest.raises(ValueError, match=r"name those of the objectives \['value'\]"):
+        RBFOptimizer(SPACE, related=[{"a": [0.5], "yield": [1]}])
     with pytest.raises(FileNotFoundError):
         RBFOptimizer(SPACE, related=[tmp_path / "absent.json"])
     (tmp_path / "cut.json").write_text('{"format": "rbfsearch", "vers')

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.optimize import Bounds, OptimizeResult
 
 from rbfsearch import storage
-from rbfsearch.common.validation import read_count, read_function, read_real
+from rbfsearch.common.validation import read_count, read_function, read_real, refusal
 from rbfsearch.driver.checkpoint import Checkpoint
 from rbfsearch.driver.loop import Loop
 from rbfsearch.driver.objective import check_signature, evaluate
@@ -127,6 +127,9 @@ def minimize(
     if x0 is not None:
         if optimizer_options.get("initial_params") is not None:
             raise ValueError("x0 and initial_params are two names for one thing; give only one")
+        listed = x0 if isinstance(x0, list | tuple) else [x0]
+        if isinstance(space, Mapping) and not all(isinstance(each, Mapping) for each in listed):
+            raise refusal("x0", x0, "a dict of values by name, since space is a dict")
         optimizer_options["initial_params"] = x0
 
     as_argument: Callable[[Params], Any] = dict  # a copy, which `fun` is free to change

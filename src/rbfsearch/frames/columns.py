@@ -17,6 +17,12 @@ _CONSTRAINT = re.compile(r"(?is)(?:constraint(?:_|\s+)|system_attrs_constraints:
 _UNIT = re.compile(r"[(\[](?!\d+[)\]])([^()\[\]]*)[)\]]\s*$")
 
 
+class NoValueColumn(ValueError):
+    """A table in which the columns of the objectives were not found, among its `headers`."""
+
+    headers: list[str]
+
+
 @dataclass(frozen=True)
 class Layout:
     """The position of the column for each role, or None if no column has that role.
@@ -143,10 +149,12 @@ def _value_columns(headers: _Headers, history: History, value: str | Sequence[st
     remedy = "the objective's column" if count == 1 else f"a list of {count} columns"
     if count == 1 and "mean_test_score" in headers.all:
         remedy += " (scores such as 'mean_test_score' need direction='maximize')"
-    raise ValueError(
+    error = NoValueColumn(
         f"value is {value!r}, but the frame's columns are {show(headers.all)}; give as value "
         f"{remedy}"
     )
+    error.headers = headers.all
+    raise error
 
 
 def _single_value_column(headers: _Headers, history: History, value: str) -> int | None:

@@ -9,7 +9,8 @@ from dataclasses import replace
 from typing import Any
 
 from rbfsearch.common.arrays import Floats, Indices
-from rbfsearch.frames.cells import is_blank
+from rbfsearch.frames.cells import is_blank, show
+from rbfsearch.frames.columns import NoValueColumn
 from rbfsearch.frames.files import table_of_content
 from rbfsearch.frames.reading import Reader
 from rbfsearch.frames.table import table_of_frame
@@ -28,7 +29,15 @@ def read_overlap(source: Any, space: Space, signs: Floats) -> Iterator[Report]:
     history, is_file = History(Space(flat), signs), isinstance(source, bytes)
     if not is_file and not len(source):
         return iter(())
-    table = (table_of_content if is_file else table_of_frame)(source, history, "value", costs=False)
+    read = table_of_content if is_file else table_of_frame
+    try:
+        table = read(source, history, "value", costs=False)
+    except NoValueColumn as error:
+        names = ["value"] if len(signs) == 1 else [f"value_{k}" for k in range(len(signs))]
+        raise ValueError(
+            f"its columns are {show(error.headers)}; name those of the objectives {names}, with "
+            "values in this run's direction, or give the run itself and not its table"
+        ) from None
     layout = table.layout
     if not layout.params:
         prefixed = [text for text in layout.headers if re.match("params?_", text)]

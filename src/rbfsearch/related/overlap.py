@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import warnings
 from contextlib import suppress
 from typing import Any
@@ -17,6 +18,8 @@ from rbfsearch.space.outside import MAX_OVERHANG
 
 # The most results that are kept of a source, and the most that are tried for a place in the space.
 MAX_KEPT, MAX_TRIED = 100, 400
+
+logger = logging.getLogger("rbfsearch")
 
 
 def read_related(related: Any, space: Space, signs: Floats) -> list[RelatedRun]:
@@ -37,6 +40,9 @@ def _overlap(run: RelatedRun, space: Space) -> RelatedRun:
     """Return the results that have a place in the space. Doing this again changes nothing."""
     rows = _thinned(best_first(run).tolist(), MAX_TRIED)
     placed = {row: params for row in rows if (params := _placed(run["params"][row], space))}
+    if len(placed) < len(rows):
+        message = "%d of %d results of a related run have no place in the space, and are left out."
+        logger.info(message, len(rows) - len(placed), len(rows))
     rows = sorted(_thinned(list(placed), MAX_KEPT))
     if all(loss is None for row in rows for loss in run["losses"][row]):
         rows = []

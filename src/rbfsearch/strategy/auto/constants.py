@@ -64,6 +64,9 @@ START_CANDIDATES = 15
 # The factor c on the mean rating, which ties from 0.3 to 1.5, and the bonus per root-mean-square
 # offset from the points taken, which beats 0.3 and ties from 3 to 9.
 CONSENSUS, START_SPREAD = 0.6, 5.0
+# The bonus stops growing at this offset, which keeps the points out of far corners. Any limit from
+# 0.25 up ties.
+START_REACH = 0.3
 # The prior of the sum of the weights: its mean before any result and its standard deviation, in
 # units of σ, and the number of results at which that mean has halved. A constant mean loses, and so
 # does a deviation of 2.5.
@@ -88,11 +91,12 @@ RESTART_MARGIN = 0.1
 LENGTH_SCALE = 0.45
 # For an unordered variable, that median is longer by this factor. Ties with 1.2.
 CHOICE_STRETCH = 2.2
-# With this many choices, descriptors and indicators have equal medians. With a multiple of it, the
-# indicators' is longer by that factor, up to the limit; among 80 choices, 2 to 4 tie and beat 1.
-# With a share of it, the descriptors' is longer by the inverse. Relying on the descriptors of 3 to
-# 22 choices lost 4 to 9 points on tables of reactions.
-MANY_CHOICES, MAX_DESCRIBED_STRETCH = 30, 4.0
+# With r > 1 times this many described choices, the indicators' median is r² times the descriptors',
+# up to the limit. Among 80 choices, factors of 2 to 4 tie and beat 1.
+MANY_CHOICES, MAX_DESCRIBED_STRETCH = 40, 4.0
+# With fewer choices, descriptors need this much evidence; see `gp.fit_hyperparameters`. Using them
+# always, however weakly, loses 2 to 5 points among 3 to 22 reagents, and a value of 6 loses 2.
+DESCRIPTOR_EVIDENCE = 14.0
 # The hyperprior's medians of the trend's sizes τ, and the standard deviation of their logarithms.
 # On tuning tasks these beat (0.3, 0.45, 0.7) by about a point, and on COCO they tie.
 TREND_SIZES = (1.0, 0.45, 0.4)

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from rbfsearch.common.arrays import Floats
+from rbfsearch.common.arrays import Floats, Mask
 from rbfsearch.space import Space
 from rbfsearch.strategy.auto import constants as const
 from rbfsearch.surrogate.kernels import (
@@ -65,7 +65,7 @@ class GlobalKernel(Kernel):
     indicator divided by its length scale. `transform` returns x / l followed by t(x).
 
     The descriptors of a choice follow the indicators, in x and in t(x). Each has a length scale of
-    its own, after those of the variables. So the fit decides whether they or the indicators count.
+    its own, after those of the variables. It is infinite while the results do not support them.
     """
 
     degree = 0
@@ -129,16 +129,17 @@ class Hyperprior:
     its own. Both deviations have unit variance. The median length scales grow with √n, so that the
     box has the same diameter in length scales for any n.
 
-    A few choices can each be tried, and many cannot. So the more choices a variable has, the
-    shorter are the length scales of its descriptors, and the longer is that of its indicators.
+    A few choices can each be tried, and many cannot. So with many described choices, the length
+    scale of the indicators is longer than those of the descriptors. The descriptors do not share
+    the common deviation.
     """
 
     def __init__(self, space: Space, *, noisy: bool) -> None:
         varying = max(int((space.sizes > 1).sum()), 1)
         lengths = const.LENGTH_SCALE * np.sqrt(varying) * const.CHOICE_STRETCH**space.unordered
-        described = space.features.described
-        ratios = space.sizes[described] / const.MANY_CHOICES
-        lengths = np.append(lengths, lengths[described] / np.minimum(ratios, 1))
+        described, self._n_variables = space.features.described, space.dimension
+        ratios = (space.sizes[described] / const.MANY_CHOICES) ** 2
+        lengths = np.append(lengths, lengths[described])
         lengths[described] *= ratios.clip(1, const.MAX_DESCRIBED_STRETCH)
         omega = const.SHORT_RANGE_PRIOR
         ridge = const.NOISY_RIDGE_PRIOR if noisy else const.RIDGE_PRIOR
@@ -147,7 +148,7 @@ class Hyperprior:
 
     def negative_log(self, theta: Hyperparameters) -> tuple[float, Floats]:
         """Return minus the log prior, up to a constant, and its gradient."""
-        deviations, count = theta.vector - self.mean.vector, len(theta.log_lengths)
+        deviations, count = theta.vector - self.mean.vector, self._n_variables
         common = deviations[:count].sum() / count
         deviations[:count] -= common
         gradient = deviations / self.std**2
@@ -203,13 +204,51 @@ def is_large_model(space: Space, nodes: int) -> bool:
 def fit_hyperparameters(
     space: Space, prior: Hyperprior, start: Hyperparameters, features: Floats, values: Floats
 ) -> Hyperparameters:
-    """Return a more probable θ than `start`, after a few steps of L-BFGS-B on the log posterior."""
+    """Return a more probable θ than `start`, without the descriptors that the data do not support.
+
+    A variable with c choices keeps its descriptors if they raise the log posterior by more than
+    `DESCRIPTOR_EVIDENCE` × log(`MANY_CHOICES` / c). Weak descriptors are not harmless: among untried
+    choices that would otherwise tie, they always favor the most unusual one.
+    """
+    described, count = space.features.described, space.dimension
+    start = Hyperparameters.from_vector(
+        np.where(np.isinf(start.vector), prior.mean.vector, start.vector)
+    )
+    is_unused = np.zeros(len(start.log_lengths), dtype=bool)
+    theta = _descend(space, prior, start, features, values, is_unused)
+    if not len(described):
+        return theta
+    with_all = negative_log_likelihood(space, theta, features, values)[0]
+    deviations = theta.log_lengths - prior.mean.log_lengths
+    for column in np.unique(described):
+        own = np.append(np.zeros(count, dtype=bool), described == column)
+        without = negative_log_likelihood(space, _without(theta, own), features, values)[0]
+        support = without - with_all - np.sum(deviations[own] ** 2) / 2
+        needed = const.DESCRIPTOR_EVIDENCE * np.log(const.MANY_CHOICES / space.sizes[column])
+        is_unused |= own & (support < needed)
+    return _descend(space, prior, start, features, values, is_unused) if is_unused.any() else theta
+
+
+def _without(theta: Hyperparameters, is_unused: Mask) -> Hyperparameters:
+    return replace(theta, log_lengths=np.where(is_unused, np.inf, theta.log_lengths))
+
+
+def _descend(
+    space: Space,
+    prior: Hyperprior,
+    start: Hyperparameters,
+    features: Floats,
+    values: Floats,
+    is_unused: Mask,
+) -> Hyperparameters:
+    """Take a few steps of L-BFGS-B on the log posterior, with some length scales infinite."""
 
     # The variables are θ divided by the prior's standard deviations, which scales them alike.
     def objective(standardized: Floats) -> tuple[float, Floats]:
         theta = Hyperparameters.from_vector(standardized * prior.std)
         prior_term, prior_gradient = prior.negative_log(theta)
-        data_term, data_gradient = negative_log_likelihood(space, theta, features, values)
+        used = _without(theta, is_unused)
+        data_term, data_gradient = negative_log_likelihood(space, used, features, values)
         return prior_term + data_term, (prior_gradient + data_gradient) * prior.std
 
     bounds = np.array(
@@ -224,4 +263,5 @@ def fit_hyperparameters(
         bounds=Bounds(*bounds.T / prior.std),
         options={"maxiter": steps, "maxfun": steps + 2, "maxls": 5, "ftol": 5e-4},
     ).x
-    return Hyperparameters.from_vector(found * prior.std) if np.isfinite(found).all() else start
+    theta = Hyperparameters.from_vector(found * prior.std) if np.isfinite(found).all() else start
+    return _without(theta, is_unused)

@@ -62,7 +62,8 @@ class SourceModel:
         for _ in range(const.SOURCE_FITS if np.ptp(values) else 0):
             theta = fit_hyperparameters(space, prior, theta, features, values)
         is_known = np.append(is_shared, is_shared[space.features.described])
-        self.length_shifts = (theta.log_lengths - prior.mean.log_lengths) * is_known
+        shifts = theta.log_lengths - prior.mean.log_lengths
+        self.length_shifts = np.where(is_known & np.isfinite(shifts), shifts, 0)
         self._mean = smooth_part(Surrogate(GlobalKernel(space, theta), features, values))
 
     def __call__(self, features: Floats) -> Floats:
@@ -112,7 +113,7 @@ class Sources:
             rated = np.column_stack([model(features) for model in models])
             mean = (np.minimum(rated, reached) + const.CONSENSUS * rated).mean(axis=1)
             apart = distances(features, taken) / space.dimension**0.5 if len(taken) else 0
-            return np.asarray(mean - const.START_SPREAD * apart)
+            return np.asarray(mean - const.START_SPREAD * np.minimum(apart, const.START_REACH))
 
         count = 1 if first else max(const.START_CANDIDATES // len(models), 1)
         best = np.vstack([model.points[:count] for model in models])
