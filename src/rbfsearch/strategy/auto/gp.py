@@ -207,8 +207,8 @@ def fit_hyperparameters(
     """Return a more probable θ than `start`, without the descriptors that the data do not support.
 
     A variable with c choices keeps its descriptors if they raise the log posterior by more than
-    `DESCRIPTOR_EVIDENCE` × log(`MANY_CHOICES` / c). Weak descriptors are not harmless: among untried
-    choices that would otherwise tie, they always favor the most unusual one.
+    `DESCRIPTOR_EVIDENCE` × log(`MANY_CHOICES` / c). Even weak descriptors can do harm: among
+    untried choices that would otherwise tie, they always favor the most unusual one.
     """
     described, count = space.features.described, space.dimension
     start = Hyperparameters.from_vector(
