@@ -28,8 +28,9 @@ FORGETTING = 0.28
 # warm-up is twice as long if some variable is discrete, which gains on tuning tasks. On COCO's
 # continuous functions the longer one loses a point.
 LOCAL_WARMUP = 5.0
-# That factor is this instead while the best result is a first guess, or a local step's after one.
-# From near COCO's optima it gains 8 points early. With discrete variables it loses, so is off.
+# During the warm-up, the local step's weight is multiplied by this instead, if the user gave a
+# first guess and the best result is that guess or a local step's. From near COCO's optima this
+# gains 8 points early. With discrete variables a shorter warm-up loses, so the usual one applies.
 GOOD_GUESS_FACTOR = 3.0
 # In median gaps: a gain below the first is rounding error to any user, and earns no reward. A gain
 # above the second ends a stall.

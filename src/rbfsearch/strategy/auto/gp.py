@@ -230,6 +230,9 @@ def fit_hyperparameters(
 
 
 def _without(theta: Hyperparameters, is_unused: Mask) -> Hyperparameters:
+    """Return θ with the marked length scales infinite, so that their inputs have no effect."""
+    if not is_unused.any():
+        return theta
     return replace(theta, log_lengths=np.where(is_unused, np.inf, theta.log_lengths))
 
 

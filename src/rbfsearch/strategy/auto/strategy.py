@@ -114,6 +114,7 @@ class AutoStrategy(Strategy):
         self, domain: Domain, rng: np.random.Generator, missing: int
     ) -> Proposal | None:
         """Return a point that related runs suggest, or else the next of a Latin hypercube."""
+        # The number of told and pending points, other than the user's first guesses.
         n_others = len(self.history) + self.history.n_pending - self.n_started
         if self._sources and n_others < const.MAX_RELATED_DESIGN:
             points = self._sources.starting_points(domain, rng, first=n_others <= 0)
